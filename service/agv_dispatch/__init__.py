@@ -1,0 +1,1 @@
+"""Dispatches automated guided vehicles. The public surface is the HTTP API and the command."""

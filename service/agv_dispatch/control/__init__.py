@@ -1,0 +1,1 @@
+"""Events to state, state to horizon, plan to released assignments."""

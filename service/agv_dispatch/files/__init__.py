@@ -1,0 +1,1 @@
+"""Work lists and terminals in, plans and charts out."""

@@ -1,0 +1,126 @@
+"""What the service answers."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from agv_dispatch.model.fields import Message, Time
+from agv_dispatch.model.job import Job, JobKind, JobStatus
+
+SolveStatus = Literal["optimal", "feasible", "fallback"]
+AlertKind = Literal["overdue", "agv.silent", "stranded", "blocked", "no-agv", "fallback"]
+
+
+class Skipped(Message):
+    """A row of a work list that is no move for an AGV."""
+
+    row: int
+    detail: str
+
+
+class JobsAdded(Message):
+    added: int
+    unchanged: int
+    skipped: list[Skipped] = []
+
+
+class JobView(Job):
+    status: JobStatus
+    assigned_agv: str | None = None
+    """The AGV that has it released, carries it or delivered it."""
+
+
+class JobPage(Message):
+    jobs: list[JobView]
+    next: str | None
+
+
+class Rejection(Message):
+    id: str
+    detail: str
+
+
+class EventsTaken(Message):
+    accepted: int
+    duplicates: int
+    rejected: list[Rejection]
+
+
+class Move(Message):
+    job: str
+    agv: str
+    kind: JobKind
+    pickup_crane: str
+    dropoff_crane: str
+    depart_at: Time
+    """When the AGV can leave for the pick-up."""
+    pickup_at: Time
+    dropoff_at: Time
+
+
+class Withdrawal(Message):
+    job: str
+    agv: str
+    reason: str
+    """`agv.down`, `job.cancelled`, `handover` (another AGV took it), `operator` or `deadlock`."""
+
+
+class SolveReport(Message):
+    solver: str
+    """Where the plan came from: `cp-sat`, `scip`, `benders`, `search`, `warm-start` or `greedy`."""
+    status: SolveStatus
+    objective: float
+    bound: float
+    """No plan for this horizon has a lower objective."""
+    warm_started: bool
+    took_s: float
+
+
+class CraneFinish(Message):
+    median_at: Time
+    p90_at: Time
+
+
+class Uncertainty(Message):
+    """How a plan fares over its realizations."""
+
+    realizations: int
+    mean_cost: float
+    worst_cost: float
+    sampling_error: float
+    """The standard error of `mean_cost`."""
+    crane_finish: dict[str, CraneFinish]
+    """Each working crane's last handover in the horizon."""
+
+
+class Alert(Message):
+    kind: AlertKind
+    detail: str
+    job: str | None = None
+    agv: str | None = None
+
+
+class Plan(Message):
+    plan_version: int
+    now: Time
+    moves: list[Move]
+    yard_orders: dict[str, list[str]]
+    solve: SolveReport
+    quay_wait_s: dict[str, float]
+    """How long each quay crane is predicted to wait for AGVs within the horizon."""
+    uncertainty: Uncertainty | None = None
+    """Only with more than one realization."""
+
+
+class Dispatch(Message):
+    plan_version: int
+    now: Time
+    assignments: list[Move]
+    """Every open assignment, each AGV's in the order in which it does them."""
+    withdrawn: list[Withdrawal]
+    """Every withdrawal of the last ten minutes."""
+    yard_orders: dict[str, list[str]]
+    """What each yard crane does next. It starts fetching the first job at once."""
+    solve: SolveReport
+    alerts: list[Alert]
+    """What needs an operator's attention now."""

@@ -1,0 +1,80 @@
+"""What a terminal reports about its cranes, AGVs and jobs."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agv_dispatch.model.fields import Id, Message, Time
+
+
+class _Event(Message):
+    id: Id
+    """Unique in the terminal, so that a repeat can be told from a new event."""
+    time: Time
+
+
+class Handover(_Event):
+    type: Literal["handover.started", "handover.finished"]
+    crane: Id
+    job: Id
+    agv: Id
+
+
+class FetchStarted(_Event):
+    type: Literal["fetch.started"]
+    crane: Id
+    job: Id
+
+
+class CraneReady(_Event):
+    type: Literal["crane.ready"]
+    crane: Id
+
+
+class AgvArrived(_Event):
+    type: Literal["agv.arrived"]
+    agv: Id
+    at: Id
+
+
+class AgvDown(_Event):
+    type: Literal["agv.down"]
+    agv: Id
+    until: Time | None = None
+
+
+class AgvUp(_Event):
+    type: Literal["agv.up"]
+    agv: Id
+
+
+class CraneDown(_Event):
+    type: Literal["crane.down"]
+    crane: Id
+    until: Time | None = None
+
+
+class CraneUp(_Event):
+    type: Literal["crane.up"]
+    crane: Id
+
+
+class JobCancelled(_Event):
+    type: Literal["job.cancelled"]
+    job: Id
+
+
+Event = Annotated[
+    Handover
+    | FetchStarted
+    | CraneReady
+    | AgvArrived
+    | AgvDown
+    | AgvUp
+    | CraneDown
+    | CraneUp
+    | JobCancelled,
+    Field(discriminator="type"),
+]

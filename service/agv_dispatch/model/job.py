@@ -1,0 +1,34 @@
+"""One container to move between a quay crane and a yard crane."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from agv_dispatch.model.fields import Id, Message, Seconds, Time
+
+JobKind = Literal["discharge", "load"]
+JobStatus = Literal["queued", "released", "carrying", "done", "cancelled"]
+
+
+class Job(Message):
+    id: Id
+    kind: JobKind
+    quay_crane: Id
+    yard_crane: Id
+    container: Id | None = None
+    quay_handling_s: Seconds | None = None
+    """In place of the quay crane's `handling_s`."""
+    yard_handling_s: Seconds | None = None
+    """In place of the yard crane's `handling_s`."""
+    not_before: Time | None = None
+    """The earliest time at which an AGV may take the container."""
+    agv: Id | None = None
+    """Pins the job to this vehicle."""
+
+    @property
+    def pickup_crane(self) -> str:
+        return self.yard_crane if self.kind == "load" else self.quay_crane
+
+    @property
+    def dropoff_crane(self) -> str:
+        return self.quay_crane if self.kind == "load" else self.yard_crane

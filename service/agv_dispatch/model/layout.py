@@ -1,0 +1,96 @@
+"""A checked terminal with its names numbered and every travel time filled in."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
+
+from agv_dispatch.model import limits
+from agv_dispatch.model.errors import Invalid, Path
+from agv_dispatch.model.horizon import Floats
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.terminal import Place, Terminal
+
+
+def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, list(islice(known, limits.AGVS)), n=1)
+    return f"there is no {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
+
+
+class Layout:
+    """Places are numbered quay cranes first, then yard cranes, then parking spots."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self.terminal = terminal
+        self.cranes = [*terminal.quay_cranes, *terminal.yard_cranes]
+        self.quay_ids = {crane.id for crane in terminal.quay_cranes}
+        self.yard_ids = {crane.id for crane in terminal.yard_cranes}
+        self.place_index = _number(terminal, "quay_cranes", "yard_cranes", "places")
+        self.agv_index = _number(terminal, "agvs")
+        for v, agv in enumerate(terminal.agvs):
+            self._place(agv.at, ("agvs", v, "at"))
+        self.travel_s = self._fill_travel([*self.cranes, *terminal.places])
+        _check_solver(terminal)
+
+    def check_job(self, job: Job, field: Path) -> None:
+        for key, what, name, known in (
+            ("quay_crane", "quay crane", job.quay_crane, self.quay_ids),
+            ("yard_crane", "yard crane", job.yard_crane, self.yard_ids),
+            ("agv", "AGV", job.agv, self.agv_index),
+        ):
+            if name is not None and name not in known:
+                raise Invalid(unknown_name(what, name, known), (*field, key))
+
+    def _place(self, name: str, field: Path) -> int:
+        if name not in self.place_index:
+            raise Invalid(unknown_name("crane or place", name, self.place_index), field)
+        return self.place_index[name]
+
+    def _fill_travel(self, places: list[Place]) -> Floats:
+        given = np.full((len(places), len(places)), np.inf)
+        for origin, row in self.terminal.travel_s.items():
+            a = self._place(origin, ("travel_s", origin))
+            for target, seconds in row.items():
+                given[a, self._place(target, ("travel_s", origin, target))] = seconds
+        given = np.where(np.isinf(given), given.T, given)
+        if self.terminal.speed_m_s:
+            given = np.where(np.isinf(given), _drives(places, self.terminal.speed_m_s), given)
+        np.fill_diagonal(given, 0)
+        if np.isinf(given).any():
+            paths = shortest_path(csgraph_from_dense(given, null_value=np.inf))
+            given = np.where(np.isinf(given), paths, given)
+        if given.max() > limits.DURATION_S:
+            a, b = np.argwhere(given > limits.DURATION_S)[0]
+            pair = f"from {places[a].id!r} to {places[b].id!r}"
+            if np.isinf(given[a, b]):
+                hint = "give a time in travel_s, or x_m, y_m and speed_m_s"
+                raise Invalid(f"there is no route {pair}: {hint}", ("travel_s",))
+            raise Invalid(f"the drive {pair} takes more than a day", ("travel_s",))
+        return given
+
+
+def _number(terminal: Terminal, *lists: str) -> dict[str, int]:
+    index: dict[str, int] = {}
+    for name in lists:
+        for k, item in enumerate(getattr(terminal, name)):
+            if item.id in index:
+                raise Invalid(f"the id {item.id!r} is used twice", (name, k, "id"))
+            index[item.id] = len(index)
+    return index
+
+
+def _drives(places: list[Place], speed_m_s: float) -> Floats:
+    points = np.array([(place.x_m, place.y_m) for place in places], dtype=float)
+    metres = np.abs(points[:, None] - points[None, :]).sum(axis=2)
+    return np.where(np.isnan(metres), np.inf, metres / speed_m_s)
+
+
+def _check_solver(terminal: Terminal) -> None:
+    settings = terminal.settings
+    if settings.solver == "benders" and settings.yard_order != "fixed":
+        detail = f"the solver 'benders' needs yard_order 'fixed', not {settings.yard_order!r}"
+        raise Invalid(detail, ("settings", "yard_order"))

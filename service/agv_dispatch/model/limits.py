@@ -1,0 +1,23 @@
+"""The largest inputs that are taken, each well above what terminals bring."""
+
+ID_CHARS = 128
+QUAY_CRANES = 100
+YARD_CRANES = 400
+PLACES = 300
+AGVS = 1_000
+DURATION_S = 86_400
+OPEN_JOBS = 100_000
+JOBS_PER_CALL = 50_000
+EVENTS_PER_CALL = 10_000
+HORIZON_JOBS = 1_000
+TIME_LIMIT_S = 60
+REALIZATIONS = 1_000
+WEIGHT = 10_000
+
+# How far past a terminal's present an event may be dated.
+WALL_CLOCK_LEAD_S = 300
+EVENT_CLOCK_LEAD_S = 86_400
+
+# How long, on the terminal's clock, finished jobs and event ids are remembered.
+RETENTION_S = 86_400
+WITHDRAWALS_LISTED_S = 600

@@ -1,0 +1,39 @@
+"""Weibull draws of the extra time that drives and crane moves take."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from agv_dispatch.model.horizon import Floats, Noise
+
+
+@lru_cache(maxsize=512)
+def _unit_draws(job: str, seed: int, realizations: int, shape: float) -> Floats:
+    """Four rows with mean 1. They depend on the job's id, so they last as the horizon shifts."""
+    key = int.from_bytes(hashlib.blake2b(job.encode(), digest_size=8).digest())
+    draws = np.random.default_rng([seed, key]).weibull(shape, (realizations, 4))
+    return draws.T / math.gamma(1 + 1 / shape)
+
+
+def sample_noise(
+    job_ids: list[str],
+    handling_s: Floats,
+    handling_loss_s: Floats,
+    travel_loss: float,
+    *,
+    realizations: int,
+    seed: int,
+    shape: float = 2.0,
+) -> Noise:
+    """`handling_s` is each handover's mean, of which `handling_loss_s` is the random part."""
+    draws = np.array([_unit_draws(job, seed, realizations, shape) for job in job_ids])
+    draws = draws.reshape(len(job_ids), 4, realizations)
+    handling, drive = (draws[:, k : k + 2].reshape(-1, realizations) for k in (0, 2))
+    return Noise(
+        handling_s=handling_s[:, None] + handling_loss_s[:, None] * (handling - 1),
+        drive_factor=(1 + travel_loss * drive) / (1 + travel_loss),
+    )

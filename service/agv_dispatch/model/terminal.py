@@ -1,0 +1,106 @@
+"""A terminal as its operator describes it: equipment, travel times and settings."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agv_dispatch.model import limits
+from agv_dispatch.model.fields import Id, Message, Seconds, Time
+
+YardOrder = Literal["optimized", "fixed", "first-come"]
+SolverName = Literal["auto", "cp-sat", "scip", "search", "benders"]
+Weight = Annotated[float, Field(ge=0, le=limits.WEIGHT, strict=True)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8, strict=True)]
+
+
+class Place(Message):
+    """A spot where an AGV can stand."""
+
+    id: Id
+    x_m: Metres | None = None
+    y_m: Metres | None = None
+
+
+class Crane(Place):
+    handling_s: Seconds
+    """Fetching or putting away one container."""
+    handover_s: Seconds
+    """Passing one container to or from an AGV."""
+    free_at: Time | None = None
+    """When it ends the work it had before."""
+
+
+class Agv(Message):
+    id: Id
+    at: Id
+    """The crane or place where it stands until events say otherwise."""
+    free_at: Time | None = None
+    """When it ends the work it had before."""
+
+
+class Weights(Message):
+    """The objective is the sum of these terms, each in seconds after `now`."""
+
+    quay_sum: Weight = 0
+    """On the sum of each quay crane's last handover."""
+    quay_max: Weight = 0
+    """On the last handover at the quay."""
+    yard_sum: Weight = 0
+    """On the sum of each yard crane's last handover."""
+    yard_max: Weight = 0
+    """On the last handover in the yard."""
+    empty_travel: Weight = 0
+    """On the time that AGVs drive without a container."""
+
+
+class Settings(Message):
+    clock: Literal["wall", "event"] = "wall"
+    """With `event`, the present is the latest time seen in an event or a `now`."""
+    solver: SolverName = "auto"
+    time_limit_s: float = Field(default=0.5, gt=0, le=limits.TIME_LIMIT_S, strict=True)
+    """For a whole call, model building included."""
+    horizon_jobs: int | None = Field(default=None, ge=1, le=limits.HORIZON_JOBS, strict=True)
+    """N_p: the jobs that are planned. By default about 10 for each working quay crane."""
+    release_jobs: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
+    """N_r: the most assignments that are open at once. By default the fleet size."""
+    previous_cycles: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
+    """P: how many jobs back in the horizon an AGV's previous job may lie."""
+    yard_order: YardOrder = "optimized"
+    objective: Weights | None = None
+    """Without it, an objective tuned for closed loop is used."""
+    travel_loss: float = Field(default=0, ge=0, le=10, strict=True)
+    """Mean extra time of a drive, as a share of it."""
+    quay_loss_s: Seconds = 0
+    """Mean extra time of a quay crane's move."""
+    yard_loss_s: Seconds = 0
+    """Mean extra time of a yard crane's move."""
+    realizations: int = Field(default=1, ge=1, le=limits.REALIZATIONS, strict=True)
+    """R: above 1, one plan is chosen for this many draws of the extra times."""
+    worst_case_weight: Weight = 0.5
+    """The weight on the worst realization, beside their mean."""
+    weibull_shape: float = Field(default=2, ge=0.5, le=100, strict=True)
+    """The shape of the extra times' distribution. Higher is narrower."""
+    seed: int = Field(default=0, ge=0, lt=2**63, strict=True)
+    learn: bool = Field(default=False, strict=True)
+    """Corrects the mean handling times and the travel loss from events."""
+    overdue_s: float = Field(default=300, gt=0, le=limits.DURATION_S, strict=True)
+    """A handover this late is flagged, and a silent AGV gets no new work."""
+    auto_dispatch: bool = Field(default=False, strict=True)
+    """Re-plans on events and on a timer, and pushes the answers."""
+    replan_every_s: float = Field(default=10, ge=0.1, le=3600, strict=True)
+    """The timer of `auto_dispatch`."""
+
+
+class Terminal(Message):
+    quay_cranes: list[Crane] = Field(min_length=1, max_length=limits.QUAY_CRANES)
+    yard_cranes: list[Crane] = Field(min_length=1, max_length=limits.YARD_CRANES)
+    agvs: list[Agv] = Field(max_length=limits.AGVS)
+    places: list[Place] = Field(default=[], max_length=limits.PLACES)
+    """Parking spots."""
+    travel_s: dict[Id, dict[Id, Seconds]] = {}
+    """From, to, seconds. One direction holds for both; a missing pair takes the shortest path."""
+    speed_m_s: float | None = Field(default=None, ge=0.01, le=100, strict=True)
+    """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
+    settings: Settings = Settings()

@@ -1,0 +1,1 @@
+"""A horizon in, a schedule out."""

@@ -1,0 +1,1 @@
+"""Runs terminals: append, re-plan, commit, deliver."""

@@ -1,0 +1,1 @@
+"""A noisy terminal and the usual dispatching rules."""

@@ -1,0 +1,1 @@
+"""The log of each terminal, on SQLite or Redis."""
