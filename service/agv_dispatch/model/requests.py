@@ -39,4 +39,4 @@ class BlockChange(Message):
 
 class Resequence(Message):
     jobs: list[Id] = Field(min_length=1, max_length=limits.JOBS_PER_CALL)
-    """Unreleased jobs of one quay crane. They trade their places in the queue to take this order."""
+    """Unreleased jobs of one quay crane. They trade places in the queue to take this order."""
