@@ -32,7 +32,7 @@ class JobView(Job):
 
 class JobPage(Message):
     jobs: list[JobView]
-    next: str | None
+    next: str | None = None
 
 
 class Rejection(Message):
@@ -124,3 +124,17 @@ class Dispatch(Message):
     solve: SolveReport
     alerts: list[Alert]
     """What needs an operator's attention now."""
+
+
+class LearnedCrane(Message):
+    handling_s: float
+    """The mean handling time that plans use, loss included."""
+    configured_s: float
+    """The configured handling time plus the configured loss."""
+    samples: int
+
+
+class Learned(Message):
+    cranes: dict[str, LearnedCrane]
+    travel_loss: float
+    travel_samples: int

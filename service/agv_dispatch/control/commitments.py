@@ -1,0 +1,75 @@
+"""What a re-plan must hold fixed: cargo, released work, and the fetches of the cranes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.facts import JobFacts
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model.answers import Withdrawal
+
+# A crane may have begun an announced fetch this much sooner than planned, with the event on its way.
+_FETCH_DOUBT_S = 10.0
+
+
+@dataclass
+class Commitments:
+    routes: dict[str, list[JobFacts]]  # by AGV: its cargo, then its open assignments
+    held: dict[str, JobFacts]  # by crane: known from a fetch
+    # By yard crane: the front of the order that it was given, up to a fetch that may have begun.
+    announced: dict[str, list[JobFacts]]
+    withdrawals: list[Withdrawal]
+    silent: set[str]
+    # Set only when events leave no plan otherwise.
+    keep_published_order: bool = True
+    blocked: set[str] = field(default_factory=set)
+
+    @property
+    def open_assignments(self) -> int:
+        return sum(not facts.pickup for route in self.routes.values() for facts in route)
+
+    def withdraw_from(self, agv: str, position: int) -> None:
+        for facts in self.routes[agv][position:]:
+            self.withdrawals.append(Withdrawal(job=facts.job.id, agv=agv, reason="deadlock"))
+        del self.routes[agv][position:]
+
+
+def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
+    routes = {agv: [cargo] if (cargo := state.cargo(agv)) else [] for agv in state.agvs}
+    withdrawals = []
+    for job, release in state.releases.items():
+        if (reason := state.lapse(job)) is None:
+            routes[release.agv].append(state.job_by_id[job])
+        elif reason != "picked up":
+            withdrawals.append(Withdrawal(job=job, agv=release.agv, reason=reason))
+    held = {crane: job for crane in state.cranes if (job := estimator.held(crane))}
+    silent = {agv for agv, facts in state.agvs.items() if facts.silent}
+    announced = _announced(state, estimator.now) if state.settings.yard_order == "optimized" else {}
+    return Commitments(routes, held, announced, withdrawals, silent)
+
+
+def yard_order_left(state: TerminalState, crane: str) -> list[JobFacts]:
+    """What remains of the order that a yard crane was last given."""
+    given = state.dispatched.answer.yard_orders.get(crane, []) if state.dispatched else []
+    known = (state.job_by_id[job] for job in given if job in state.job_by_id)
+    return [f for f in known if f.job.yard_crane == crane and state.is_open(f) and awaits(f, crane)]
+
+
+def _announced(state: TerminalState, now: float) -> dict[str, list[JobFacts]]:
+    fetch_from = state.dispatched.fetch_from if state.dispatched else {}
+    announced = {}
+    for crane in state.terminal.yard_cranes:
+        order, sure = yard_order_left(state, crane.id), 0
+        for position, facts in enumerate(order):
+            if facts.job.kind == "load":
+                if position == 0 or fetch_from[facts.job.id] <= now + _FETCH_DOUBT_S:
+                    sure = position + 1
+            elif not facts.pickup or _out_of_action(state, facts.pickup.agv):
+                break  # the crane cannot have got past this one
+        announced[crane.id] = order[:sure]
+    return announced
+
+
+def _out_of_action(state: TerminalState, agv: str) -> bool:
+    return state.agvs[agv].outage.down or state.agvs[agv].silent

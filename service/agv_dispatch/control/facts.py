@@ -1,0 +1,114 @@
+"""What is known about one job, crane or AGV.
+
+Each fact keeps the latest of its kind by event time, so events give the same facts in any order.
+These classes are stored in snapshots: add fields with defaults, and rename none.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from agv_dispatch.model.job import Job
+
+_UPS_KEPT = 16
+
+
+class Sighting(NamedTuple):
+    """The start or end of a handover. Of two at one moment, a start follows an end."""
+
+    time: float
+    started: bool
+    pickup: bool
+    job: str
+    crane: str
+    agv: str
+
+
+class Seen(NamedTuple):
+    """A time, with the place of an arrival, or the job or crane of a fetch."""
+
+    time: float
+    name: str
+
+
+class Mark(NamedTuple):
+    """A point on a crane's or an AGV's timeline, from which its times are learned."""
+
+    time: float
+    kind: Literal["end", "down", "up", "begin"]
+    nominal_s: float = 0.0
+
+
+@dataclass(slots=True)
+class JobFacts:
+    job: Job
+    rank: int  # its place in the queue
+    posted_at: float | None
+    posted: Job | None = None  # as it was posted, if its crane has changed since
+    fetch: Seen | None = None
+    pickup: Sighting | None = None
+    dropoff: Sighting | None = None
+    cancelled: bool = False
+    avoid_agv: str | None = None  # an operator withdrew it from this one
+
+    def move_to(self, **crane: str) -> None:
+        self.posted = self.posted or self.job
+        self.job = self.job.model_copy(update=crane)
+
+
+@dataclass(slots=True)
+class Outage:
+    down_at: float | None = None
+    until: float | None = None
+    # The ups since the last down. More than one is kept because a down may arrive late.
+    ups: list[float] = field(default_factory=list)
+
+    @property
+    def down(self) -> bool:
+        return self.down_at is not None and not self.ups
+
+    @property
+    def ended_at(self) -> float | None:
+        return self.ups[0] if self.down_at is not None and self.ups else None
+
+    def note_down(self, time: float, until: float | None) -> None:
+        if self.down_at is None or (time, until or 0) > (self.down_at, self.until or 0):
+            self.down_at, self.until = time, until
+            self.ups = [up for up in self.ups if up >= time]
+
+    def note_up(self, time: float) -> None:
+        if self.down_at is None or time >= self.down_at:
+            ups = sorted({*self.ups, time})
+            self.ups = ups[:1] + ups[1:][-_UPS_KEPT:]
+
+
+@dataclass(slots=True)
+class CraneFacts:
+    handover: Sighting | None = None
+    fetch: Seen | None = None
+    ready_at: float | None = None
+    outage: Outage = field(default_factory=Outage)
+    timeline: list[Mark] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class AgvFacts:
+    handover: Sighting | None = None
+    arrival: Seen | None = None
+    reported_at: float | None = None
+    outage: Outage = field(default_factory=Outage)
+    timeline: list[Mark] = field(default_factory=list)
+    # Set when it is found silent, with `reported_at` as it was then. Any later report ends that.
+    silent_since_report: float | None = None
+
+    @property
+    def silent(self) -> bool:
+        return self.silent_since_report == (self.reported_at or 0.0)
+
+
+@dataclass(slots=True)
+class Release:
+    agv: str
+    at: float
+    known_down_at: float | None  # the AGV's last breakdown that was known at the release

@@ -1,0 +1,138 @@
+"""State is a fold over the log. Folding needs no solver and no clock, and cannot fail."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+from agv_dispatch.control import learning, records
+from agv_dispatch.control.facts import JobFacts, Release
+from agv_dispatch.control.observe import digest, observe
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model import limits
+from agv_dispatch.model.answers import Withdrawal
+
+_MOST_EVENT_IDS = 500_000
+
+
+def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
+    """Changes `state` in place. Only a log's first record is applied to None."""
+    if state is None:
+        assert isinstance(record, records.Configured), "a log begins with its terminal"
+        return TerminalState(record.terminal, version=1)
+    match record:
+        case records.Configured():
+            _configure(state, record)
+        case records.JobsQueued():
+            _queue(state, record)
+        case records.EventsReported():
+            _report(state, record)
+        case records.Withdrawn():
+            state.job_by_id[record.withdrawal.job].avoid_agv = record.withdrawal.agv
+            _withdraw(state, [record.withdrawal], _now(state, record))
+        case records.BlockChanged():
+            state.job_by_id[record.job].move_to(yard_crane=record.yard_crane)
+            state.announced_at.pop(record.job, None)
+        case records.Resequenced():
+            _resequence(state, record)
+        case records.LearningReset():
+            learning.forget(state)
+        case records.Dispatched():
+            _dispatch(state, record)
+    state.version += 1
+    return state
+
+
+def _now(state: TerminalState, record: records.Record) -> float:
+    present = state.present(record.at)
+    return record.at if present is None else present
+
+
+def _configure(state: TerminalState, record: records.Configured) -> None:
+    staying = {agv.id for agv in record.terminal.agvs}
+    gone = [(job, r.agv) for job, r in state.releases.items() if r.agv not in staying]
+    for job, agv in gone:
+        if (reason := state.lapse(job)) and reason != "picked up":
+            _withdraw(state, [Withdrawal(job=job, agv=agv, reason=reason)], _now(state, record))
+        state.releases.pop(job, None)
+    if record.terminal.settings.clock != state.settings.clock:
+        state.first_time = state.last_time = None
+    if not record.terminal.settings.learn:
+        learning.forget(state)
+    state.terminal = record.terminal
+    state.lay_out()
+
+
+def _queue(state: TerminalState, record: records.JobsQueued) -> None:
+    for job in record.jobs:
+        facts = JobFacts(job, state.next_rank, state.present(record.at))
+        state.next_rank += 1
+        state.jobs.append(facts)
+        state.job_by_id[job.id] = state.queues[job.quay_crane][job.id] = facts
+
+
+def _report(state: TerminalState, record: records.EventsReported) -> None:
+    times = [event.time.timestamp() for event in record.events]
+    _see_times(state, min(times), max(times))
+    now = _now(state, record)
+    for event in record.events:
+        observe(state, event, now)
+    digests = {event.id: digest(event) for event in record.events}
+    state.event_batches.append((now, digests))
+    state.event_digests |= digests
+    _expire(state, now - limits.RETENTION_S)
+
+
+def _see_times(state: TerminalState, first: float, last: float) -> None:
+    state.first_time = first if state.first_time is None else min(first, state.first_time)
+    state.last_time = last if state.last_time is None else max(last, state.last_time)
+
+
+def _expire(state: TerminalState, before: float) -> None:
+    batches, digests = state.event_batches, state.event_digests
+    while batches and (batches[0][0] < before or len(digests) > _MOST_EVENT_IDS):
+        for event_id in batches.popleft()[1]:
+            del digests[event_id]
+    while state.closed_jobs and state.closed_jobs[0][0] < before:
+        job = state.closed_jobs[0][1]
+        if job in state.releases:
+            break  # the next dispatch has yet to settle it
+        state.closed_jobs.popleft()
+        if (facts := state.job_by_id.get(job)) and not state.is_open(facts):
+            del state.jobs[_position(state, facts)], state.job_by_id[job]
+
+
+def _position(state: TerminalState, facts: JobFacts) -> int:
+    return bisect_left(state.jobs, facts.rank, key=lambda other: other.rank)
+
+
+def _resequence(state: TerminalState, record: records.Resequenced) -> None:
+    moved = [state.job_by_id[job] for job in record.jobs]
+    slots = sorted((_position(state, facts), facts.rank) for facts in moved)
+    for facts, (position, rank) in zip(moved, slots, strict=True):
+        state.jobs[position], facts.rank = facts, rank
+    crane = moved[0].job.quay_crane
+    state.queues[crane] = dict(sorted(state.queues[crane].items(), key=lambda item: item[1].rank))
+
+
+def _withdraw(state: TerminalState, withdrawals: list[Withdrawal], now: float) -> None:
+    listed_from = now - limits.WITHDRAWALS_LISTED_S
+    state.withdrawals = [entry for entry in state.withdrawals if entry[0] >= listed_from]
+    for withdrawal in withdrawals:
+        del state.releases[withdrawal.job]
+        state.withdrawals.append((now, withdrawal))
+
+
+def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
+    now = record.answer.now.timestamp()
+    if record.moved_clock:
+        _see_times(state, now, now)
+    _withdraw(state, record.withdrawals, now)
+    state.releases = {
+        move.job: state.releases.get(move.job)
+        or Release(move.agv, now, state.agvs[move.agv].outage.down_at)
+        for move in record.answer.assignments
+    }
+    state.announced_at = {job: state.announced_at.get(job, now) for job in record.fetch_from}
+    for agv in record.silent:
+        state.agvs[agv].silent_since_report = state.agvs[agv].reported_at or 0.0
+    state.dispatched = record

@@ -1,0 +1,58 @@
+"""A terminal with no store and no HTTP, for simulations and tests."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Callable
+
+from agv_dispatch.control import commands, records
+from agv_dispatch.control.dispatch import commit
+from agv_dispatch.control.fold import apply
+from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
+from agv_dispatch.model.events import Event
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.planning.planner import plan
+from agv_dispatch.planning.solution import Solution
+
+
+class InMemoryTerminal:
+    """With `search_moves`, effort is counted in moves, so results repeat on any machine."""
+
+    def __init__(
+        self,
+        terminal: Terminal,
+        search_moves: int | None = None,
+        wall: Callable[[], float] = time.time,
+    ) -> None:
+        self.search_moves, self.wall = search_moves, wall
+        self.state = apply(None, commands.configure(None, terminal, wall()))
+
+    def append(self, record: records.Record | None) -> None:
+        if record:
+            apply(self.state, record)
+
+    def add_jobs(self, jobs: list[Job]) -> JobsAdded:
+        record, answer = commands.add_jobs(self.state, jobs, self.wall())
+        self.append(record)
+        return answer
+
+    def report(self, events: list[Event]) -> EventsTaken:
+        record, answer = commands.report(self.state, events, self.wall())
+        self.append(record)
+        return answer
+
+    def dispatch(self, ask: DispatchRequest) -> Dispatch:
+        began = time.monotonic()
+        situation = prepare(self.state, ask, self.wall())
+        solution = self.solve(situation, time.monotonic() - began)
+        record = commit(self.state, situation, solution, self.wall(), time.monotonic() - began)
+        self.append(record)
+        return record.answer
+
+    def solve(self, situation: Situation, spent_s: float) -> Solution:
+        options = dataclasses.replace(situation.options(spent_s), search_moves=self.search_moves)
+        return plan(situation.horizon, situation.start, options)

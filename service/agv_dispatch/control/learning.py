@@ -1,0 +1,138 @@
+"""Mean handling times and the travel loss: as configured, or corrected from recent events."""
+
+from __future__ import annotations
+
+from bisect import insort
+from dataclasses import dataclass
+from statistics import fmean, median
+
+from agv_dispatch.control.facts import Mark
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model import events
+from agv_dispatch.model.answers import Learned, LearnedCrane
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.layout import Layout
+
+_CRANE_MARKS, _AGV_MARKS = 96, 32
+_FEWEST_SAMPLES = 3
+_PRIOR_SAMPLES = 1  # the configured value counts as this many observations
+_WILD_DEVIATIONS = 6  # median absolute deviations: about four standard ones
+_NEVER_WILD = 0.15  # as a share of the nominal time, for samples that hardly vary
+# At one moment, a move ends before the next one begins.
+_MARK_ORDER = {"end": 0, "down": 1, "up": 2, "begin": 3}
+
+
+@dataclass(frozen=True)
+class MeanTimes:
+    layout: Layout
+    extra_s: dict[str, float]  # by crane: what a move takes beyond its nominal time
+    travel_loss: float
+
+    def handling_s(self, job: Job | None, crane: str) -> float:
+        return max(0.0, _nominal_s(self.layout, job, crane) + self.extra_s[crane])
+
+    def drive_s(self, origin: str, target: str) -> float:
+        return _nominal_drive_s(self.layout, origin, target) * (1 + self.travel_loss)
+
+
+def configured_loss_s(layout: Layout, crane: str) -> float:
+    settings = layout.terminal.settings
+    return settings.quay_loss_s if crane in layout.quay_ids else settings.yard_loss_s
+
+
+def mean_times(state: TerminalState) -> MeanTimes:
+    layout = state.layout
+    if not state.settings.learn:
+        extra = {crane.id: configured_loss_s(layout, crane.id) for crane in layout.cranes}
+        return MeanTimes(layout, extra, state.settings.travel_loss)
+    now = learned(state)
+    extra = {c.id: now.cranes[c.id].handling_s - c.handling_s for c in layout.cranes}
+    return MeanTimes(layout, extra, now.travel_loss)
+
+
+def learned(state: TerminalState) -> Learned:
+    cranes = {}
+    for crane in state.layout.cranes:
+        prior = configured_loss_s(state.layout, crane.id)
+        extras = [took - nominal for took, nominal in _moves(state.cranes[crane.id].timeline)]
+        extra, samples = _robust_mean(extras, prior, crane.handling_s)
+        cranes[crane.id] = LearnedCrane(
+            handling_s=max(0.0, crane.handling_s + extra),
+            configured_s=crane.handling_s + prior,
+            samples=samples,
+        )
+    drives = [move for agv in state.agvs.values() for move in _moves(agv.timeline)]
+    losses = [took / nominal - 1 for took, nominal in drives if nominal > 0]
+    loss, samples = _robust_mean(losses, state.settings.travel_loss, 1.0)
+    return Learned(cranes=cranes, travel_loss=loss, travel_samples=samples)
+
+
+def note(state: TerminalState, event: events.Event) -> None:
+    """Marks where a move begins or ends. Neither span that is timed can hold any waiting."""
+    time, layout = event.time.timestamp(), state.layout
+    match event:
+        case events.FetchStarted():
+            nominal = _nominal_s(layout, state.job_by_id[event.job].job, event.crane)
+            _mark(state.cranes[event.crane].timeline, Mark(time, "begin", nominal), _CRANE_MARKS)
+        case events.Handover():
+            job = state.job_by_id[event.job].job
+            if event.type == "handover.started":
+                time += layout.cranes[layout.place_index[event.crane]].handover_s
+            if event.crane == job.dropoff_crane:
+                mark = Mark(time, "begin", _nominal_s(layout, job, event.crane))
+                _mark(state.cranes[event.crane].timeline, mark, _CRANE_MARKS)
+            elif event.crane == job.pickup_crane and job.dropoff_crane in layout.place_index:
+                mark = Mark(time, "begin", _nominal_drive_s(layout, event.crane, job.dropoff_crane))
+                _mark(state.agvs[event.agv].timeline, mark, _AGV_MARKS)
+        case events.CraneReady():
+            _mark(state.cranes[event.crane].timeline, Mark(time, "end"), _CRANE_MARKS)
+        case events.AgvArrived():
+            _mark(state.agvs[event.agv].timeline, Mark(time, "end"), _AGV_MARKS)
+        case events.CraneDown() | events.CraneUp():
+            mark = Mark(time, "down" if event.type == "crane.down" else "up")
+            _mark(state.cranes[event.crane].timeline, mark, _CRANE_MARKS)
+        case events.AgvDown() | events.AgvUp():
+            mark = Mark(time, "down" if event.type == "agv.down" else "up")
+            _mark(state.agvs[event.agv].timeline, mark, _AGV_MARKS)
+
+
+def forget(state: TerminalState) -> None:
+    for crane in state.cranes.values():
+        crane.timeline.clear()
+    for agv in state.agvs.values():
+        agv.timeline.clear()
+
+
+def _mark(timeline: list[Mark], mark: Mark, most: int) -> None:
+    insort(timeline, mark, key=lambda m: (m.time, _MARK_ORDER[m.kind], m.nominal_s))
+    del timeline[:-most]
+
+
+def _moves(timeline: list[Mark]) -> list[tuple[float, float]]:
+    """The observed and nominal time of each move that no breakdown touched."""
+    moves, begun, down = [], None, False
+    for mark in timeline:
+        if mark.kind == "end" and begun:
+            moves.append((mark.time - begun.time, begun.nominal_s))
+        down = mark.kind == "down" or (down and mark.kind != "up")
+        begun = mark if mark.kind == "begin" and not down else None
+    return moves
+
+
+def _robust_mean(samples: list[float], prior: float, nominal: float) -> tuple[float, int]:
+    if len(samples) < _FEWEST_SAMPLES:
+        return prior, 0
+    middle = median(samples)
+    deviation = median(abs(sample - middle) for sample in samples)
+    reach = max(_WILD_DEVIATIONS * deviation, _NEVER_WILD * nominal)
+    kept = [sample for sample in samples if abs(sample - middle) <= reach]
+    return fmean(kept + [prior] * _PRIOR_SAMPLES), len(kept)
+
+
+def _nominal_s(layout: Layout, job: Job | None, crane: str) -> float:
+    own = job and (job.quay_handling_s if crane in layout.quay_ids else job.yard_handling_s)
+    return layout.cranes[layout.place_index[crane]].handling_s if own is None else own
+
+
+def _nominal_drive_s(layout: Layout, origin: str, target: str) -> float:
+    return layout.travel_s.item(layout.place_index[origin], layout.place_index[target])

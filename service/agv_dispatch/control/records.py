@@ -1,0 +1,93 @@
+"""The entries of a terminal's log. They are stored: add fields with defaults, and rename none."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from agv_dispatch.model.answers import Dispatch, Plan, Withdrawal
+from agv_dispatch.model.events import Event
+from agv_dispatch.model.fields import Message
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.terminal import Terminal
+
+
+class _Record(Message):
+    at: float
+    """The wall clock when it was made, in Unix seconds."""
+
+
+class Configured(_Record):
+    kind: Literal["configured"] = "configured"
+    terminal: Terminal
+
+
+class JobsQueued(_Record):
+    kind: Literal["jobs"] = "jobs"
+    jobs: list[Job]
+
+
+class EventsReported(_Record):
+    kind: Literal["events"] = "events"
+    events: list[Event]
+
+
+class Withdrawn(_Record):
+    kind: Literal["withdrawn"] = "withdrawn"
+    withdrawal: Withdrawal
+
+
+class BlockChanged(_Record):
+    kind: Literal["block"] = "block"
+    job: str
+    yard_crane: str
+
+
+class Resequenced(_Record):
+    kind: Literal["resequenced"] = "resequenced"
+    jobs: list[str]
+
+
+class LearningReset(_Record):
+    kind: Literal["learning-reset"] = "learning-reset"
+
+
+class Dispatched(_Record):
+    kind: Literal["dispatched"] = "dispatched"
+    answer: Dispatch
+    plan: Plan
+    order: list[int]
+    """The plan's handovers by time: `2k` picks up its move `k`, and `2k + 1` drops it off."""
+    fetch_from: dict[str, float]
+    """For each load in the answer's yard orders, when its crane is expected to get to it."""
+    withdrawals: list[Withdrawal]
+    """Those that this dispatch made."""
+    silent: list[str]
+    """The AGVs that it found silent."""
+    held_back: dict[str, str]
+    """For each job of the horizon that it did not release, the reason."""
+    within_s: float | None = None
+    moved_clock: bool = False
+
+
+Record = Annotated[
+    Configured
+    | JobsQueued
+    | EventsReported
+    | Withdrawn
+    | BlockChanged
+    | Resequenced
+    | LearningReset
+    | Dispatched,
+    Field(discriminator="kind"),
+]
+_RECORD: TypeAdapter[Record] = TypeAdapter(Record)
+
+
+def encode(record: Record) -> bytes:
+    return _RECORD.dump_json(record, exclude_none=True)
+
+
+def decode(data: bytes | str) -> Record:
+    return _RECORD.validate_json(data)

@@ -1,0 +1,62 @@
+"""Chooses the jobs of a horizon."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from itertools import chain, takewhile
+
+from agv_dispatch.control.commitments import Commitments
+from agv_dispatch.control.estimate import awaits
+from agv_dispatch.control.facts import JobFacts
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model import limits
+
+JOBS_PER_QUAY_CRANE = 10
+
+
+def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> list[JobFacts]:
+    """Every committed job with what precedes it, topped up to `most` jobs not yet picked up."""
+    blocked_cranes = {c for c, facts in fixed.held.items() if facts.job.id in fixed.blocked}
+
+    def plannable(facts: JobFacts) -> bool:
+        yard = facts.job.yard_crane
+        at_blocked_crane = yard in blocked_cranes and awaits(facts, yard)
+        return facts.job.id not in fixed.blocked and not at_blocked_crane
+
+    def sequence(crane: str) -> Iterator[JobFacts]:
+        held = [fixed.held[crane]] if crane in fixed.held else []
+        rest = (f for f in state.queues[crane].values() if not (held and f is held[0]))
+        return takewhile(plannable, (f for f in chain(held, rest) if awaits(f, crane)))
+
+    committed = [*fixed.held.values(), *chain(*fixed.routes.values(), *fixed.announced.values())]
+    chosen = {f.job.id: f for f in committed if not awaits(f, f.job.quay_crane) and plannable(f)}
+    needed: dict[str, set[str]] = {crane: set() for crane in state.queues}
+    for facts in committed:
+        if awaits(facts, facts.job.quay_crane):
+            needed[facts.job.quay_crane].add(facts.job.id)
+
+    offers = []
+    for crane, wanted in needed.items():
+        jobs, waiting = sequence(crane), 0
+        while wanted and (job := next(jobs, None)):
+            chosen[job.job.id] = job
+            wanted.discard(job.job.id)
+            waiting += not job.pickup
+        offers.append(enumerate(jobs, waiting))
+
+    if most is None:
+        working = sum(bool(queue) for queue in state.queues.values())
+        most = min(JOBS_PER_QUAY_CRANE * working, limits.HORIZON_JOBS)
+    room = most - sum(not facts.pickup for facts in chosen.values())
+    # In `fixed` order the yard keeps queue order too, so no earlier job may be left out.
+    in_queue_order = state.settings.yard_order == "fixed"
+    last_needed = max((f.rank for f in chosen.values()), default=-1) if in_queue_order else -1
+    for _, facts in heapq.merge(
+        *offers, key=lambda offer: (0 if in_queue_order else offer[0], offer[1].rank)
+    ):
+        if room <= 0 and (facts.rank > last_needed or len(chosen) >= limits.HORIZON_JOBS):
+            break
+        chosen[facts.job.id] = facts
+        room -= 1
+    return sorted(chosen.values(), key=lambda facts: facts.rank)

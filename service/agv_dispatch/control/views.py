@@ -1,0 +1,28 @@
+"""Reads jobs out of the state."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+from agv_dispatch.control.facts import JobFacts
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model.answers import JobPage, JobView
+from agv_dispatch.model.errors import Invalid
+
+_CURSOR_DIGITS = 18
+
+
+def job_view(state: TerminalState, facts: JobFacts) -> JobView:
+    status, handover = state.status(facts), facts.dropoff or facts.pickup
+    agv = state.releases[facts.job.id].agv if status == "released" else handover and handover.agv
+    return JobView(**facts.job.__dict__, status=status, assigned_agv=agv)
+
+
+def job_page(state: TerminalState, limit: int, cursor: str | None = None) -> JobPage:
+    cursor = cursor or "0"
+    if not (cursor.isascii() and cursor.isdigit() and len(cursor) <= _CURSOR_DIGITS):
+        raise Invalid("a cursor is the `next` of an earlier page", ("cursor",))
+    first = bisect_left(state.jobs, int(cursor), key=lambda facts: facts.rank)
+    jobs = [job_view(state, facts) for facts in state.jobs[first : first + limit]]
+    more = first + limit < len(state.jobs)
+    return JobPage(jobs=jobs, next=str(state.jobs[first + limit].rank) if more else None)

@@ -1,0 +1,203 @@
+"""Improves a valid schedule within a time limit, with the solvers that the settings ask for."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import random
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.terminal import SolverName
+from agv_dispatch.model.timing import InvalidSchedule, time_schedule
+from agv_dispatch.planning.bounds import lower_bound
+from agv_dispatch.planning.exact import Backend, ExactResult, ExactSolver, ExactTask, SolverFailure
+from agv_dispatch.planning.search.annealing import Effort, run_annealing
+from agv_dispatch.planning.search.graph import Graph, best_schedule, build_graph, seeded_copy
+from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, checked
+
+# How long past the deadline an exact solver's answer is awaited.
+_GRACE_S = 0.025
+# Checking and answering take about this long for each job, after the solvers end.
+_AFTERMATH_S_PER_JOB = 4e-5
+# `auto` gives CP-SAT the whole horizon up to this many free jobs, and else a window of this many.
+_WHOLE_JOBS = {"fixed": 40, "optimized": 12, "first-come": 0}
+_WINDOW_JOBS = 6
+# The search gains next to nothing past this many moves for each pair of a job and another job or AGV.
+_MOVES_PER_PAIR = 300
+_SEARCH_THREADS = min(2, os.cpu_count() or 1)
+
+
+@dataclass(frozen=True)
+class Options:
+    solver: SolverName
+    time_limit_s: float  # what is left of the call's limit
+    seed: int = 0
+    warm: bool = False
+    # In place of the time limit, one search makes this many moves. Results then repeat exactly.
+    search_moves: int | None = None
+
+
+def solve_in_process(task: ExactTask) -> ExactResult:
+    from agv_dispatch.planning.milp import solve_exact  # OR-Tools takes a second to import
+
+    return solve_exact(task)
+
+
+def plan(
+    horizon: Horizon,
+    start: Schedule,
+    options: Options,
+    exact: ExactSolver = solve_in_process,
+    stop: threading.Event | None = None,
+) -> Solution:
+    """Always returns a checked schedule, in time. Setting `stop` ends the search early."""
+    run = _Run(horizon, start, options, exact, stop or threading.Event())
+    if not run.best.optimal:
+        if options.solver == "auto":
+            run.search_then_milp()
+        elif options.solver == "search":
+            run.search(run.deadline, _SEARCH_THREADS)
+        else:
+            run.await_exact(run.start_exact(options.solver), options.solver)
+    return dataclasses.replace(
+        run.best, failure=run.failure, stood_in=run.failure is not None and not run.solved
+    )
+
+
+class _Run:
+    def __init__(
+        self,
+        horizon: Horizon,
+        start: Schedule,
+        options: Options,
+        exact: ExactSolver,
+        stop: threading.Event,
+    ) -> None:
+        self.horizon, self.options, self.exact, self.stop = horizon, options, exact, stop
+        aftermath = _AFTERMATH_S_PER_JOB * horizon.jobs
+        self.deadline = time.monotonic() + options.time_limit_s - aftermath
+        first = as_it_stands(horizon, start, options.warm)
+        self.best = dataclasses.replace(first, bound=lower_bound(horizon))
+        self.failure: str | None = None
+        self.solved = False
+        self.searches = 0
+
+    def search_then_milp(self) -> None:
+        """The search takes both cores first, then shares them with CP-SAT."""
+        free_jobs = int((~self.horizon.locked).sum())
+        whole = free_jobs <= _WHOLE_JOBS[self.horizon.yard_order]
+        left = self.deadline - time.monotonic()
+        self.search(self.deadline - left * (0.7 if whole else 0.25), _SEARCH_THREADS)
+        if self.best.optimal or self.stop.is_set():
+            return
+        answer = self.start_exact("cp-sat", None if whole else self._window())
+        if self.options.search_moves is None:
+            self.search(self.deadline, 1, reheat=1.0 if whole else 0.15, beside=answer)
+        if not self.best.optimal:
+            self.await_exact(answer, "cp-sat")
+
+    def search(
+        self,
+        deadline: float,
+        threads: int,
+        reheat: float = 1.0,
+        beside: Future[ExactResult] | None = None,
+    ) -> None:
+        horizon, options, bound = self.horizon, self.options, self.best.bound
+        if time.monotonic() >= deadline and options.search_moves is None:
+            if not self.solved:
+                self.failure = "the time limit left no time for a solver"
+            return
+        met_bound = threading.Event()
+
+        def enough(cost: float) -> bool:
+            if cost <= bound + TOLERANCE:
+                met_bound.set()
+            proven = beside and beside.done() and not beside.exception() and beside.result().proven
+            return bool(proven) or met_bound.is_set() or self.stop.is_set()
+
+        pairs = horizon.jobs * (horizon.jobs + len(horizon.agv_ids))
+        effort = Effort(deadline, _MOVES_PER_PAIR * pairs, enough)
+        if options.search_moves is not None:
+            effort, threads = Effort(math.inf, min(options.search_moves, effort.moves), enough), 1
+        self.searches += 1
+        try:
+            graph = build_graph(horizon, self.best.schedule)
+
+            def run(thread: int) -> Graph:
+                copy = seeded_copy(graph, [options.seed, self.searches, thread])
+                return run_annealing(copy, effort, reheat * _cost_scale(horizon))
+
+            with ThreadPoolExecutor(threads, "search") as pool:
+                others = [pool.submit(run, thread) for thread in range(1, threads)]
+                graphs = [run(0), *(other.result() for other in others)]
+            found = min(graphs, key=lambda g: g.tally["best"].item())
+            self._offer(best_schedule(horizon, found), "search")
+        except Exception as error:
+            self.failure = f"the search failed: {error}"
+
+    def start_exact(self, backend: Backend, window: list[int] | None = None) -> Future[ExactResult]:
+        """In a thread of its own, so that a solver that stalls holds nothing up."""
+        left = self.deadline - time.monotonic()
+        task = ExactTask(self.horizon, self.best.schedule, backend, max(left, 1e-3), window)
+        answer: Future[ExactResult] = Future()
+
+        def solve() -> None:
+            try:
+                answer.set_result(self.exact(task))
+            except Exception as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=solve, name=backend, daemon=True).start()
+        return answer
+
+    def await_exact(self, answer: Future[ExactResult], backend: Backend) -> None:
+        try:
+            result = answer.result(max(0.0, self.deadline + _GRACE_S - time.monotonic()))
+            if result.schedule is None:
+                raise TimeoutError
+            self._offer(result.schedule, backend, result)
+        except TimeoutError:
+            # After a search, a MILP that runs out of time has merely found nothing better.
+            if not self.solved:
+                self.failure = f"{backend} found no plan within the time limit"
+        except (SolverFailure, InvalidSchedule) as error:
+            self.failure = f"{backend} failed: {error}"
+        except Exception as error:
+            self.failure = f"{backend} failed: {error!r}"
+
+    def _offer(self, schedule: Schedule, source: str, exact: ExactResult | None = None) -> None:
+        found, best = checked(self.horizon, schedule, source), self.best
+        self.solved = True
+        if found.objective < best.objective - TOLERANCE or self.options.solver == source:
+            best = dataclasses.replace(
+                found if found.objective <= best.objective else best, source=source
+            )
+        bound = self.best.bound
+        if exact:
+            bound = best.objective if exact.proven else max(bound, exact.bound or 0.0)
+        self.best = dataclasses.replace(best, bound=min(bound, best.objective))
+
+    def _window(self) -> list[int]:
+        """Free jobs that are next to one another in time, mostly those about to be released."""
+        start = time_schedule(self.horizon, self.best.schedule).start_s
+        free = np.flatnonzero(~self.horizon.locked)
+        by_time = free[np.argsort(start[2 * free], kind="stable")].tolist()
+        rng = random.Random(self.best.objective)
+        first = int(rng.random() ** 2 * max(0, len(by_time) - _WINDOW_JOBS))
+        return by_time[first : first + _WINDOW_JOBS]
+
+
+def _cost_scale(horizon: Horizon) -> float:
+    """About what one second's delay of one quay crane costs."""
+    weights, quay = horizon.objective, horizon.quay_cranes
+    each = weights.quay_sum + weights.yard_sum + weights.handover_weight.sum() / (2 * quay)
+    scale = each + (weights.quay_max + weights.yard_max) / quay + weights.empty_travel
+    return float(scale * (1 + weights.worst_case_weight if horizon.noise else 1))

@@ -1,0 +1,1 @@
+"""Simulated annealing over assignments and yard orders, compiled with numba."""

@@ -1,0 +1,49 @@
+"""The compiled entry points. Neither can be interrupted, so callers keep each call short."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from agv_dispatch.planning.search.compiling import kernel, step
+from agv_dispatch.planning.search.editing import begin_move, undo_move
+from agv_dispatch.planning.search.graph import Graph
+from agv_dispatch.planning.search.moves import propose, uniform
+from agv_dispatch.planning.search.retiming import retime
+
+_MOVES_BETWEEN_SORTS = 256
+
+
+@kernel
+def anneal(g: Graph, moves: int, temperature: float, tune: Any) -> None:
+    tally = g.tally[0]
+    for count in range(moves):
+        if count % _MOVES_BETWEEN_SORTS == 0:
+            _sort_by_time(g)
+        linear, ends = tally.linear, tally.ends
+        rise = -temperature * math.log(uniform(g))
+        begin_move(g)
+        if not (
+            propose(g, tune)
+            and retime(g, linear + ends + rise, linear + rise + tune[7], int(tune[8]))
+        ):
+            undo_move(g, linear, ends)
+        elif tally.linear + tally.ends < tally.best - 1e-7:
+            tally.best = tally.linear + tally.ends
+            for h in range(len(g.link)):
+                for direction in range(4):
+                    g.best_link[h, direction] = g.link[h, direction]
+
+
+@step
+def _sort_by_time(g: Graph) -> None:
+    """Insertion sort, as the order is nearly right."""
+    for position in range(1, len(g.order)):
+        h = g.order[position]
+        time = g.node[h].time
+        while position and g.node[g.order[position - 1]].time > time:
+            g.order[position] = g.order[position - 1]
+            g.node[g.order[position]].position = position
+            position -= 1
+        g.order[position] = h
+        g.node[h].position = position

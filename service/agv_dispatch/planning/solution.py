@@ -1,0 +1,51 @@
+"""A checked schedule, with what is known about its quality."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from agv_dispatch.model.answers import SolveReport, SolveStatus
+from agv_dispatch.model.check import check
+from agv_dispatch.model.first_come import predict_yard
+from agv_dispatch.model.horizon import Horizon, Schedule
+
+# Answers give times to the millisecond, so a smaller difference in cost is none.
+TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Solution:
+    schedule: Schedule
+    objective: float
+    source: str
+    bound: float = 0.0
+    failure: str | None = None  # why a solver did not do its part
+    stood_in: bool = False  # no solver did, so this is the schedule that they were to improve
+
+    @property
+    def optimal(self) -> bool:
+        return self.objective <= self.bound + TOLERANCE
+
+    def report(self, warm_started: bool, took_s: float) -> SolveReport:
+        status: SolveStatus = "optimal" if self.optimal else "feasible"
+        return SolveReport(
+            solver=self.source,
+            status="fallback" if self.stood_in else status,
+            objective=round(self.objective, 3),
+            bound=round(self.objective if self.optimal else self.bound, 3),
+            warm_started=warm_started,
+            took_s=round(took_s, 4),
+        )
+
+
+def checked(horizon: Horizon, schedule: Schedule, source: str) -> Solution:
+    """Raises `InvalidSchedule`. A yard that chooses for itself gets the order that it would take."""
+    objective = check(horizon, schedule)
+    if horizon.yard_order == "first-come":
+        schedule = predict_yard(horizon, schedule.routes)
+        objective = check(horizon, schedule)
+    return Solution(schedule, objective, source)
+
+
+def as_it_stands(horizon: Horizon, start: Schedule, warm: bool) -> Solution:
+    return checked(horizon, start, "warm-start" if warm else "greedy")

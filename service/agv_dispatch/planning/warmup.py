@@ -1,0 +1,37 @@
+"""Compiles the search, or loads it from the cache, before the first plan is due."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.objective import stated_objective
+from agv_dispatch.model.terminal import Weights
+from agv_dispatch.planning.search.annealing import Effort, run_annealing
+from agv_dispatch.planning.search.graph import build_graph, seeded_copy
+
+
+def warm_up() -> None:
+    """Takes seconds the first time on a machine, and a fraction of one afterwards."""
+    horizon = Horizon(
+        yard_order="optimized",
+        job_ids=["job"],
+        crane_ids=["quay", "yard"],
+        agv_ids=["agv"],
+        quay_cranes=1,
+        travel_s=np.ones((2, 2)),
+        crane=np.arange(2),
+        handling_s=np.ones(2),
+        earliest_s=np.zeros(2),
+        carried=np.zeros(1, dtype=bool),
+        allowed=np.ones((1, 1), dtype=bool),
+        handover_s=np.ones(2),
+        crane_free_s=np.zeros(2),
+        crane_locked=[[0], []],
+        agv_place=np.arange(1),
+        agv_free_s=np.zeros(1),
+        agv_locked=[[]],
+        objective=stated_objective(Weights(quay_sum=1), jobs=1, quay_cranes=1),
+    )
+    graph = seeded_copy(build_graph(horizon, Schedule([[0]], [[0], [1]])), [0])
+    run_annealing(graph, Effort(np.inf, 1, lambda cost: False), 1.0)
