@@ -1,0 +1,74 @@
+"""Registers the commands, and turns a user's mistake into one line and an exit code."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from agv_dispatch.cli.common import note, say
+from agv_dispatch.model.errors import Refusal
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"agv-dispatch {version('agv-dispatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Dispatches automated guided vehicles (AGVs) in a container terminal.
+
+    New here? Try `agv-dispatch demo`.
+
+    Exit codes: 0 done, 1 could not be done, 2 wrong input, 130 interrupted.
+    """
+
+
+# Commands, in the order of --help: app.command("name")(function)
+
+
+def main() -> None:
+    try:
+        app(prog_name="agv-dispatch")
+    except Refusal as refusal:
+        from agv_dispatch.model.validation import field_text
+
+        where = f"{field_text(refusal.field)}: " if refusal.field else ""
+        _fail(where + refusal.detail, EXIT_BAD_INPUT)
+    except OSError as error:
+        cause = error.strerror or str(error)
+        _fail(f"{error.filename}: {cause}" if error.filename else cause, EXIT_FAILED)
+    except Exception as error:
+        from agv_dispatch.runtime.errors import Unavailable
+
+        if not isinstance(error, Unavailable):
+            raise
+        _fail(str(error), EXIT_FAILED)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    note(f"Error: {message}")
+    sys.exit(code)
