@@ -1,0 +1,94 @@
+"""What each crane and AGV does from moment to moment in a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from agv_dispatch.model.answers import Move, Plan
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.layout import Layout
+from agv_dispatch.model.terminal import Agv, Crane, Terminal
+
+Activity = Literal["discharge", "load", "handover", "empty", "waiting"]
+
+_ROUNDING_S = 0.01
+
+
+class Span(NamedTuple):
+    """In seconds after the plan's `now`. A crane handles, and an AGV carries, a job's kind."""
+
+    activity: Activity
+    start_s: float
+    end_s: float
+    job: str
+
+
+class Activities:
+    """A plan gives the handovers; the terminal's mean durations give what lies between them."""
+
+    def __init__(self, plan: Plan, terminal: Terminal, jobs: list[Job]) -> None:
+        self._plan, self._settings, self._layout = plan, terminal.settings, Layout(terminal)
+        self._jobs = {job.id: job for job in jobs}
+        self._handover_s = {crane.id: crane.handover_s for crane in self._layout.cranes}
+
+    def of_crane(self, crane: Crane) -> list[Span]:
+        return _lasting(self._crane_spans(crane))
+
+    def of_agv(self, agv: Agv) -> list[Span]:
+        return _lasting(self._agv_spans(agv))
+
+    def _crane_spans(self, crane: Crane) -> Iterator[Span]:
+        visits = [
+            (self._seconds(move.pickup_at if gives else move.dropoff_at), gives, move)
+            for move in self._plan.moves
+            if (gives := move.pickup_crane == crane.id) or move.dropoff_crane == crane.id
+        ]
+        free = max(0.0, self._seconds(crane.free_at or self._plan.now))
+        for start, gives, move in sorted(visits, key=lambda visit: visit[0]):
+            handling_s = self._handling_s(crane, move)
+            ready = min(free + handling_s, start) if gives else free
+            yield Span(move.kind, free, ready, move.job)
+            yield Span("waiting", ready, start, move.job)
+            free = start + crane.handover_s
+            yield Span("handover", start, free, move.job)
+            if not gives:
+                yield Span(move.kind, free, free + handling_s, move.job)
+                free += handling_s
+
+    def _agv_spans(self, agv: Agv) -> Iterator[Span]:
+        place = agv.at
+        for move in (move for move in self._plan.moves if move.agv == agv.id):
+            free = self._seconds(move.depart_at)
+            legs: tuple[tuple[Activity, str, datetime], ...] = (
+                ("empty", move.pickup_crane, move.pickup_at),
+                (move.kind, move.dropoff_crane, move.dropoff_at),
+            )
+            for activity, crane, handover_at in legs:
+                start = self._seconds(handover_at)
+                arrival = min(free + self._drive_s(place, crane), start)
+                yield Span(activity, free, arrival, move.job)
+                yield Span("waiting", arrival, start, move.job)
+                place, free = crane, start + self._handover_s[crane]
+                yield Span("handover", start, free, move.job)
+
+    def _handling_s(self, crane: Crane, move: Move) -> float:
+        job = self._jobs[move.job]
+        if crane.id in self._layout.quay_ids:
+            own, loss = job.quay_handling_s, self._settings.quay_loss_s
+        else:
+            own, loss = job.yard_handling_s, self._settings.yard_loss_s
+        return (crane.handling_s if own is None else own) + loss
+
+    def _drive_s(self, origin: str, target: str) -> float:
+        index = self._layout.place_index
+        drive_s = float(self._layout.travel_s[index[origin], index[target]])
+        return drive_s * (1 + self._settings.travel_loss)
+
+    def _seconds(self, time: datetime) -> float:
+        return (time - self._plan.now).total_seconds()
+
+
+def _lasting(spans: Iterator[Span]) -> list[Span]:
+    return [span for span in spans if span.end_s - span.start_s > _ROUNDING_S]

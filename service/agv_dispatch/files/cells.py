@@ -1,0 +1,154 @@
+"""The text of a cell as a word, an id, a number or a time. A `ValueError` names the cause."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from agv_dispatch.files.text import NAME_THE_ENCODING
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.validation import quoted
+
+DecimalMark = Literal[".", ","]
+
+_PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_NOTHING = {"", "-", "--", "\u2013", "\u2014", "n/a", "null", "none", "nan", "\\n"}
+_FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)")
+_SHORTENED = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
+_NOT_A_LETTER = re.compile(r"[\W_]+")
+_GROUPING = re.compile("[ '\u2019\xa0\u202f]")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d?\d?([{other} ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d\d?)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ]+(\d\d?)(:\d\d.*)")
+_DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4}),? +(\d\d?)(:\d\d.*)")
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+class StoredNumber(str):
+    """A workbook's own number, whose point is a decimal point in every locale."""
+
+    __slots__ = ()
+
+
+def trim(cell: str) -> str:
+    cell = cell.strip(_PADDING)
+    if cell.startswith('="') and cell.endswith('"'):  # how exports protect leading zeros
+        return cell[2:-1].strip(_PADDING)
+    return cell
+
+
+def word(cell: str) -> str:
+    """`P.O.W.`, `pow` and `P O W` are one word."""
+    return _NOT_A_LETTER.sub("", unicodedata.normalize("NFKC", cell[:200])).casefold()
+
+
+def is_blank(cell: str) -> bool:
+    return len(cell) < 5 and cell.lower() in _NOTHING
+
+
+def read_id(cell: str, *, guessed_encoding: bool) -> str:
+    if _FORMULA_ERROR.fullmatch(cell):
+        raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not a value")
+    if _SHORTENED.fullmatch(cell):
+        raise ValueError(f"a spreadsheet has rounded {quoted(cell)}; format the column as text")
+    if "\ufffd" in cell or (guessed_encoding and not cell.isascii()):
+        raise ValueError(f"the letters of {quoted(cell)} are uncertain: {NAME_THE_ENCODING}")
+    return cell
+
+
+class Numbers:
+    """Reads `1,234` only where the user or the other numbers tell which mark is decimal."""
+
+    def __init__(
+        self, cells: Iterable[str], stated: DecimalMark | None, separator: str | None
+    ) -> None:
+        marked = {c for c in cells if not isinstance(c, StoredNumber) and not c.isdecimal()}
+        shown = {next(iter(found)) for found in map(_readings, marked) if len(found) == 1}
+        self._stated = stated
+        self._shown = shown.pop() if len(shown) == 1 else None
+        self._commas_separate = separator == "," and not shown
+
+    def read(self, cell: str) -> float:
+        if isinstance(cell, StoredNumber) or cell.isdecimal():
+            return float(cell)
+        readings = _readings(cell)
+        if self._stated:
+            readings = {mark: value for mark, value in readings.items() if mark == self._stated}
+        values = set(readings.values())
+        if not values:
+            mark = f" with the decimal mark {self._stated!r}" if self._stated else ""
+            raise ValueError(f"{quoted(cell)} is not a number{mark}")
+        if len(values) == 1:
+            return values.pop()
+        if self._shown:
+            return readings[self._shown]
+        if self._commas_separate and "." in cell:
+            return readings["."]
+        low, high = sorted(values)
+        raise ValueError(
+            f"{quoted(cell)} could be {low:g} or {high:g}; "
+            "write it without grouping, or give the decimal mark"
+        )
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """Its value under each decimal mark that it fits."""
+    if len(cell) > 40:
+        return {}
+    cell = _GROUPING.sub(" ", cell)
+    return {
+        mark: float(cell.replace(" ", "").replace(other, "").replace(",", "."))
+        for mark, other in (".,", ",.")
+        if _NUMBER[mark].fullmatch(cell)
+    }
+
+
+def find_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = "use a name such as UTC or Europe/Amsterdam"
+        raise Invalid(f"there is no time zone {quoted(name)}; {hint}") from None
+
+
+def read_time(cell: str, zone: ZoneInfo | None) -> datetime:
+    time = _written_time(cell)
+    if time is None:
+        raise ValueError(f"{quoted(cell)} is not a time such as 2026-01-31T08:00:00+01:00")
+    if time.tzinfo:
+        return time
+    if zone is None:
+        raise ValueError(f"{quoted(cell)} has no offset; add one, or give the time zone")
+    time = time.replace(tzinfo=zone)
+    if time.utcoffset() != time.replace(fold=1).utcoffset():
+        raise ValueError(f"{quoted(cell)} falls where the clocks change in {zone}; add an offset")
+    return time
+
+
+def _written_time(cell: str) -> datetime | None:
+    if match := _YEAR_FIRST.fullmatch(cell):
+        year, month, day, hour, rest = match.groups()
+    elif match := _DAY_FIRST.fullmatch(cell):
+        day, month, year, hour, rest = match.groups()
+    else:
+        return None
+    rest = rest.upper().replace(" ", "").removesuffix("UTC") + "Z" * rest.upper().endswith("UTC")
+    try:
+        return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}")
+    except ValueError:
+        return None

@@ -1,0 +1,112 @@
+"""The order of a work list's jobs: each quay crane's by its sequences, and the cranes in turns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from itertools import groupby, pairwise, zip_longest
+from typing import NamedTuple
+
+from agv_dispatch.files.cells import Numbers
+from agv_dispatch.files.problems import Problems
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.validation import quoted
+
+_LABEL = re.compile(r"#|[^\W\d]")
+_DIGITS = re.compile(r"\d+")
+
+
+class Rank(NamedTuple):
+    """Only ranks of one pattern can be compared: `QC1_0007` has `qc#_#`, and a number none."""
+
+    pattern: str
+    numbers: tuple[float, ...]
+
+
+class Entry(NamedTuple):
+    row: int
+    job: Job
+    work_queue: str
+    queue_rank: Rank
+    rank: Rank
+
+
+UNRANKED = Rank("", ())
+
+
+def read_rank(cell: str, numbers: Numbers) -> Rank:
+    if not _LABEL.match(cell):
+        return Rank("", (numbers.read(cell),))
+    digits = _DIGITS.findall(cell)
+    if not digits or cell.endswith("!"):
+        raise ValueError(f"{quoted(cell)} is neither a number nor text with one, such as QC1_0007")
+    return Rank(_DIGITS.sub("#", cell.casefold()), tuple(map(float, digits)))
+
+
+def in_queue_order(
+    entries: list[Entry], quay_cranes: Iterable[str], titles: dict[str, str]
+) -> list[Job]:
+    """`titles` has the header of each field that the file holds."""
+    problems = Problems()
+    by_crane: dict[str, list[Entry]] = {crane: [] for crane in quay_cranes}
+    for entry in entries:
+        by_crane[entry.job.quay_crane].append(entry)
+    queues = [_order_crane(own, titles, problems) for own in by_crane.values() if own]
+    problems.raise_any()
+    return [entry.job for turn in zip_longest(*queues) for entry in turn if entry]
+
+
+def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problems) -> list[Entry]:
+    sequence = titles.get("sequence")
+    if "work_queue_sequence" in titles:
+        ranks = [(entry.row, entry.queue_rank) for entry in entries]
+        _check_comparable(ranks, titles["work_queue_sequence"], problems)
+    elif sequence and "work_queue" in titles and _sequences_restart(entries):
+        entries = _rank_queues_by_name(entries, titles["work_queue"], problems)
+    entries = sorted(entries, key=lambda entry: (entry.queue_rank, entry.rank))
+    if not sequence:
+        return entries
+    for _, group in groupby(entries, lambda entry: entry.queue_rank):
+        queue = list(group)
+        _check_comparable(sorted((entry.row, entry.rank) for entry in queue), sequence, problems)
+        for first, second in pairwise(queue):
+            if first.rank == second.rank:
+                cause = (
+                    f"{first.job.quay_crane!r} has this sequence in row {first.row} too; renumber "
+                    "one, or name a work_queue_sequence in columns if sequences restart"
+                )
+                problems.add(second.row, sequence, cause)
+    return entries
+
+
+def _check_comparable(ranks: list[tuple[int, Rank]], title: str, problems: Problems) -> None:
+    first_row, first = ranks[0]
+    for row, rank in ranks:
+        if rank.pattern != first.pattern:
+            cause = f"it is not written like that of row {first_row}, so their order is unclear"
+            problems.add(row, title, cause)
+
+
+def _sequences_restart(entries: list[Entry]) -> bool:
+    ranks = {entry.rank for entry in entries}
+    return len(ranks) < len(entries) or len({rank.pattern for rank in ranks}) > 1
+
+
+def _rank_queues_by_name(entries: list[Entry], title: str, problems: Problems) -> list[Entry]:
+    """Names tell the order if they are numbers, or if the file lists them in their own order."""
+    natural = {
+        name: _DIGITS.sub(lambda digits: digits[0].zfill(12), name)
+        for name in {entry.work_queue for entry in entries}
+    }
+    if not all(name.isdecimal() for name in natural):
+        for first, second in pairwise(entries):
+            if natural[first.work_queue] > natural[second.work_queue]:
+                cause = (
+                    f"nothing tells whether {quoted(first.work_queue)} or "
+                    f"{quoted(second.work_queue)} comes first; add a column work_queue_sequence, "
+                    "or put 'sequence:' in columns to keep the order of the rows"
+                )
+                problems.add(second.row, title, cause)
+                break
+    place = {name: k for k, name in enumerate(sorted(natural, key=natural.__getitem__))}
+    return [entry._replace(queue_rank=Rank("", (place[entry.work_queue],))) for entry in entries]

@@ -1,0 +1,264 @@
+"""The sheets of an xlsx workbook.
+
+The XML is streamed here because the quick libraries allocate a sheet's whole rectangle, which two
+far cells make gigabytes, and hand over a formula's error as an empty cell.
+"""
+
+from __future__ import annotations
+
+import io
+import posixpath
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import lru_cache
+from xml.parsers import expat
+
+from agv_dispatch.files import sizes
+from agv_dispatch.files.cells import Row, StoredNumber, trim
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.layout import unknown_name
+
+Attributes = dict[str, str]
+
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError),
+    *(LookupError, ValueError, OverflowError, NotImplementedError, RuntimeError),
+)
+_DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
+_LITERALS = re.compile(r'"[^"]*"|\\.|\[(?![hms]+\])[^\]]*\]')
+_ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
+_REFERENCE = re.compile(r"([A-Z]{1,3})(\d+)")
+_CHUNK_BYTES = 2**18
+_UNCOMPUTED = "#UNCOMPUTED!"
+
+
+def read_sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
+    """The rows that are not empty, of the sheet `wanted` or else of every visible sheet."""
+    try:
+        if data.count(b"PK\x01\x02") > sizes.WORKBOOK_PARTS:
+            raise Invalid(f"the workbook has more than {sizes.WORKBOOK_PARTS:,} parts")
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _Workbook(archive).sheets(wanted)
+    except _DAMAGE:
+        raise Invalid(
+            "the file is damaged or is no xlsx workbook; save it as xlsx or CSV"
+        ) from None
+
+
+class _Workbook:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._bytes = self._elements = self._cells = 0
+        self.strings: list[str] = []
+        self.formats: list[str] = []
+        self.epoch = datetime(1899, 12, 30)
+
+    def sheets(self, wanted: str | None) -> dict[str, list[Row]]:
+        book = dict(self._links("").values())["officeDocument"]
+        links, listed = self._links(book), []
+        for tag, attributes in self._outline(book):
+            if tag == "sheet":
+                listed.append(attributes)
+            elif tag == "workbookPr" and attributes.get("date1904") in ("1", "true"):
+                self.epoch = datetime(1904, 1, 1)
+        names = [sheet["name"] for sheet in listed]
+        if wanted is None:
+            listed = [sheet for sheet in listed if sheet.get("state", "visible") == "visible"]
+        elif not (listed := [s for s in listed if s["name"].casefold() == wanted.casefold()]):
+            raise Invalid(unknown_name("sheet", wanted, names))
+        for kind, path in links.values():
+            if kind == "sharedStrings":
+                self._read_part(path)
+            elif kind == "styles":
+                self._read_formats(path)
+        return {sheet["name"]: self._read_part(links[sheet["id"]][1]) for sheet in listed}
+
+    def count_cells(self, cells: int) -> None:
+        self._cells += cells
+        if self._cells > sizes.CELLS:
+            raise Invalid(sizes.TABLE_TOO_LARGE)
+
+    def _read_part(self, path: str) -> list[Row]:
+        part = _Cells(self)
+        self._stream(path, part.start, part.end, part.characters)
+        return [Row(number, cells) for number, cells in sorted(part.rows.items())]
+
+    def _links(self, path: str) -> dict[str, tuple[str, str]]:
+        folder, name = posixpath.split(path)
+        return {
+            link["Id"]: (
+                posixpath.basename(link["Type"]),
+                posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
+            )
+            for tag, link in self._outline(posixpath.join(folder, "_rels", f"{name}.rels"))
+            if tag == "Relationship"
+        }
+
+    def _read_formats(self, path: str) -> None:
+        codes, for_cells = dict.fromkeys(_DATE_FORMATS, "date"), False
+        for tag, attributes in self._outline(path):
+            if tag == "numFmt":
+                code = _LITERALS.sub("", attributes["formatCode"][:255].lower())
+                codes[int(attributes["numFmtId"])] = "date" if set(code) & set("dmyhs") else code
+            elif tag in ("cellXfs", "cellStyleXfs"):
+                for_cells = tag == "cellXfs"
+            elif tag == "xf" and for_cells:
+                self.formats.append(codes.get(int(attributes.get("numFmtId", 0)), ""))
+
+    def _outline(self, path: str) -> list[tuple[str, Attributes]]:
+        found = []
+
+        def note(tag: str, attributes: Attributes) -> None:
+            self.count_cells(10)  # a kept element takes the memory of about ten cells
+            found.append((tag, {_local(key): value for key, value in attributes.items()}))
+
+        self._stream(path, note, lambda tag: None, None)
+        return found
+
+    def _stream(
+        self,
+        path: str,
+        start: Callable[[str, Attributes], None],
+        end: Callable[[str], None],
+        characters: Callable[[str], None] | None,
+    ) -> None:
+        entry = self._archive.getinfo(path)
+        self._bytes += entry.file_size  # zipfile reads no further than the size that is stated
+        if self._bytes > sizes.UNPACKED_BYTES:
+            raise Invalid(f"the workbook unpacks to more than {sizes.UNPACKED_BYTES >> 20} MiB")
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("other methods unpack without a bound")
+        depth = 0
+
+        def opened(tag: str, attributes: Attributes) -> None:
+            nonlocal depth
+            depth += 1
+            if depth > sizes.NESTING:
+                raise ValueError("nested too deeply")
+            start(_local(tag) if ":" in tag else tag, attributes)
+
+        def closed(tag: str) -> None:
+            nonlocal depth
+            depth -= 1
+            end(_local(tag) if ":" in tag else tag)
+
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = opened, closed
+        parser.CharacterDataHandler = characters
+        parser.StartDoctypeDeclHandler = _refuse_doctype
+        with self._archive.open(entry) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                self._elements += chunk.count(b"<") - chunk.count(b"</")
+                endless_tag = len(chunk) == _CHUNK_BYTES and b"<" not in chunk
+                if endless_tag or self._elements > sizes.XML_ELEMENTS:
+                    raise Invalid(sizes.TABLE_TOO_LARGE)
+                parser.Parse(chunk)
+        parser.Parse(b"", True)
+
+
+class _Cells:
+    """Gathers a sheet's cells, or the strings that sheets share."""
+
+    def __init__(self, book: _Workbook) -> None:
+        self._book = book
+        self.rows: dict[int, list[str]] = {}
+        self._row, self._column = 0, -1
+        self._cell: Attributes = {}
+        self._text: list[str] = []
+        self._in_text = self._in_phonetics = self._formula = False
+
+    def start(self, tag: str, attributes: Attributes) -> None:
+        if tag == "c":
+            self._cell, self._formula = attributes, False
+            place = attributes.get("r")
+            self._column = _column(place.rstrip("0123456789")) if place else self._column + 1
+        elif tag == "v" or tag == "t":
+            self._in_text = not self._in_phonetics
+        elif tag == "row":
+            self._row, self._column = int(attributes.get("r", self._row + 1)), -1
+        elif tag == "f":
+            self._formula = True
+        elif tag == "rPh":
+            self._in_phonetics = True
+        elif tag == "mergeCell":
+            self._fill_down(attributes["ref"])
+
+    def characters(self, text: str) -> None:
+        if self._in_text:
+            self._text.append(text)
+
+    def end(self, tag: str) -> None:
+        self._in_text = False
+        if tag == "c":
+            if value := self._value(self._take_text()):
+                self._put(self._row, self._column, value)
+        elif tag == "si":
+            self._book.strings.append(_plain(self._take_text()))
+        elif tag == "rPh":
+            self._in_phonetics = False
+
+    def _take_text(self) -> str:
+        text = "".join(self._text)
+        self._text.clear()
+        return text
+
+    def _value(self, text: str) -> str:
+        kind = self._cell.get("t", "n")
+        if not text:
+            return _UNCOMPUTED if self._formula and kind != "str" else ""
+        if kind == "s":
+            return self._book.strings[int(text)]
+        if kind == "b":
+            return "TRUE" if text == "1" else "FALSE"
+        if kind != "n":
+            return _plain(text)
+        number, style = float(text), int(self._cell.get("s", 0))
+        code = self._book.formats[style] if style < len(self._book.formats) else ""
+        if code == "date" and 0 <= number < 2_900_000:
+            time = self._book.epoch + timedelta(milliseconds=round(number * 86_400_000))
+            return time.time().isoformat() if number < 1 else time.isoformat(" ")
+        # A spreadsheet shows 15 digits, and a format such as 0000 shows leading zeros.
+        return StoredNumber(f"{number:.15g}".zfill(0 if code.strip("0") else len(code)))
+
+    def _put(self, row: int, column: int, value: str) -> None:
+        cells = self.rows.setdefault(row, [])
+        if column >= sizes.COLUMNS or len(self.rows) > sizes.FILLED_ROWS:
+            raise Invalid(sizes.TABLE_TOO_LARGE)
+        missing = column + 1 - len(cells)
+        # A shared string is stored once, but costs time in every cell that shows it.
+        self._book.count_cells(max(missing, 1) + len(value) // 64)
+        cells.extend([""] * missing)
+        cells[column] = value
+
+    def _fill_down(self, area: str) -> None:
+        """A cell that is merged over several rows holds for each of them."""
+        corners = _REFERENCE.findall(area)
+        column, top, bottom = _column(corners[0][0]), int(corners[0][1]), int(corners[-1][1])
+        if value := Row(top, self.rows.get(top, [])).cell(column):
+            self._book.count_cells(max(bottom - top, 0))
+            for row in range(top + 1, bottom + 1):
+                if row in self.rows:
+                    self._put(row, column, value)
+
+
+def _plain(text: str) -> str:
+    return trim(_ESCAPE.sub(lambda m: chr(int(m[1], 16)), text) if "_x" in text else text)
+
+
+def _local(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+@lru_cache(maxsize=sizes.COLUMNS)
+def _column(letters: str) -> int:
+    if not _REFERENCE.fullmatch(f"{letters}1"):
+        raise ValueError("not a column")
+    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
+
+
+def _refuse_doctype(*_: object) -> None:
+    raise ValueError("a workbook declares no entities")
