@@ -1,0 +1,198 @@
+"""Plans a whole vessel call with no events: plan a horizon, fix its front, shift, and repeat.
+
+Fixed handovers enter the state as if they had been reported, while the clock stands still. So each
+horizon is chosen, framed and warm-started just as a live one is.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from agv_dispatch.control import commands
+from agv_dispatch.control.commitments import commitments
+from agv_dispatch.control.estimate import Estimator
+from agv_dispatch.control.fold import apply
+from agv_dispatch.control.framing import Framing
+from agv_dispatch.control.learning import mean_times
+from agv_dispatch.control.observe import observe
+from agv_dispatch.control.oneshot import answer_once
+from agv_dispatch.control.presenting import handovers_by_time, present_plan
+from agv_dispatch.control.situation import Situation, Steps, prepare
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model import limits
+from agv_dispatch.model.answers import Plan
+from agv_dispatch.model.errors import Invalid, Refusal
+from agv_dispatch.model.events import Handover
+from agv_dispatch.model.fields import moment
+from agv_dispatch.model.horizon import Bools, Horizon, Schedule
+from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.planning.exact import ExactSolver
+from agv_dispatch.planning.planner import plan, solve_in_process
+from agv_dispatch.planning.solution import Solution, as_it_stands, checked
+
+# Jobs times realizations. A longer call is planned on all its realizations, but judged on fewer.
+_MOST_JUDGED_DRAWS = 500_000
+# The state tells one AGV's handovers apart by their times, which zero durations would make equal.
+_TICK_S = 0.002
+
+
+def plan_shifting(
+    request: SolveRequest,
+    wall: float,
+    *,
+    exact: ExactSolver = solve_in_process,
+    search_moves: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    total_s: float = math.inf,
+    stop: threading.Event | None = None,
+) -> Plan:
+    """Each horizon gets `time_limit_s`, or less where `total_s` would not last for all of them.
+
+    `progress` is told the jobs fixed so far, and their total. Once `total_s` is spent or `stop` is
+    set, the greedy rule plans the rest and the status is `fallback`.
+    """
+    began = time.monotonic()
+    state, now = queued_state(request, wall)
+    call = _Call(state, now)
+    solutions: list[Solution] = []
+    overhead_s = 0.0  # of one shift, beside its solve
+    while call.jobs_left or not solutions:
+        shift_began = time.monotonic()
+        left_s = began + total_s - shift_began
+        hurried = left_s <= 0 or (stop is not None and stop.is_set())
+        if hurried:
+            state.terminal = with_settings(
+                state.terminal, horizon_jobs=limits.HORIZON_JOBS, realizations=1
+            )
+        situation = prepare(state, DispatchRequest(), now, call.rest)
+        horizon, solve_began = situation.horizon, time.monotonic()
+        fresh = int((~horizon.carried).sum())
+        last = fresh == call.jobs_left
+        shift = fresh if hurried or last else state.settings.release_jobs or math.ceil(fresh / 2)
+        if hurried:
+            start = as_it_stands(horizon, situation.start, situation.warm)
+            solution = dataclasses.replace(start, stood_in=True)
+        else:
+            shifts_left = 1 + math.ceil((call.jobs_left - fresh) / max(1, min(shift, fresh)))
+            options = situation.options(solve_began - shift_began)
+            limit_s = min(options.time_limit_s, left_s / shifts_left - overhead_s)
+            options = dataclasses.replace(options, time_limit_s=limit_s, search_moves=search_moves)
+            solution = plan(horizon, situation.start, options, exact, stop)
+        solve_s = time.monotonic() - solve_began
+        solutions.append(solution)
+        call.fix(situation, solution.schedule, shift)
+        overhead_s = time.monotonic() - shift_began - solve_s
+        if progress:
+            progress(call.whole.jobs - call.jobs_left, call.whole.jobs)
+    if len(solutions) == 1:
+        return answer_once(situation, solutions[0], time.monotonic() - began)
+    return call.answer(solutions, began)
+
+
+def with_settings(terminal: Terminal, **changes: object) -> Terminal:
+    return terminal.model_copy(update={"settings": terminal.settings.model_copy(update=changes)})
+
+
+def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, float]:
+    """A terminal that holds the request's jobs and has seen no event, and its present."""
+    if request.jobs and not request.terminal.agvs:
+        raise Invalid("there are jobs, but there is no AGV", ("terminal", "agvs"))
+    terminal = with_settings(request.terminal, clock="wall", learn=False)
+    now = request.now.timestamp() if request.now else round(wall, 3)
+    try:
+        state = apply(None, commands.configure(None, terminal, now))
+    except Refusal as refusal:
+        raise refusal.under("terminal") from None
+    record, _ = commands.add_jobs(state, request.jobs, now)
+    return (apply(state, record) if record else state), now
+
+
+class _WholeHorizon(Horizon):
+    @cached_property
+    def may_follow(self) -> Bools:
+        """A view of one row, since a square would not fit. P counts within one horizon only."""
+        ahead = np.arange(-self.jobs, self.jobs + 1)
+        may = ahead > 0 if self.agvs_keep_order else ahead != 0
+        return sliding_window_view(may, self.jobs)[self.jobs : 0 : -1]
+
+
+def frame_whole(state: TerminalState, now: float) -> Horizon:
+    """Every job of a state that has seen no event, as a horizon that is timed but never solved."""
+    terminal = state.terminal
+    most = max(2, _MOST_JUDGED_DRAWS // max(1, len(state.jobs)))
+    state.terminal = with_settings(terminal, realizations=min(state.settings.realizations, most))
+    estimator = Estimator(state, mean_times(state), now)
+    horizon = Framing(estimator, commitments(state, estimator), state.jobs).horizon()
+    state.terminal = terminal
+    return _WholeHorizon(**{f.name: getattr(horizon, f.name) for f in dataclasses.fields(horizon)})
+
+
+class _Call:
+    """What is fixed so far, numbered as in the horizon of the whole call."""
+
+    def __init__(self, state: TerminalState, now: float) -> None:
+        self.state, self.now = state, now
+        self.whole = whole = frame_whole(state, now)
+        self.number = {job: j for j, job in enumerate(whole.job_ids)}
+        self.fixed = Schedule([[] for _ in whole.agv_ids], [[] for _ in whole.crane_ids])
+        self.agv_seen_at = [-math.inf] * len(whole.agv_ids)
+        self.jobs_left = whole.jobs
+        self.rest: Steps = []  # of the last plan, which the next one starts from
+
+    def fix(self, situation: Situation, schedule: Schedule, jobs: int) -> None:
+        """Fixes every handover before the pick-up that would be one more than `jobs`."""
+        horizon = situation.horizon
+        if self.jobs_left and not horizon.jobs:
+            raise RuntimeError("jobs are left, but none can be planned")
+        timing = time_schedule(horizon, schedule)
+        # Where everything keeps queue order, no later job may be fixed ahead of an earlier one.
+        order = horizon.handovers if horizon.agvs_keep_order else handovers_by_time(timing)
+        pickups = [position for position, h in enumerate(order) if h % 2 == 0]
+        end = pickups[jobs] if jobs < len(pickups) else len(order)
+        agvs = timing.precedence.agv
+        for h in order[:end]:
+            self._fix_handover(
+                horizon.job_ids[h // 2], h % 2, agvs[h], self.now + timing.start_s.item(h)
+            )
+        self.rest = [
+            (horizon.job_ids[h // 2], h % 2 == 1, horizon.agv_ids[agvs[h]]) for h in order[end:]
+        ]
+
+    def _fix_handover(self, job: str, dropoff: int, agv: int, start: float) -> None:
+        h = 2 * self.number[job] + dropoff
+        crane = self.whole.crane.item(h)
+        self.fixed.crane_orders[crane].append(h)
+        if not dropoff:
+            self.fixed.routes[agv].append(h // 2)
+            self.jobs_left -= 1
+        self.agv_seen_at[agv] = max(start, self.agv_seen_at[agv] + _TICK_S)
+        event = Handover.model_construct(
+            id=job,
+            time=moment(self.agv_seen_at[agv]),
+            type="handover.started",
+            crane=self.whole.crane_ids[crane],
+            job=job,
+            agv=self.whole.agv_ids[agv],
+        )
+        observe(self.state, event, self.now)
+
+    def answer(self, solutions: list[Solution], began: float) -> Plan:
+        source = Counter(solution.source for solution in solutions).most_common(1)[0][0]
+        solution = dataclasses.replace(
+            checked(self.whole, self.fixed, source),
+            stood_in=any(solution.stood_in for solution in solutions),
+        )
+        timing = time_schedule(self.whole, solution.schedule)
+        report = solution.report(True, time.monotonic() - began)
+        return present_plan(self.whole, solution.schedule, timing, self.now, report)[0]
