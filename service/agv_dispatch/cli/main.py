@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from agv_dispatch.cli.common import note, say
+from agv_dispatch.cli.serve import serve
 from agv_dispatch.model.errors import Refusal
 
 EXIT_FAILED = 1
@@ -48,6 +49,7 @@ def _options(
 
 
 # Commands, in the order of --help: app.command("name")(function)
+app.command("serve")(serve)
 
 
 def main() -> None:

@@ -1,0 +1,96 @@
+"""CloudEvents 1.0 over HTTP, in structured, batched and binary mode, as events of ours."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+from urllib.parse import unquote
+
+from pydantic import ConfigDict, Field
+
+from agv_dispatch.api import documents
+from agv_dispatch.api.problems import Faults, HttpRefusal
+from agv_dispatch.model import limits
+from agv_dispatch.model.errors import Invalid, Path, Refusal
+from agv_dispatch.model.fields import Id, Message, Time
+from agv_dispatch.model.requests import EventBatch
+
+STRUCTURED, BATCHED = "application/cloudevents+json", "application/cloudevents-batch+json"
+_ATTRIBUTES = ("id", "type", "time")
+
+
+class CloudEvent(Message):
+    model_config = ConfigDict(extra="ignore")  # a sender may add extension attributes
+
+    specversion: Literal["1.0"]
+    id: Id
+    source: str = Field(min_length=1, max_length=2048)
+    """An id is unique within its source."""
+    type: Id
+    """An event type, alone or after a prefix, as in `com.example.agv.down`."""
+    time: Time
+    data: dict[str, Any]
+    """The event's other fields, as JSON."""
+
+
+class _Envelopes(Message):
+    events: list[CloudEvent] = Field(max_length=limits.EVENTS_PER_CALL)
+
+
+@dataclass(frozen=True)
+class Unwrapped:
+    batch: EventBatch
+    sent_ids: dict[str, str]  # by the id under which an event is stored
+
+
+def from_structured(document: Any) -> Unwrapped:
+    return _unwrap([document], batched=False)
+
+
+def from_batch(document: Any) -> Unwrapped:
+    if not isinstance(document, list):
+        raise Invalid("a batch of CloudEvents must be a JSON array")
+    return _unwrap(document, batched=True)
+
+
+def from_binary(headers: Mapping[str, str], data: Any) -> Unwrapped:
+    attributes = {k[3:]: unquote(v) for k, v in headers.items() if k.startswith("ce-")}
+    try:
+        return from_structured(attributes | {"data": data})
+    except Faults as faults:
+        first = faults.findings[0]
+        if first.field[:1] != ("data",):
+            header = f"ce-{first.field[0]}"
+            raise HttpRefusal(422, f"{header}: {first.detail}", header) from None
+        raise Faults([Invalid(f.detail, f.field[1:]) for f in faults.findings]) from None
+
+
+def _unwrap(sent: list[Any], *, batched: bool) -> Unwrapped:
+    def as_sent(finding: Refusal, *inside: str) -> Invalid:
+        index, rest = finding.field[1:2], finding.field[2:]
+        place: Path = rest if rest and rest[0] in _ATTRIBUTES else (*inside, *rest)
+        return Invalid(finding.detail, (*index, *place) if batched else place)
+
+    try:
+        envelopes = documents.validate({"events": sent}, _Envelopes).events
+    except Faults as faults:
+        raise Faults([as_sent(finding) for finding in faults.findings]) from None
+    events = [_flatten(envelope) for envelope in envelopes]
+    try:
+        batch = documents.validate({"events": events}, EventBatch)
+    except Faults as faults:
+        raise Faults([as_sent(finding, "data") for finding in faults.findings]) from None
+    return Unwrapped(batch, {e.id: ce.id for e, ce in zip(batch.events, envelopes, strict=True)})
+
+
+def _flatten(envelope: CloudEvent) -> dict[str, Any]:
+    """Two sources may use one id for different events, so the stored id holds both."""
+    both = f"{envelope.source}\n{envelope.id}".encode()
+    suffix = "@" + hashlib.blake2b(both, digest_size=8).hexdigest()
+    return envelope.data | {
+        "id": envelope.id[: limits.ID_CHARS - len(suffix)] + suffix,
+        "type": ".".join(envelope.type.split(".")[-2:]),
+        "time": envelope.time,
+    }

@@ -1,0 +1,57 @@
+"""The route that takes events."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from anyio import to_thread
+from fastapi import Request, Response
+
+from agv_dispatch.api import cloud_events, examples
+from agv_dispatch.api.access import needs
+from agv_dispatch.api.bodies import media_type, read_json, read_message
+from agv_dispatch.api.cloud_events import BATCHED, STRUCTURED, CloudEvent, Unwrapped
+from agv_dispatch.api.context import context_of
+from agv_dispatch.api.openapi import reference, request_body
+from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.control import commands
+from agv_dispatch.model.answers import EventsTaken, Rejection
+from agv_dispatch.model.requests import EventBatch
+
+router = api_router(tag="Events")
+_BODIES = {
+    "application/json": (reference(EventBatch), examples.EVENTS),
+    STRUCTURED: (reference(CloudEvent), examples.CLOUD_EVENT),
+    BATCHED: ({"type": "array", "items": reference(CloudEvent)}, [examples.CLOUD_EVENT]),
+}
+
+
+@router.post(f"{TERMINAL}/events", response_model=EventsTaken, openapi_extra=request_body(_BODIES))
+@needs("full-or-signed")
+async def report_events(t: TerminalName, request: Request) -> Response:
+    """Each event is judged alone. They may come twice, late or out of order.
+
+    CloudEvents are taken in structured, batched and binary mode. A Standard Webhooks signature
+    can stand in for a key.
+    """
+    sent = await _read_events(request)
+    taken = await to_thread.run_sync(
+        context_of(request).dispatcher.execute,
+        t,
+        lambda state, wall: commands.report(state, sent.batch.events, wall),
+    )
+    if sent.sent_ids:
+        rejected = [Rejection(id=sent.sent_ids[r.id], detail=r.detail) for r in taken.rejected]
+        taken = taken.model_copy(update={"rejected": rejected})
+    return answer(taken)
+
+
+async def _read_events(request: Request) -> Unwrapped:
+    media = media_type(request)
+    if media == STRUCTURED:
+        return await read_json(request, cloud_events.from_structured)
+    if media == BATCHED:
+        return await read_json(request, cloud_events.from_batch)
+    if "ce-specversion" in request.headers:
+        return await read_json(request, partial(cloud_events.from_binary, request.headers))
+    return Unwrapped(await read_message(request, EventBatch), {})

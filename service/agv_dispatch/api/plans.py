@@ -1,0 +1,65 @@
+"""Live dispatch, its last answers, and plans that are made once."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from anyio import to_thread
+from fastapi import Body, Request, Response
+
+from agv_dispatch.api import examples
+from agv_dispatch.api.context import TheDispatcher, context_of
+from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.control.records import Dispatched
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model.answers import Dispatch, Plan
+from agv_dispatch.model.errors import NotFound
+from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+
+router = api_router(tag="Plans")
+
+
+@router.post(f"{TERMINAL}/dispatch", response_model=Dispatch)
+async def dispatch(
+    t: TerminalName,
+    request: Request,
+    ask: Annotated[DispatchRequest | None, Body(examples=[{"within_s": 20}])] = None,
+) -> Response:
+    """Re-plans, then releases the next assignments."""
+    context = context_of(request)
+    return await to_thread.run_sync(
+        lambda: answer(
+            context.dispatcher.dispatch(t, ask or DispatchRequest(), request.state.began)
+        ),
+        limiter=context.dispatch_threads,
+    )
+
+
+@router.get(f"{TERMINAL}/assignments", response_model=Dispatch)
+def get_assignments(t: TerminalName, dispatcher: TheDispatcher) -> Response:
+    """The last dispatch answer, as it was given. Changes nothing."""
+    return answer(dispatcher.read(t, _last_dispatch).answer)
+
+
+@router.get(f"{TERMINAL}/plan", response_model=Plan)
+def get_plan(t: TerminalName, dispatcher: TheDispatcher) -> Response:
+    """The last plan over the whole horizon. Changes nothing."""
+    return answer(dispatcher.read(t, _last_dispatch).plan)
+
+
+@router.post("/v1/solve", response_model=Plan)
+async def solve(
+    problem: Annotated[SolveRequest, Body(examples=[examples.SOLVE])], request: Request
+) -> Response:
+    """Plans once and stores nothing. The horizon defaults to every job."""
+    context = context_of(request)
+    return await to_thread.run_sync(
+        lambda: answer(context.dispatcher.solve(problem, request.state.began)),
+        limiter=context.solve_threads,
+    )
+
+
+def _last_dispatch(state: TerminalState) -> Dispatched:
+    if state.dispatched is None:
+        raise NotFound("there is no plan yet: POST to this terminal's /dispatch first")
+    return state.dispatched

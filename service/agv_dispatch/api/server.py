@@ -1,0 +1,98 @@
+"""Runs the service until it is told to stop."""
+
+from __future__ import annotations
+
+import os
+import signal
+import socket
+import sys
+from types import FrameType
+from typing import Any
+
+import structlog
+import uvicorn
+
+from agv_dispatch.api.app import create_app
+from agv_dispatch.api.context import Context
+from agv_dispatch.api.settings import ServiceSettings
+from agv_dispatch.runtime.dispatcher import Dispatcher
+from agv_dispatch.runtime.logs import configure_logging
+from agv_dispatch.store.urls import default_store_url
+
+_DRAIN_S = 5
+_KEEP_ALIVE_S = 75  # longer than a proxy's and than the pause between two dispatches
+_log = structlog.get_logger()
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, context: Context) -> None:
+        config = uvicorn.Config(
+            create_app(context),
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=_KEEP_ALIVE_S,
+            timeout_graceful_shutdown=_DRAIN_S,
+        )
+        super().__init__(config)
+        self._context = context
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Uvicorn's own would raise the signal again, before the store is closed."""
+        self.force_exit = self.should_exit and sig == signal.SIGINT
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        _log.info("stopping")
+        self._context.stop_waiting()
+        await super().shutdown(sockets)
+
+
+def run(settings: ServiceSettings) -> None:
+    as_json = settings.log_format == "json" or (
+        settings.log_format == "auto" and not sys.stderr.isatty()
+    )
+    configure_logging(settings.log_level, as_json)
+    with _bind(settings.host, settings.port) as listener:
+        dispatcher = _open_dispatcher(settings)
+        try:
+            dispatcher.start()
+            server = _Server(Context(dispatcher, settings))
+            _announce(settings, listener.getsockname()[1])
+            server.run([listener])
+        finally:
+            dispatcher.close()
+    _log.info("stopped")
+
+
+def _open_dispatcher(settings: ServiceSettings) -> Dispatcher:
+    store = settings.store.get_secret_value() if settings.store else default_store_url()
+    options: dict[str, Any] = settings.model_dump(
+        include={"webhook_hosts", "solves_at_once"}, exclude_none=True
+    )
+    return Dispatcher(store, **options)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        code = getattr(error, "errno", None) or 0
+        reason = os.strerror(code).lower() if code > 0 else "no such host"
+        hint = "choose another with --host or --port"
+        raise OSError(f"cannot listen on {host!r}, port {port}: {reason}; {hint}") from None
+    # Connections inherit this. asyncio would set it only on sockets of its own making.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _announce(settings: ServiceSettings, port: int) -> None:
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    _log.info("listening", url=f"http://{host}:{port}", docs=f"http://{host}:{port}/docs")
+    if not settings.api_keys:
+        _log.info("no keys, so loopback only; to open up, set AGV_DISPATCH_API_KEYS and --host")
