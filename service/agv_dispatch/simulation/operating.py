@@ -1,0 +1,113 @@
+"""Plays the terminal operating system: it reports events to a dispatcher and obeys the answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.model import limits
+from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
+from agv_dispatch.model.events import Event
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.simulation.equipment import Box
+from agv_dispatch.simulation.link import Link, Post
+from agv_dispatch.simulation.promises import BrokenPromise, check_answer
+from agv_dispatch.simulation.scenario import Scenario, with_settings
+from agv_dispatch.simulation.score import Score, score
+from agv_dispatch.simulation.site import Site
+
+_STALL_S = 1800.0
+_USUAL_LINK = Link()
+
+
+class Service(Protocol):
+    """One terminal at a dispatcher, set up with `Scenario.as_told()`."""
+
+    def add_jobs(self, jobs: list[Job]) -> JobsAdded: ...
+    def report(self, events: list[Event]) -> EventsTaken: ...
+    def dispatch(self, ask: DispatchRequest) -> Dispatch: ...
+
+
+class OperatingSystem:
+    """Simulated time stands still during a call."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int, service: Service, link: Link = _USUAL_LINK
+    ) -> None:
+        own_yard = scenario.terminal.settings.yard_order == "first-come"
+        self.site = Site(scenario, seed, "loads-first" if own_yard else "obeys")
+        self.service, self.link = service, link
+        self.post = Post(scenario.begins, link.unreliable, seed)
+        told = scenario.as_told()
+        self._release_jobs = told.settings.release_jobs or len(told.agvs)
+        longest_drive_s = scenario.layout.travel_s.max() * self.site.mean_drive_factor
+        self._patience_s = _STALL_S + 3 * (link.tick_s + longest_drive_s)
+        for first in range(0, len(scenario.jobs), limits.JOBS_PER_CALL):
+            service.add_jobs(list(scenario.jobs[first : first + limits.JOBS_PER_CALL]))
+
+    def step(self) -> Dispatch:
+        """Asks and obeys, lets one tick pass, and reports what happened in it."""
+        site, link = self.site, self.link
+        within_s = None if link.by_count else link.tick_s
+        answer = self.service.dispatch(
+            DispatchRequest(now=self.post.time(site.now), within_s=within_s)
+        )
+        surprised = site.had_breakdown or link.unreliable or site.yard != "obeys"
+        check_answer(site, answer, self._release_jobs, self.post.delayed, surprised)
+        self._obey(answer)
+        site.run_until(site.now + link.tick_s)
+        self._report()
+        if site.finished:
+            self._report()  # what the link held back
+        elif site.now > site.occupied_until + self._patience_s:
+            left, idle_s = len(site.boxes) - site.delivered, site.now - site.occupied_until
+            raise BrokenPromise(f"no work was done for {idle_s:.0f} s, with {left} jobs left")
+        return answer
+
+    def _report(self) -> None:
+        events = self.post.carry(self.site.happenings)
+        self.site.happenings.clear()
+        for first in range(0, len(events), limits.EVENTS_PER_CALL):
+            taken = self.service.report(events[first : first + limits.EVENTS_PER_CALL])
+            if taken.rejected:
+                raise BrokenPromise(f"a true event was rejected: {taken.rejected[0].detail}")
+
+    def _obey(self, answer: Dispatch) -> None:
+        site = self.site
+        orders: dict[str, list[Box]] = {agv: [] for agv in site.vehicles}
+        for move in answer.assignments:
+            if not site.boxes[move.job].handovers and not site.vehicles[move.agv].faults:
+                orders[move.agv].append(site.boxes[move.job])
+        for agv, boxes in orders.items():
+            site.give_orders(site.vehicles[agv], boxes)
+        for name, crane in site.cranes.items():
+            if not crane.at_quay:
+                site.order_yard(crane, [site.boxes[j] for j in answer.yard_orders.get(name, [])])
+
+
+def play(
+    scenario: Scenario,
+    seed: int,
+    service: Service | None = None,
+    *,
+    search_moves: int | None = None,
+    link: Link = _USUAL_LINK,
+    on_tick: Callable[[Site], None] = lambda site: None,
+) -> Score:
+    """Without a `service`, a dispatcher in this process plans.
+
+    With `search_moves` its results repeat: `auto` is then the search alone, as the MILP that runs
+    beside it stops by the clock.
+    """
+    if service is None:
+        terminal = scenario.as_told()
+        if search_moves is not None and terminal.settings.solver == "auto":
+            terminal = with_settings(terminal, solver="search")
+        service = InMemoryTerminal(terminal, search_moves)
+    system = OperatingSystem(scenario, seed, service, link)
+    while not system.site.finished:
+        system.step()
+        on_tick(system.site)
+    return score(system.site)

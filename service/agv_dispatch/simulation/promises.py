@@ -1,0 +1,61 @@
+"""Holds a dispatcher's answer against the promises of the API."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from agv_dispatch.model.answers import Dispatch
+from agv_dispatch.model.events import AgvDown, Event, Handover
+from agv_dispatch.simulation.site import Site
+
+
+class BrokenPromise(Exception):
+    """The dispatcher gave an answer that it must not give, or let the terminal stand still."""
+
+
+def check_answer(
+    site: Site, answer: Dispatch, release_jobs: int, unheard: list[Event], surprised: bool
+) -> None:
+    """`surprised`: the terminal may have done something that forces a withdrawal."""
+    if len(answer.assignments) > release_jobs:
+        raise BrokenPromise(f"{len(answer.assignments)} assignments are open, over {release_jobs}")
+    for job, times in Counter(move.job for move in answer.assignments).items():
+        if times > 1:
+            raise BrokenPromise(f"{job!r} is released {times} times in one answer")
+    _check_assignments(site, answer, unheard)
+    _check_releases_stand(site, answer, surprised)
+    for crane, order in answer.yard_orders.items():
+        for job in order:
+            if job not in site.boxes or site.boxes[job].job.yard_crane != crane:
+                raise BrokenPromise(f"the order of {crane!r} holds {job!r}, which is not its job")
+
+
+def _check_assignments(site: Site, answer: Dispatch, unheard: list[Event]) -> None:
+    unheard_jobs = {event.job for event in unheard if isinstance(event, Handover)}
+    unheard_agvs = {event.agv for event in unheard if isinstance(event, AgvDown)}
+    for move in answer.assignments:
+        box, vehicle = site.boxes.get(move.job), site.vehicles.get(move.agv)
+        if box is None or vehicle is None:
+            fault = "one of them does not exist"
+        elif box.job.agv not in (None, move.agv):
+            fault = f"it is pinned to {box.job.agv!r}"
+        elif box.handovers and move.job not in unheard_jobs:
+            fault = "its pick-up was reported"
+        elif vehicle.faults and move.agv not in unheard_agvs:
+            fault = "that AGV was reported down"
+        else:
+            continue
+        raise BrokenPromise(f"{move.job!r} is released to {move.agv!r}, but {fault}")
+
+
+def _check_releases_stand(site: Site, answer: Dispatch, surprised: bool) -> None:
+    listed = {(move.job, move.agv) for move in answer.assignments}
+    withdrawn = {(w.job, w.agv) for w in answer.withdrawn}
+    for agv, vehicle in site.vehicles.items():
+        for job in (box.job.id for box in vehicle.orders):
+            if (job, agv) in listed:
+                continue
+            if (job, agv) not in withdrawn:
+                raise BrokenPromise(f"{job!r} was taken from {agv!r} without a withdrawal")
+            if not surprised:
+                raise BrokenPromise(f"{job!r} was withdrawn from {agv!r}, but nothing forced that")

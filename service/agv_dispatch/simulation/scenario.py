@@ -1,0 +1,89 @@
+"""What is played: a terminal, its work, and what goes wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from itertools import count, cycle, islice
+
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.layout import Layout, unknown_name
+from agv_dispatch.model.terminal import Agv, Settings, Terminal
+
+_USUAL_START = datetime(2026, 1, 1, 6, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """The AGV or crane ends the motion that it is in, and then stands still."""
+
+    unit: str
+    at_s: float
+    lasts_s: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The terminal's settings give the true losses, and whether its yard obeys."""
+
+    terminal: Terminal
+    jobs: Sequence[Job]
+    breakdowns: Sequence[Breakdown] = ()
+    start: datetime | None = None  # by default the earliest `not_before` or `free_at`
+    told: Terminal | None = None  # what the dispatcher believes, where that is not the truth
+
+    def __post_init__(self) -> None:
+        if not self.jobs:
+            raise Invalid("there is no job to simulate", ("jobs",))
+        if not self.terminal.agvs:
+            raise Invalid("there are jobs, but there is no AGV", ("agvs",))
+        seen = set()
+        for k, job in enumerate(self.jobs):
+            self.layout.check_job(job, ("jobs", k))
+            if job.id in seen:
+                raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
+            seen.add(job.id)
+        units = [*self.layout.agv_index, *(crane.id for crane in self.layout.cranes)]
+        for k, breakdown in enumerate(self.breakdowns):
+            if breakdown.unit not in units:
+                detail = unknown_name("AGV or crane", breakdown.unit, units)
+                raise Invalid(detail, ("breakdowns", k))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.terminal)
+
+    @cached_property
+    def stated_times(self) -> list[datetime]:
+        times = [job.not_before for job in self.jobs]
+        times += [crane.free_at for crane in self.layout.cranes]
+        times += [agv.free_at for agv in self.terminal.agvs]
+        return [time for time in times if time]
+
+    @cached_property
+    def begins(self) -> datetime:
+        return self.start or min(self.stated_times, default=_USUAL_START)
+
+    def seconds_to(self, time: datetime | None) -> float:
+        return max(0.0, (time - self.begins).total_seconds()) if time else 0.0
+
+    def as_told(self) -> Terminal:
+        """The terminal to give to a dispatcher: simulated time is its clock."""
+        return with_settings(self.told or self.terminal, clock="event", auto_dispatch=False)
+
+
+def with_settings(terminal: Terminal, **changes: object) -> Terminal:
+    settings = Settings.model_validate(terminal.settings.model_dump(exclude_unset=True) | changes)
+    return terminal.model_copy(update={"settings": settings})
+
+
+def with_fleet(terminal: Terminal, size: int) -> Terminal:
+    """The first `size` AGVs. Further ones start at the yard cranes, in turn."""
+    taken = {agv.id for agv in terminal.agvs}
+    names = (name for k in count(len(taken) + 1) if (name := f"AGV{k}") not in taken)
+    blocks = islice(cycle(terminal.yard_cranes), len(taken), max(size, len(taken)))
+    added = [Agv(id=name, at=block.id) for block, name in zip(blocks, names, strict=False)]
+    return terminal.model_copy(update={"agvs": terminal.agvs[:size] + added})
