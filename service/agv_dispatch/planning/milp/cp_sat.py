@@ -1,0 +1,125 @@
+"""Hands a program to CP-SAT, which counts time in whole ticks.
+
+If a tick of a millisecond or more divides every duration, nothing is lost. Otherwise every row is
+rounded in favour of the solution, so that the bound still holds for the program as it was given.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from agv_dispatch.planning.exact import SolverFailure
+from agv_dispatch.planning.milp.program import Outcome, Program, Row, seconds_left
+
+_EXACT_TICKS_PER_S = (1, 10, 100, 1000)
+_FINE_TICKS_PER_S = 100_000
+_MOST_TICKS = 2.0**42
+_MOST_ACTIVITY = 2.0**60
+_MOST_ROW_SCALE = 10**7
+_DUST = 1e-6  # of a tick: what floating-point sums are off by
+PARAMS: dict = {}
+
+
+def solve_with_cp_sat(program: Program) -> Outcome:
+    ticks = _Ticks(program)
+    model = ticks.model()
+    solver = cp_model.CpSolver()
+    parameters = solver.parameters
+    parameters.num_workers = 1
+    parameters.linearization_level = 2
+    parameters.catch_sigint_signal = False
+    for k, v in PARAMS.items():
+        setattr(parameters, k, v)
+    parameters.max_time_in_seconds = seconds_left(program.deadline)
+    status = solver.solve(model)
+    PARAMS_OUT.append(solver.deterministic_time)
+    if status == cp_model.UNKNOWN:
+        return Outcome(None, None, optimal=False)
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        raise SolverFailure(f"CP-SAT ended as {status.name}: {solver.solution_info()}")
+    values = np.array(list(solver.response_proto.solution)) / ticks.scale
+    return Outcome(values.tolist(), solver.best_objective_bound, status == cp_model.OPTIMAL)
+
+
+PARAMS_OUT = []
+
+
+class _Ticks:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.per_s, self.exact = self._choose()
+        self.scale = np.where(program.is_time, self.per_s, 1.0)
+
+    def _choose(self) -> tuple[float, bool]:
+        program, is_time = self.program, self.program.is_time
+        longest = max(map(abs, [1.0, *program.low, *program.high]))
+        fine = min(_FINE_TICKS_PER_S, _MOST_TICKS / longest)
+        seconds = [s for v, s in enumerate(program.low) if is_time[v]]
+        for row in program.rows:
+            factors = [c for v, c in zip(*row[:2], strict=True) if is_time[v]]
+            if factors not in ([], [1], [-1], [1, -1]):  # a mean of times falls between ticks
+                return fine, False
+            if factors:
+                seconds += [row.least, *row.coefficients]
+        given = np.array(seconds)
+        for per_s in _EXACT_TICKS_PER_S:
+            if per_s <= fine and (abs(given * per_s - np.rint(given * per_s)) < _DUST).all():
+                return per_s, True
+        return fine, False
+
+    def _whole(self, values: list[float]) -> list[int]:
+        ticks = np.floor(np.array(values) * self.scale + (0.01 if self.exact else 0.0))
+        whole: list[int] = ticks.astype(np.int64).tolist()
+        return whole
+
+    def model(self) -> cp_model.CpModel:
+        program, model = self.program, cp_model.CpModel()
+        proto = model.proto
+        for domain in zip(self._whole(program.low), self._whole(program.high), strict=True):
+            proto.variables.add().domain.extend(domain)
+        for count, row in enumerate(program.rows):
+            if count % 1024 == 0:
+                seconds_left(program.deadline)
+            coefficients, least = self._row(row)
+            constraint = proto.constraints.add()
+            if row.when is not None:
+                constraint.enforcement_literal.append(row.when)
+            linear = constraint.linear
+            linear.vars.extend(row.variables)
+            linear.coeffs.extend(coefficients)
+            linear.domain.extend((least, least if row.exactly else cp_model.INT_MAX))
+        priced = np.flatnonzero(program.cost)
+        objective = proto.floating_point_objective
+        objective.vars.extend(priced.tolist())
+        objective.coeffs.extend((program.cost / self.scale)[priced].tolist())
+        objective.offset = program.offset
+        proto.solution_hint.vars.extend(range(len(program.hint)))
+        proto.solution_hint.values.extend(self._whole(program.hint))
+        return model
+
+    def _row(self, row: Row) -> tuple[list[int], int]:
+        """Any solution of the row, with its times rounded down, is one of the result."""
+        timed = [self.program.is_time[v] for v in row.variables]
+        if not any(timed):
+            return [round(c) for c in row.coefficients], round(row.least)
+        terms = list(zip(row.coefficients, timed, strict=True))
+        if self.exact:
+            whole = [round(c if is_time else c * self.per_s) for c, is_time in terms]
+            return whole, round(row.least * self.per_s)
+        scale = self._row_scale(row, [c for c, is_time in terms if is_time])
+        whole = [math.ceil(c * scale * (1 if t else self.per_s) - _DUST) for c, t in terms]
+        lost = sum(c for c, is_time in zip(whole, timed, strict=True) if is_time and c > 0)
+        return whole, math.floor(row.least * scale * self.per_s - 0.01 * scale) - max(0, lost - 1)
+
+    def _row_scale(self, row: Row, factors: list[float]) -> int:
+        """The power of ten that makes the factors of times whole, as far as 64 bits allow."""
+        scale = 1
+        while any(abs(c * scale - round(c * scale)) > _DUST for c in factors):
+            size = sum(abs(c) * self.program.high[v] for v, c in zip(*row[:2], strict=True))
+            if scale == _MOST_ROW_SCALE or size * self.per_s * scale * 10 > _MOST_ACTIVITY:
+                break
+            scale *= 10
+        return scale

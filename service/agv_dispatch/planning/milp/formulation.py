@@ -1,0 +1,170 @@
+"""The MILP: a binary for each choice, and a time for each moment in each realization."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from agv_dispatch.model.horizon import Schedule
+from agv_dispatch.planning.milp.network import HELD
+from agv_dispatch.planning.milp.program import Program, Row
+from agv_dispatch.planning.milp.ranges import Ranges
+from agv_dispatch.planning.milp.routing import Routing
+
+# A circle of waits shorter than this could hide in a solver's tolerances.
+_INSTANT_S = 0.5
+
+
+class _Time(NamedTuple):
+    """A variable, if there is one, plus a constant."""
+
+    variable: int | None
+    plus: float
+
+    def after(self, lag: float) -> _Time:
+        return _Time(self.variable, self.plus + lag)
+
+
+class _Wait(NamedTuple):
+    until: _Time
+    when: int | None
+    in_start: bool
+
+
+class Formulation:
+    def __init__(self, ranges: Ranges, deadline: float) -> None:
+        self.ranges, self.network = ranges, ranges.network
+        network = self.network
+        self.program = Program(deadline)
+        self.routing = Routing(self.program, ranges)
+        self.literal: dict[int, int | None] = {HELD: None, **self.routing.binary}  # by choice
+        self.waits = network.waits.where(np.append(ranges.possible, True)[network.waits.choice])
+        self._yard_orders()
+        self.times = [self._times(r) for r in range(network.realizations)]
+        for r in range(network.realizations):
+            self._handovers(r)
+        self._delay_cuts()
+        self._no_circles_of_instants()
+        self._worst_realization()
+        self.program.price_hint_at(network.start_cost)
+
+    def schedule(self, values: list[float]) -> Schedule:
+        traded = {pair for pair, stands in self.stands.items() if values[stands] < 0.5}
+        routes = self.routing.routes(self.routing.chosen(values))
+        return Schedule(routes, self.network.choices.crane_orders(traded))
+
+    def _yard_orders(self) -> None:
+        links, pairs = len(self.network.job), self.network.pairs
+        self.stands: dict[tuple[int, int], int] = {}
+        for choice, pair in enumerate(pairs, links):
+            self.literal[choice] = None
+            if self.ranges.possible[choice + len(pairs)]:
+                stands = self.stands[pair] = self.program.add_binary(True)
+                self.literal[choice], self.literal[choice + len(pairs)] = stands, ~stands
+
+    def _times(self, r: int) -> dict[int, int]:
+        network, moving = self.network, self.ranges.moving
+        columns = (times[moving, r] for times in (self.ranges.low, self.ranges.high))
+        hint, cost = network.start_s[moving, r], network.weight[moving] / network.realizations
+        specs = np.column_stack([*columns, hint, cost]).tolist()
+        return {m: self.program.add_time(*s) for m, s in zip(moving.tolist(), specs, strict=True)}
+
+    def _handovers(self, r: int) -> None:
+        """A handover waits for its crane and its AGV, and a cushion longer if both are just due."""
+        start, variable, waits = self.network.start_s[:, r].tolist(), self.times[r], self.waits
+
+        def time(moment: int, lag: float = 0.0) -> _Time:
+            if moment in variable:
+                return _Time(variable[moment], lag)
+            return _Time(None, start[moment] + lag)
+
+        in_start = [*self.network.in_start.tolist(), True]
+        sides: dict[int, tuple[list[_Wait], list[_Wait]]] = defaultdict(lambda: ([], []))
+        columns = (waits.earlier, waits.later, waits.lag_s[:, r], waits.for_agv, waits.choice)
+        for earlier, later, lag, for_agv, choice in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
+            wait = _Wait(time(earlier, lag), self.literal[choice], in_start[choice])
+            sides[later][for_agv].append(wait)
+        for moment, (for_crane, for_agv) in sides.items():
+            if cushion := self.network.cushion_s.item(moment):
+                ready = [self._latest(for_crane), self._latest(for_agv)]
+                self._not_before(time(moment, -cushion), ready)
+                for until in ready:
+                    self._not_before(time(moment), [until])
+            else:
+                for wait in for_crane + for_agv:
+                    self._not_before(time(moment), [wait.until], wait.when)
+
+    def _latest(self, waits: list[_Wait]) -> _Time:
+        if len(waits) == 1:
+            return waits[0].until
+        program = self.program
+        lows = [self._value(program.low, w.until) for w in waits]
+        low = max([min(lows), *(s for s, w in zip(lows, waits, strict=True) if w.when is None)])
+        high = max(self._value(program.high, w.until) for w in waits)
+        hint = max(self._value(program.hint, w.until) for w in waits if w.in_start)
+        latest = _Time(program.add_time(low, high, hint), 0.0)
+        for wait in waits:
+            self._not_before(latest, [wait.until], wait.when)
+        return latest
+
+    @staticmethod
+    def _value(values: list[float], time: _Time) -> float:
+        return time.plus if time.variable is None else values[time.variable] + time.plus
+
+    def _not_before(self, time: _Time, others: list[_Time], when: int | None = None) -> None:
+        """`time` is at least the mean of `others`. A row that the ranges imply is left out."""
+        program, count = self.program, len(others)
+        terms: dict[int, float] = {} if time.variable is None else {time.variable: count}
+        least, slack = -count * time.plus, count * self._value(program.low, time)
+        for other in others:
+            least += other.plus
+            slack -= self._value(program.high, other)
+            if other.variable is not None:
+                terms[other.variable] = terms.get(other.variable, 0) - 1
+        if terms and slack < 0:
+            program.add_row(Row(list(terms), list(terms.values()), least, when))
+
+    def _delay_cuts(self) -> None:
+        """Rows that hold only when a link is taken say nothing in the relaxation. These do."""
+        ranges, routing = self.ranges, self.routing
+        finishes = [m for m in dict.fromkeys(self.network.finishes) if self.network.moves[m]]
+        for job in routing.into:
+            reached = ranges.longest[ranges.index[2 * job], ranges.index[finishes], 0] > -np.inf
+            for moment in {2 * job, *np.array(finishes, dtype=int)[reached].tolist()}:
+                delays = routing.delays(job, moment).T.tolist()
+                for variable, by_link in zip(self.times, delays, strict=True):
+                    routing.add_delay_cut(job, variable[moment], by_link)
+
+    def _no_circles_of_instants(self) -> None:
+        """Times rule out any circle that takes time. Ranks rule out the others."""
+        program, order, waits = self.program, self.network.order, self.waits
+        between_handovers = (waits.earlier >= 0) & (waits.later < 2 * self.network.horizon.jobs)
+        waits = waits.where(between_handovers & (waits.lag_s.max(axis=1) < _INSTANT_S))
+        ranked = {*waits.earlier.tolist(), *waits.later.tolist()}
+        in_order = (moment for moment in order if moment in ranked)
+        rank = {m: program.add_integer(0, len(ranked), k) for k, m in enumerate(in_order)}
+        for earlier, later, choice in zip(waits.earlier, waits.later, waits.choice, strict=True):
+            program.add_row(Row([rank[later], rank[earlier]], [1, -1], 1, self.literal[choice]))
+
+    def _worst_realization(self) -> None:
+        network, program = self.network, self.program
+        if not network.worst_case_weight:
+            return
+        worst = add_worst_cost(program, self.ranges)
+        for r, variable in enumerate(self.times):
+            costs = {v: network.weight.item(moment) for moment, v in variable.items()}
+            costs |= {v: network.link_cost.item(k, r) for k, v in self.routing.binary.items()}
+            terms = {v: -cost for v, cost in costs.items() if cost}
+            rest = network.start_costs.item(r) + sum(c * program.hint[v] for v, c in terms.items())
+            program.add_row(Row([worst, *terms], [1, *terms.values()], rest))
+
+
+def add_worst_cost(program: Program, ranges: Ranges) -> int:
+    network, least = ranges.network, ranges.least_costs()
+    weight, costs = network.worst_case_weight, network.start_costs
+    most = min((network.start_cost - least.mean()) / weight, len(costs) * network.start_cost)
+    return program.add_time(least.max(), most, costs.max(), weight)

@@ -1,0 +1,86 @@
+"""The binaries that give each open job its predecessor, with the rows that concern them alone."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from agv_dispatch.model.horizon import Floats
+from agv_dispatch.planning.milp.program import Program, Row
+from agv_dispatch.planning.milp.ranges import Ranges
+
+
+class Routing:
+    def __init__(self, program: Program, ranges: Ranges) -> None:
+        self.program, self.ranges, self.network = program, ranges, ranges.network
+        network = self.network
+        self.predecessor: list[int] = network.predecessor.tolist()
+        self.job: list[int] = network.job.tolist()
+        costs, in_start = network.link_cost.mean(axis=1).tolist(), network.in_start.tolist()
+        links: list[int] = np.flatnonzero(ranges.possible[: len(costs)]).tolist()
+        self.binary = {link: program.add_binary(in_start[link], costs[link]) for link in links}
+        self.into: dict[int, list[int]] = defaultdict(list)  # by job: links
+        for link in links:
+            self.into[self.job[link]].append(link)
+        self._one_predecessor_each()
+        self._one_successor_at_most()
+        self._allowed_agvs()
+
+    def chosen(self, values: list[float]) -> list[int]:
+        return [link for link, binary in self.binary.items() if values[binary] > 0.5]
+
+    def routes(self, links: list[int]) -> list[list[int]]:
+        return self.network.choices.routes((self.predecessor[k], self.job[k]) for k in links)
+
+    def delays(self, job: int, moment: int) -> Floats:
+        """By link into `job`: how far past its earliest time it puts `moment`, at the least."""
+        ranges, network, links = self.ranges, self.network, self.into[job]
+        arrival = ranges.low[network.link_earlier[links]] + network.link_lag_s[links]
+        path = ranges.longest[ranges.index[2 * job], ranges.index[moment]]
+        delays: Floats = np.maximum(0.0, arrival + path - ranges.low[moment])
+        return delays
+
+    def add_delay_cut(self, job: int, time: int, delays: list[float]) -> None:
+        """A job takes exactly one link, so their delays add up to a bound on a time."""
+        late = {self.binary[k]: -s for k, s in zip(self.into[job], delays, strict=True) if s > 1e-6}
+        if late:
+            self.program.add_row(Row([time, *late], [1, *late.values()], self.program.low[time]))
+
+    def _one_predecessor_each(self) -> None:
+        for links in self.into.values():
+            binaries = [self.binary[link] for link in links]
+            self.program.add_row(Row(binaries, [1] * len(links), 1, exactly=True))
+
+    def _one_successor_at_most(self) -> None:
+        out_of = defaultdict(list)
+        for link, binary in self.binary.items():
+            out_of[self.predecessor[link]].append(binary)
+        for binaries in out_of.values():
+            if len(binaries) > 1:
+                self.program.add_row(Row(binaries, [-1] * len(binaries), -1))
+
+    def _allowed_agvs(self) -> None:
+        """Links name no AGV. Where AGVs differ in what they may do, a link passes on the kind."""
+        choices, program, jobs = self.network.choices, self.program, self.network.horizon.jobs
+        allowed = choices.allowed[choices.open_jobs]
+        working = np.flatnonzero(allowed.any(axis=0))
+        if allowed[:, working].all():
+            return
+        kinds, kind_of = np.unique(allowed[:, working], axis=1, return_inverse=True)
+        kind = {}  # by head of a chain
+        for v, its_kind in zip(working.tolist(), kind_of.ravel().tolist(), strict=True):
+            kind[jobs + v] = program.add_integer(its_kind, its_kind, its_kind)
+            for job in choices.start.routes[v]:
+                if job in choices.chains:
+                    kind[job] = program.add_integer(0, kinds.shape[1] - 1, its_kind)
+        for job, may in zip(choices.open_jobs.tolist(), kinds, strict=True):
+            if not may.all():
+                options = np.flatnonzero(may).tolist()
+                takes = [program.add_binary(k == program.hint[kind[job]]) for k in options]
+                program.add_row(Row(takes, [1] * len(takes), 1, exactly=True))
+                program.add_row(Row([kind[job], *takes], [-1, *options], 0, exactly=True))
+        head = dict(zip(choices.ends.tolist(), choices.heads.tolist(), strict=True))
+        for link, binary in self.binary.items():
+            ends = [kind[head[self.predecessor[link]]], kind[self.job[link]]]
+            program.add_row(Row(ends, [1, -1], 0, when=binary, exactly=True))

@@ -1,0 +1,81 @@
+"""Runs one task of an exact solver, from the horizon to a checked schedule."""
+
+from __future__ import annotations
+
+import time
+
+from agv_dispatch.model.check import check
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.horizon import Schedule
+from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.planning.bounds import durations
+from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
+from agv_dispatch.planning.milp.benders import Benders
+from agv_dispatch.planning.milp.choices import Choices
+from agv_dispatch.planning.milp.cp_sat import solve_with_cp_sat
+from agv_dispatch.planning.milp.formulation import Formulation
+from agv_dispatch.planning.milp.network import Network
+from agv_dispatch.planning.milp.program import OutOfTime, require_time
+from agv_dispatch.planning.milp.ranges import Ranges
+from agv_dispatch.planning.milp.scip import solve_with_scip
+from agv_dispatch.planning.milp.verdict import verdict
+
+# Numpy narrows the ranges for this many links in the time that one row takes.
+_LINKS_PER_ROW = 10
+
+
+def solve_exact(task: ExactTask) -> ExactResult:
+    deadline = time.monotonic() + task.time_limit_s
+    horizon = task.horizon
+    if task.backend == "benders" and horizon.yard_order != "fixed":
+        detail = f"solver 'benders' needs yard_order 'fixed', not {horizon.yard_order!r}"
+        raise Invalid(detail, ("settings", "solver"))
+    if not horizon.jobs:
+        return ExactResult(task.start, 0.0, proven=True)
+    try:
+        ranges = prepare_ranges(task, deadline)
+        schedule, cost, bound = _solve(task, ranges, deadline)
+    except OutOfTime:
+        return ExactResult(None, None, proven=False)
+    # A first-come yard is held in one order, though other routes would give it another.
+    provable = task.window is None and horizon.yard_order != "first-come"
+    return verdict(schedule, cost, bound if provable else None)
+
+
+def prepare_ranges(task: ExactTask, deadline: float) -> Ranges:
+    horizon = task.horizon
+    jobs = horizon.jobs if task.window is None else len(task.window)
+    links = jobs * (jobs + len(horizon.agv_ids)) + horizon.jobs * len(horizon.agv_ids) // 10
+    require_time(deadline, links * durations(horizon).handling_s.shape[1] // _LINKS_PER_ROW)
+    return Ranges(Network(Choices(horizon, task.start, task.window)))
+
+
+def _solve(
+    task: ExactTask, ranges: Ranges, deadline: float
+) -> tuple[Schedule, float, float | None]:
+    network = ranges.network
+    schedule, cost = task.start, network.start_cost
+    if (ranges.possible == network.in_start).all():
+        return schedule, cost, cost
+    if task.backend == "benders":
+        require_time(deadline, int(ranges.possible.sum()))
+        benders = Benders(ranges, deadline)
+        benders.solve()
+        if benders.bound is None:
+            raise OutOfTime
+        return benders.schedule, benders.cost, benders.bound
+    require_time(deadline, int(ranges.possible.sum()) * network.realizations)
+    formulation = Formulation(ranges, deadline)
+    solve = solve_with_scip if task.backend == "scip" else solve_with_cp_sat
+    outcome = solve(formulation.program)
+    if outcome.values is None:
+        raise OutOfTime
+    found = formulation.schedule(outcome.values)
+    try:
+        if found != schedule and (found_cost := check(task.horizon, found)) < cost:
+            schedule, cost = found, found_cost
+    except InvalidSchedule as error:
+        # A window does not see a circle of instants that runs through the held part.
+        if task.window is None:
+            raise SolverFailure(f"{task.backend} broke a rule: {error}") from error
+    return schedule, cost, outcome.bound
