@@ -1,0 +1,170 @@
+"""The service without HTTP: the one place where the store, the solvers and the background meet."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from agv_dispatch.control import commands
+from agv_dispatch.control.oneshot import answer_once, prepare_once
+from agv_dispatch.control.records import Record
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model.answers import Dispatch, EventsTaken, Plan
+from agv_dispatch.model.errors import Conflict
+from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.planning.exact import ExactSolver
+from agv_dispatch.runtime.autopilot import Autopilot
+from agv_dispatch.runtime.delivery import Courier
+from agv_dispatch.runtime.errors import Busy, Unavailable
+from agv_dispatch.runtime.keeper import Keeper
+from agv_dispatch.runtime.metrics import Metrics
+from agv_dispatch.runtime.outbox import OutboundMessage
+from agv_dispatch.runtime.replanning import Replanner
+from agv_dispatch.runtime.solvers import Solvers
+from agv_dispatch.runtime.streams import Streams
+from agv_dispatch.runtime.subscriptions import Subscriptions
+from agv_dispatch.runtime.terminals import Command, Terminals
+from agv_dispatch.runtime.turns import GivingWay, Turns
+from agv_dispatch.runtime.upkeep import Upkeep
+from agv_dispatch.runtime.webhook_models import FailedDelivery, Webhook, WebhookCreated
+from agv_dispatch.store.urls import open_store, retention_of
+
+T = TypeVar("T")
+
+MOST_TERMINALS = 1_000
+_CLOSING_S = 2.0
+
+
+class Dispatcher:
+    """Synchronous and thread-safe. `began` is `time.monotonic()` when a request came in."""
+
+    def __init__(
+        self,
+        store_url: str,
+        *,
+        webhook_hosts: Sequence[str] = ("127.0.0.1", "localhost"),
+        solves_at_once: int = 2,
+        exact: ExactSolver | None = None,
+    ) -> None:
+        self.metrics = metrics = Metrics()
+        self.store = open_store(store_url)
+        self.solvers = Solvers(metrics, exact)
+        self._stopping = threading.Event()
+        self._terminals = terminals = Terminals(self.store, metrics)
+        self._turns = Turns(self._stopping)
+        self._replanner = Replanner(terminals, self.solvers, self._turns, metrics)
+        self._subscriptions = Subscriptions(self.store, webhook_hosts)
+        self._streams = Streams(terminals, self._stopping)
+        self.upkeep = Upkeep(terminals, retention_of(store_url), metrics, self._stopping)
+        courier = Courier(self.store, self._subscriptions, metrics)
+        self.keeper = Keeper(terminals, Autopilot(terminals, self._replanner), courier, metrics)
+        self._solves_at_once = solves_at_once
+        self._offline_slots = threading.BoundedSemaphore(solves_at_once)
+
+    def start(self) -> None:
+        self.solvers.start()
+        self.upkeep.start()
+        self.keeper.start()
+
+    def stop_waiting(self) -> None:
+        """Ends solves early and wakes every wait, so that the requests under way can drain."""
+        self._stopping.set()
+        self._turns.wake()
+        self._streams.wake_all()
+        self.keeper.stop()
+
+    def close(self) -> None:
+        self.stop_waiting()
+        self.solvers.close()
+        self.keeper.join(_CLOSING_S)
+        self.store.close()
+
+    def not_ready(self) -> str | None:
+        if self._stopping.is_set():
+            return "the service is shutting down"
+        try:
+            self.store.ping()
+        except Unavailable as error:
+            return error.detail
+        return self.solvers.not_ready() or (None if self.upkeep.loaded else "terminals are loading")
+
+    def terminals(self) -> list[str]:
+        return sorted(self.store.heads())
+
+    def put_terminal(self, t: str, terminal: Terminal) -> bool:
+        """Returns whether it was created."""
+        with self._terminals.current(t) as copy:
+
+            def configure(wall: float) -> tuple[Record | None, bool]:
+                state = copy.folded.state if copy.folded else None
+                if state is None and len(self._terminals.copies()) > MOST_TERMINALS:
+                    raise Conflict(f"a store holds at most {MOST_TERMINALS:,} terminals")
+                return commands.configure(state, terminal, wall), state is None
+
+            return self._terminals.write(copy, configure)
+
+    def delete_terminal(self, t: str) -> None:
+        self._terminals.delete(t)
+
+    def read(self, t: str, view: Callable[[TerminalState], T]) -> T:
+        """`view` runs under the terminal's lock, and must keep nothing that the state changes."""
+        return self._terminals.read(t, view)
+
+    def execute(self, t: str, command: Command[T]) -> T:
+        """`command` runs again if another replica wrote first."""
+        answer = self._terminals.execute(t, command)
+        if isinstance(answer, EventsTaken):
+            self.metrics.count_events(answer)
+        return answer
+
+    def dispatch(self, t: str, ask: DispatchRequest, began: float | None = None) -> Dispatch:
+        return self._replanner.dispatch(t, ask, time.monotonic() if began is None else began)
+
+    def solve(self, request: SolveRequest, began: float | None = None) -> Plan:
+        began = time.monotonic() if began is None else began
+        with self.offline_slot():
+            situation = prepare_once(request, time.time())
+            budget_s = began + situation.settings.time_limit_s - time.monotonic()
+            stop = GivingWay(self._turns)
+            solution = self.solvers.solve(situation, budget_s, stop, self.solvers.offline)
+            plan = answer_once(situation, solution, time.monotonic() - began)
+        self.metrics.count_solve("solve", plan.solve, solution.failure is not None)
+        return plan
+
+    @contextmanager
+    def offline_slot(self) -> Iterator[None]:
+        """One of the places for heavy work that is not live dispatch."""
+        if self._stopping.is_set():
+            raise Unavailable("the service is shutting down")
+        if not self._offline_slots.acquire(blocking=False):
+            raise Busy(f"all {self._solves_at_once} places for solves are taken")
+        try:
+            yield
+        finally:
+            self._offline_slots.release()
+
+    def add_webhook(self, t: str, url: str) -> WebhookCreated:
+        created = self._subscriptions.add(t, url)
+        self.keeper.look_now()
+        return created
+
+    def webhooks(self, t: str) -> list[Webhook]:
+        return self._subscriptions.listed(t)
+
+    def delete_webhook(self, t: str, id: str) -> None:
+        self._subscriptions.delete(t, id)
+        self.keeper.look_now()
+
+    def rotate_webhook_secret(self, t: str, id: str) -> WebhookCreated:
+        return self._subscriptions.rotate(t, id)
+
+    def failed_deliveries(self, t: str, id: str) -> list[FailedDelivery]:
+        return self._subscriptions.find(t, id)[1].failures
+
+    def messages(self, t: str, after: str | None, wait_s: float) -> list[OutboundMessage]:
+        """Those after the one with this id. Without a known id, from the latest answer on."""
+        return self._streams.messages(t, after, wait_s)

@@ -1,0 +1,40 @@
+"""Keeps the interpreter's own pauses short. These settings hold for the whole process."""
+
+from __future__ import annotations
+
+import gc
+import sys
+import time
+
+# A call that stores an event gives up the GIL some dozen times, and waits this long for it each
+# time that a dispatch is busy in Python. The default is 5 ms.
+_SWITCH_INTERVAL_S = 0.0003
+_LONGEST_COLLECTION_S = 0.008
+_OLDEST_GENERATION = 2
+
+
+class _FreezeSurvivors:
+    """A full collection visits every job of every terminal, until they are frozen.
+
+    Frozen objects are still freed by their reference counts, and state holds no cycles.
+    """
+
+    began = 0.0
+
+    def __call__(self, phase: str, info: dict[str, int]) -> None:
+        if info["generation"] != _OLDEST_GENERATION:
+            return
+        if phase == "start":
+            self.began = time.thread_time()
+        elif time.thread_time() - self.began > _LONGEST_COLLECTION_S:
+            gc.freeze()
+
+
+_FREEZE_SURVIVORS = _FreezeSurvivors()
+
+
+def shorten_pauses() -> None:
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.freeze()
+    if _FREEZE_SURVIVORS not in gc.callbacks:
+        gc.callbacks.append(_FREEZE_SURVIVORS)

@@ -1,0 +1,105 @@
+"""The messages that a dispatch gives rise to, and which of a backlog are still worth sending."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass
+
+from agv_dispatch.model.answers import Alert, Dispatch
+from agv_dispatch.model.fields import Message, moment, stamp
+from agv_dispatch.store.log import Letter, Position, Store
+from agv_dispatch.store.packing import pack, unpack
+
+ORDERS = "assignments.changed"
+BEGINNING = (0, 0)
+# An answer holds all open orders, so an earlier one is skipped once it is this old or far behind.
+_STALE_ORDERS_S = 30.0
+_MOST_ORDERS_WAITING = 5
+_STALE_ALERT_S = 3600.0
+# More would push orders out of the outbox. The answer itself lists every alert.
+_MOST_ALERTS_AT_ONCE = 100
+_ID = re.compile(r"msg_([0-9]{1,15})_([0-9]{1,6})_\w+")
+
+
+@dataclass(frozen=True)
+class OutboundMessage:
+    id: str
+    type: str
+    body: bytes
+
+
+def letters_for(
+    terminal: str, position: Position, at: float, before: Dispatch | None, answer: Dispatch
+) -> list[Letter]:
+    known = {_subject(alert) for alert in before.alerts} if before else set()
+    alerts = [alert for alert in answer.alerts if _subject(alert) not in known]
+    news: list[tuple[str, Message]] = [(ORDERS, answer)] if _changed(before, answer) else []
+    news += [(f"alert.{a.kind.replace('-', '_')}", a) for a in alerts[:_MOST_ALERTS_AT_ONCE]]
+    letters = []
+    for number, (kind, data) in enumerate(news):
+        envelope = {"type": kind, "timestamp": stamp(moment(at)), "terminal": terminal}
+        opening = json.dumps(envelope, separators=(",", ":"))[:-1]
+        body = f'{opening},"data":{data.model_dump_json()}}}'
+        letters.append(Letter(position, number, kind, at, pack(body.encode())))
+    return letters
+
+
+def _subject(alert: Alert) -> tuple[str, str | None, str | None]:
+    return alert.kind, alert.job, alert.agv
+
+
+def _changed(before: Dispatch | None, answer: Dispatch) -> bool:
+    """Predicted times move with every plan, and are no orders."""
+    withdrawn = before.withdrawn if before else []
+    return _orders(before) != _orders(answer) or any(w not in withdrawn for w in answer.withdrawn)
+
+
+def _orders(answer: Dispatch | None) -> tuple[object, object]:
+    if answer is None:
+        return [], {}
+    moves = sorted(answer.assignments, key=lambda move: move.agv)
+    return (
+        [(move.agv, move.job, move.pickup_crane, move.dropoff_crane) for move in moves],
+        {crane: jobs for crane, jobs in answer.yard_orders.items() if jobs},
+    )
+
+
+def key_of(letter: Letter) -> tuple[int, int]:
+    return letter.position.version, letter.number
+
+
+def id_of(letter: Letter) -> str:
+    return f"msg_{letter.position.version}_{letter.number}_{letter.position.stamp}"
+
+
+def opened(letter: Letter) -> OutboundMessage:
+    return OutboundMessage(id_of(letter), letter.type, unpack(letter.data))
+
+
+def worth_sending(backlog: list[Letter], wall: float) -> list[Letter]:
+    fresh, later_orders = [], 0
+    for letter in reversed(backlog):
+        age = wall - letter.at
+        if letter.type == ORDERS:
+            stale = later_orders >= _MOST_ORDERS_WAITING or (later_orders and age > _STALE_ORDERS_S)
+            later_orders += 1
+        else:
+            stale = age > _STALE_ALERT_S
+        if not stale:
+            fresh.append(letter)
+    return fresh[::-1]
+
+
+def from_latest_answer(store: Store, terminal: str) -> list[Letter]:
+    letters = store.letters(terminal, BEGINNING)
+    return letters[max((k for k, x in enumerate(letters) if x.type == ORDERS), default=0) :]
+
+
+def following(store: Store, terminal: str, message_id: str | None) -> list[Letter]:
+    """A reader whose last message is not in the outbox starts afresh."""
+    if match := _ID.fullmatch(message_id or ""):
+        letters = store.letters(terminal, (int(match[1]), int(match[2])))
+        if letters and id_of(letters[0]) == message_id:
+            return letters[1:]
+    return from_latest_answer(store, terminal)

@@ -1,0 +1,147 @@
+"""A dispatch: prepare under the terminal's lock, solve outside it, and commit under it again.
+
+Callers that come while a terminal is being re-planned share that solve and its answer. The commit
+sees all that was stored before they came, and releases what each of them asked for.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import threading
+import time
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from agv_dispatch.control.dispatch import commit
+from agv_dispatch.control.records import Dispatched
+from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.model.answers import Dispatch
+from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.planning.solution import Solution
+from agv_dispatch.runtime.logs import log
+from agv_dispatch.runtime.metrics import Metrics
+from agv_dispatch.runtime.solvers import Solvers, stand_in
+from agv_dispatch.runtime.terminals import Copy, Terminals
+from agv_dispatch.runtime.turns import Turn, Turns
+from agv_dispatch.store.log import Lease, Position
+
+_PROMISED_MARGIN_S = 0.1
+# A commit after new events prepares again, then checks, stores and answers, beside other threads.
+_COMMIT_PER_PREPARE = 4
+_STORING_S = 0.003
+_OUT_OF_DATE = -1
+
+
+@dataclass
+class _Round:
+    """Once others can join, `ask` and `lease` change only under the terminal's lock."""
+
+    ask: DispatchRequest
+    lease: Lease | None
+    began: float
+    position: Position
+    situation: Situation
+    commit_s: float
+    deadline: float
+    turn: Turn | None = None
+    answer: Future[Dispatch] = field(default_factory=Future)
+
+    def join(self, ask: DispatchRequest, lease: Lease | None, deadline: float) -> None:
+        times = [time for time in (self.ask.now, ask.now) if time]
+        spans = self.ask.within_s, ask.within_s
+        within_s = None if None in spans else max(span or 0.0 for span in spans)
+        self.ask = DispatchRequest(now=max(times, default=None), within_s=within_s)
+        self.lease = self.lease and lease  # a caller's dispatch needs none
+        self.deadline = min(self.deadline, deadline)
+        if self.turn:
+            self.turn.deadline = self.deadline
+
+
+class Replanner:
+    def __init__(
+        self, terminals: Terminals, solvers: Solvers, turns: Turns, metrics: Metrics
+    ) -> None:
+        self._terminals, self._solvers, self._turns = terminals, solvers, turns
+        self._metrics = metrics
+        self._rounds: dict[str, _Round] = {}
+        self._lock = threading.Lock()
+
+    def dispatch(
+        self, name: str, ask: DispatchRequest, began: float, lease: Lease | None = None
+    ) -> Dispatch:
+        with self._terminals.current(name) as copy:
+            folded = copy.existing()
+            deadline = began + folded.state.settings.time_limit_s
+            with self._lock:
+                if shared := self._rounds.get(name):
+                    shared.join(ask, lease, deadline)
+            if not shared:
+                cpu_s = time.thread_time()
+                situation = prepare(folded.state, ask, time.time())
+                commit_s = _COMMIT_PER_PREPARE * (time.thread_time() - cpu_s) + _STORING_S
+                mine = _Round(ask, lease, began, folded.position, situation, commit_s, deadline)
+                self._rounds[name] = mine
+        if shared:
+            self._turns.wake()
+            return shared.answer.result()
+        try:
+            answer = self._lead(name, mine)
+        except BaseException as error:
+            self._close(name, mine)
+            mine.answer.set_exception(error)
+            raise
+        mine.answer.set_result(answer)
+        return answer
+
+    def _close(self, name: str, mine: _Round) -> None:
+        with self._lock:
+            if self._rounds.get(name) is mine:
+                del self._rounds[name]
+
+    def _lead(self, name: str, mine: _Round) -> Dispatch:
+        with self._turns.enter(mine.deadline, mine.commit_s) as turn:
+            with self._lock:
+                mine.turn, turn.deadline = turn, mine.deadline
+            with self._turns.solving(turn) as budget_s:
+                solution = self._solvers.solve(mine.situation, budget_s, turn, self._solvers.live)
+            with self._terminals.current(name) as copy:
+                self._close(name, mine)
+                record = self._terminals.write(
+                    copy, lambda wall: _commit(copy, mine, solution, wall), mine.lease, urgent=True
+                )
+        self._account(name, mine, record.answer)
+        return record.answer
+
+    def _account(self, name: str, mine: _Round, answer: Dispatch) -> None:
+        failure = next((alert.detail for alert in answer.alerts if alert.kind == "fallback"), None)
+        self._metrics.count_solve("dispatch", answer.solve, failure is not None)
+        limit_s = mine.situation.settings.time_limit_s + _PROMISED_MARGIN_S
+        self._metrics.late.inc(time.monotonic() - mine.began > limit_s)
+        if failure:
+            log.warning("a solver failed", terminal=name, detail=failure)
+        log.info(
+            "dispatched",
+            terminal=name,
+            plan_version=answer.plan_version,
+            assignments=len(answer.assignments),
+            **answer.solve.model_dump(include={"solver", "status", "objective", "took_s"}),
+        )
+
+
+def _commit(
+    copy: Copy, mine: _Round, solution: Solution, wall: float
+) -> tuple[Dispatched, Dispatched]:
+    folded = copy.existing()
+    situation = dataclasses.replace(mine.situation, ask=mine.ask)
+    # Equal versions are not enough: the terminal may have been deleted and made again.
+    if folded.position != mine.position or mine.ask.now != mine.situation.ask.now:
+        situation = dataclasses.replace(situation, version=_OUT_OF_DATE)
+    try:
+        record = commit(folded.state, situation, solution, wall, time.monotonic() - mine.began)
+    except InvalidSchedule as error:
+        log.exception("a plan failed its check", terminal=copy.name)
+        situation = prepare(folded.state, mine.ask, wall)
+        solution = stand_in(situation, f"the plan failed its check: {error}")
+        record = commit(folded.state, situation, solution, wall, time.monotonic() - mine.began)
+    return record, record

@@ -1,0 +1,110 @@
+"""Shares the cores among the dispatches under way, so that each of them ends in time.
+
+Preparing and committing are Python, which runs one thread at a time. So the more dispatches
+there are, the earlier each solve has to end, and only a few solve at once.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+# This much of the 0.1 s that an answer may take past its limit is spent on committing.
+_COMMIT_ALLOWANCE_S = 0.04
+_LOOK_AGAIN_S = 0.01
+# Search slices take 2 ms, so this leaves live dispatch three quarters of a core.
+_GIVE_WAY_S = 0.006
+
+
+class Turn(threading.Event):
+    """One dispatch's claim on the cores, and its solvers' signal to stop."""
+
+    def __init__(self, turns: Turns, deadline: float, commit_s: float) -> None:
+        super().__init__()
+        self._turns, self.deadline, self.commit_s = turns, deadline, commit_s
+        self.began: float | None = None
+
+    def left_s(self) -> float:
+        return self.deadline - self._turns.reserved_s - time.monotonic()
+
+    def is_set(self) -> bool:
+        ran_s = 0.0 if self.began is None else time.monotonic() - self.began
+        return self._turns.stopping.is_set() or self.left_s() <= 0 or ran_s > self._turns.share_s
+
+
+class Turns:
+    def __init__(self, stopping: threading.Event, at_once: int | None = None) -> None:
+        self.stopping = stopping
+        self._at_once = at_once or max(2, (os.cpu_count() or 1) // 2)
+        self._changed = threading.Condition()
+        self.under_way: list[Turn] = []
+        self._waiting: list[Turn] = []
+        self._solving = 0
+        self.reserved_s = 0.0  # for the commits to come
+        self.share_s = float("inf")  # the longest that a solve may keep others waiting
+
+    @contextmanager
+    def enter(self, deadline: float, commit_s: float) -> Iterator[Turn]:
+        """Spans a dispatch's solve and its commit."""
+        turn = Turn(self, deadline, commit_s)
+        with self._changed:
+            self.under_way.append(turn)
+            self._reckon()
+        try:
+            yield turn
+        finally:
+            with self._changed:
+                self.under_way.remove(turn)
+                self._reckon()
+
+    @contextmanager
+    def solving(self, turn: Turn) -> Iterator[float]:
+        """Gives the time that the solve may take, which is none if its turn never came."""
+        with self._changed:
+            self._waiting.append(turn)
+            while not turn.is_set() and not self._is_next(turn):
+                self._reckon()
+                self._changed.wait(max(_LOOK_AGAIN_S, turn.left_s() / 2))
+            self._waiting.remove(turn)
+            self._solving += 1
+            self._reckon()
+            self._changed.notify_all()
+            turn.began = time.monotonic()
+            budget_s = 0.0 if turn.is_set() else min(turn.left_s(), self.share_s)
+        try:
+            yield budget_s
+        finally:
+            with self._changed:
+                self._solving -= 1
+                self._changed.notify_all()
+
+    def wake(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def _is_next(self, turn: Turn) -> bool:
+        most_urgent = min(self._waiting, key=lambda other: other.deadline)
+        return self._solving < self._at_once and turn is most_urgent
+
+    def _reckon(self) -> None:
+        commits_s = sum(turn.commit_s for turn in self.under_way)
+        self.reserved_s = max(0.0, commits_s - _COMMIT_ALLOWANCE_S)
+        rounds = 1 + len(self._waiting) / self._at_once
+        left_s = min((turn.left_s() for turn in self._waiting), default=float("inf"))
+        self.share_s = max(left_s / rounds, _LOOK_AGAIN_S)
+
+
+class GivingWay(threading.Event):
+    """The stop signal of a solve that is not live: asking it pauses while a dispatch is on."""
+
+    def __init__(self, turns: Turns) -> None:
+        super().__init__()
+        self._turns = turns
+
+    def is_set(self) -> bool:
+        if self._turns.under_way:
+            time.sleep(_GIVE_WAY_S)
+        return self._turns.stopping.is_set()

@@ -1,0 +1,114 @@
+"""Work on the logs that no call waits for: following other replicas, snapshots and trimming."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+
+from agv_dispatch.runtime.logs import log
+from agv_dispatch.runtime.metrics import Metrics
+from agv_dispatch.runtime.terminals import Copy, Terminals
+from agv_dispatch.store import history
+from agv_dispatch.store.errors import Unavailable
+from agv_dispatch.store.log import Position, Snapshot
+from agv_dispatch.store.packing import pack
+from agv_dispatch.store.snapshots import FrozenState
+from agv_dispatch.store.urls import Retention
+
+_FOLLOW_S = 0.1
+_SNAPSHOT_LOOK_S = 1.0
+# A snapshot is due when the log has grown by this much, and by this share of the last one's size.
+# So its cost for each entry is constant, and so is the share of start-up spent on folding.
+SNAPSHOT_BYTES = 256_000
+_SNAPSHOT_SHARE = 0.25
+
+
+class Upkeep:
+    def __init__(
+        self, terminals: Terminals, retention: Retention, metrics: Metrics, stop: threading.Event
+    ) -> None:
+        self._terminals, self._store, self._retention = terminals, terminals.store, retention
+        self._metrics, self._stop = metrics, stop
+        self.loaded = False
+        self._reachable: bool | None = None
+        self._unreadable: dict[str, Position | None] = {}
+        self._looked_at: dict[str, Position] = {}
+
+    def start(self) -> None:
+        for work, pause_s in ((self._follow, _FOLLOW_S), (self._snapshot_all, _SNAPSHOT_LOOK_S)):
+            threading.Thread(
+                target=self._repeat, args=(work, pause_s), name="upkeep", daemon=True
+            ).start()
+
+    def _repeat(self, work: Callable[[], None], pause_s: float) -> None:
+        while not self._stop.is_set():
+            try:
+                work()
+            except Exception:
+                log.exception("the upkeep of the store failed")
+            self._stop.wait(pause_s)
+
+    def _follow(self) -> None:
+        """Every replica keeps every terminal folded, so that any call is answered in time."""
+        try:
+            if not self._reachable:
+                self._store.ping()
+                for warning in self._store.durability_warnings():
+                    log.warning("the store may lose data", detail=warning)
+            heads = {name: head.position for name, head in self._store.heads().items()}
+        except Unavailable as error:
+            self._note_reach(error)
+            return
+        self._note_reach(None)
+        copies = self._terminals.copies()
+        for name in heads.keys() | copies.keys():
+            folded = copies[name].folded if name in copies else None
+            if heads.get(name) != (folded.position if folded else None):
+                self._catch_up(name, heads.get(name))
+        self.loaded = True
+
+    def _catch_up(self, name: str, head: Position | None) -> None:
+        if self._stop.is_set() or (head and self._unreadable.get(name) == head):
+            return
+        try:
+            with self._terminals.current(name):
+                self._unreadable.pop(name, None)
+        except Exception as error:
+            if type(error) is not Unavailable:  # the other terminals work on
+                self._unreadable[name] = head
+                log.exception("a terminal cannot be read", terminal=name)
+
+    def _note_reach(self, error: Unavailable | None) -> None:
+        if error and self._reachable is not False and not self._stop.is_set():
+            log.error("the store is away", detail=error.detail)
+        elif not error and self._reachable is False:
+            log.info("the store is back")
+        self._reachable = error is None
+        self._metrics.store_up.set(self._reachable)
+
+    def _snapshot_all(self) -> None:
+        """It falls to the replica that wrote last. Two at once would do no harm."""
+        looked_at, self._looked_at = self._looked_at, {}
+        for name, copy in self._terminals.copies().items():
+            if (folded := copy.folded) and copy.wrote_last and not self._stop.is_set():
+                self._looked_at[name] = folded.position
+                try:
+                    if looked_at.get(name) != folded.position and self._is_due(copy, folded):
+                        self.snapshot(name)
+                except Unavailable as error:
+                    log.warning("no snapshot was saved", terminal=name, detail=error.detail)
+
+    def _is_due(self, copy: Copy, folded: history.Folded) -> bool:
+        snapshots = self._store.snapshots(copy.name)
+        size, log_bytes = (snapshots[-1].size, snapshots[-1].log_bytes) if snapshots else (0, 0)
+        return folded.log_bytes - log_bytes >= max(SNAPSHOT_BYTES, _SNAPSHOT_SHARE * size)
+
+    def snapshot(self, name: str) -> None:
+        with self._terminals.current(name) as copy:
+            if (folded := copy.folded) is None:
+                return
+            frozen = FrozenState(folded.state)
+            taken = folded.position, folded.at, folded.log_bytes
+        data = pack(frozen.text())
+        self._store.save_snapshot(name, Snapshot(*taken, len(data)), data)
+        history.prune(self._store, name, self._retention)
