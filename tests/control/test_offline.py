@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from agv_dispatch.control.offline import plan_shifting, with_settings
+from agv_dispatch.control.offline import plan_shifting
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.simulation import with_settings
 from tests.analysis.calls import NOW, vessel_call
 
 YARD_ORDERS = ["optimized", "fixed", "first-come"]
@@ -121,7 +122,7 @@ def test_each_shift_fixes_release_jobs():
     plan = shifted(request, progress=lambda fixed, total: seen.append((fixed, total)))
     assert seen == [(4, 20), (8, 20), (12, 20), (20, 20)]
     assert (plan.solve.status, plan.solve.warm_started) == ("feasible", True)
-    assert plan.solve.bound < plan.solve.objective
+    assert 0 < plan.solve.bound < plan.solve.objective
 
 
 def test_the_search_beats_the_greedy_rule_and_repeats():

@@ -24,7 +24,6 @@ from agv_dispatch.control.fold import apply
 from agv_dispatch.control.framing import Framing
 from agv_dispatch.control.learning import mean_times
 from agv_dispatch.control.observe import observe
-from agv_dispatch.control.oneshot import answer_once
 from agv_dispatch.control.presenting import handovers_by_time, present_plan
 from agv_dispatch.control.situation import Situation, Steps, prepare
 from agv_dispatch.control.state import TerminalState
@@ -37,12 +36,15 @@ from agv_dispatch.model.horizon import Bools, Horizon, Schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan, solve_in_process
 from agv_dispatch.planning.solution import Solution, as_it_stands, checked
 
 # Jobs times realizations. A longer call is planned on all its realizations, but judged on fewer.
 _MOST_JUDGED_DRAWS = 500_000
+# Jobs times AGVs and cranes. Past this the bound would take too much memory, and is given as 0.
+_MOST_BOUNDED_DRIVES = 5_000_000
 # The state tells one AGV's handovers apart by their times, which zero durations would make equal.
 _TICK_S = 0.002
 
@@ -64,15 +66,33 @@ def plan_shifting(
     """
     began = time.monotonic()
     state, now = queued_state(request, wall)
+    horizon, solution, shifted = shift_through(
+        state, now, exact, search_moves, progress, began + total_s, stop
+    )
+    timing = time_schedule(horizon, solution.schedule)
+    report = solution.report(shifted, time.monotonic() - began)
+    return present_plan(horizon, solution.schedule, timing, now, report)[0]
+
+
+def shift_through(
+    state: TerminalState,
+    now: float,
+    exact: ExactSolver = solve_in_process,
+    search_moves: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    deadline: float = math.inf,
+    stop: threading.Event | None = None,
+) -> tuple[Horizon, Solution, bool]:
+    """Uses up `state`. Gives the whole call, its checked solution, and whether it took a shift."""
     call = _Call(state, now)
     solutions: list[Solution] = []
     overhead_s = 0.0  # of one shift, beside its solve
     while call.jobs_left or not solutions:
         shift_began = time.monotonic()
-        left_s = began + total_s - shift_began
+        left_s = deadline - shift_began
         hurried = left_s <= 0 or (stop is not None and stop.is_set())
         if hurried:
-            state.terminal = with_settings(
+            state.terminal = _with_settings(
                 state.terminal, horizon_jobs=limits.HORIZON_JOBS, realizations=1
             )
         situation = prepare(state, DispatchRequest(), now, call.rest)
@@ -96,11 +116,17 @@ def plan_shifting(
         if progress:
             progress(call.whole.jobs - call.jobs_left, call.whole.jobs)
     if len(solutions) == 1:
-        return answer_once(situation, solutions[0], time.monotonic() - began)
-    return call.answer(solutions, began)
+        return horizon, solution, False
+    source = Counter(solution.source for solution in solutions).most_common(1)[0][0]
+    stood_in = any(solution.stood_in for solution in solutions)
+    whole = call.whole
+    drives = whole.jobs * (len(whole.agv_ids) + len(whole.crane_ids))
+    bound = lower_bound(whole) if drives <= _MOST_BOUNDED_DRIVES else 0.0
+    solution = checked(whole, call.fixed, source)
+    return whole, dataclasses.replace(solution, bound=bound, stood_in=stood_in), True
 
 
-def with_settings(terminal: Terminal, **changes: object) -> Terminal:
+def _with_settings(terminal: Terminal, **changes: object) -> Terminal:
     return terminal.model_copy(update={"settings": terminal.settings.model_copy(update=changes)})
 
 
@@ -108,7 +134,7 @@ def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, flo
     """A terminal that holds the request's jobs and has seen no event, and its present."""
     if request.jobs and not request.terminal.agvs:
         raise Invalid("there are jobs, but there is no AGV", ("terminal", "agvs"))
-    terminal = with_settings(request.terminal, clock="wall", learn=False)
+    terminal = _with_settings(request.terminal, clock="wall", learn=False)
     now = request.now.timestamp() if request.now else round(wall, 3)
     try:
         state = apply(None, commands.configure(None, terminal, now))
@@ -127,11 +153,11 @@ class _WholeHorizon(Horizon):
         return sliding_window_view(may, self.jobs)[self.jobs : 0 : -1]
 
 
-def frame_whole(state: TerminalState, now: float) -> Horizon:
+def _frame_whole(state: TerminalState, now: float) -> Horizon:
     """Every job of a state that has seen no event, as a horizon that is timed but never solved."""
     terminal = state.terminal
     most = max(2, _MOST_JUDGED_DRAWS // max(1, len(state.jobs)))
-    state.terminal = with_settings(terminal, realizations=min(state.settings.realizations, most))
+    state.terminal = _with_settings(terminal, realizations=min(state.settings.realizations, most))
     estimator = Estimator(state, mean_times(state), now)
     horizon = Framing(estimator, commitments(state, estimator), state.jobs).horizon()
     state.terminal = terminal
@@ -143,7 +169,7 @@ class _Call:
 
     def __init__(self, state: TerminalState, now: float) -> None:
         self.state, self.now = state, now
-        self.whole = whole = frame_whole(state, now)
+        self.whole = whole = _frame_whole(state, now)
         self.number = {job: j for j, job in enumerate(whole.job_ids)}
         self.fixed = Schedule([[] for _ in whole.agv_ids], [[] for _ in whole.crane_ids])
         self.agv_seen_at = [-math.inf] * len(whole.agv_ids)
@@ -186,13 +212,3 @@ class _Call:
             agv=self.whole.agv_ids[agv],
         )
         observe(self.state, event, self.now)
-
-    def answer(self, solutions: list[Solution], began: float) -> Plan:
-        source = Counter(solution.source for solution in solutions).most_common(1)[0][0]
-        solution = dataclasses.replace(
-            checked(self.whole, self.fixed, source),
-            stood_in=any(solution.stood_in for solution in solutions),
-        )
-        timing = time_schedule(self.whole, solution.schedule)
-        report = solution.report(True, time.monotonic() - began)
-        return present_plan(self.whole, solution.schedule, timing, self.now, report)[0]

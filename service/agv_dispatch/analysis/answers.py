@@ -1,0 +1,124 @@
+"""What an analysis is asked, and what it answers."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from agv_dispatch.model import limits
+from agv_dispatch.model.fields import Message, Time
+
+Resource = Literal["quay", "yard", "fleet"]
+Cause = Literal["own-work", "other-quay-cranes", "yard", "fleet", "not-before"]
+StepKind = Literal["fetch", "put-away", "handover", "drive-empty", "drive-loaded", "busy", "held"]
+
+
+class Precision(Message):
+    """What is wanted of the mean over the realizations."""
+
+    error_s: float = Field(default=10, ge=0.001, le=limits.DURATION_S)
+    """How far the mean of a horizon's last quay handover may lie from its expected value."""
+    confidence: float = Field(default=0.95, ge=0.5, le=0.9999)
+    """The probability that it lies no further."""
+
+
+class ResourceCircuit(Message):
+    resource: Resource
+    crane: str | None
+    """The busiest crane of the quay or the yard."""
+    cycle_s: float
+    """One move of that crane, or of one AGV."""
+    per_move_s: float
+    """The circuit's mean weight: the seconds that it needs for each move of the whole queue."""
+    moves_per_hour: float | None
+    """The most that it allows. Null where it takes no time."""
+
+
+class Bottleneck(Message):
+    resource: Resource
+    eigenvalue_s: float
+    """The max-plus eigenvalue: the least time from one move of the queue to the next."""
+    moves_per_hour: float | None
+    circuits: list[ResourceCircuit]
+    """The critical one comes first."""
+
+
+class FleetPoint(Message):
+    agvs: int
+    moves_per_hour: float
+    empty_travel_s: float
+    """For each move."""
+    quay_wait_share: float
+    """The share of their working time in which quay cranes wait for AGVs."""
+
+
+class FleetSize(Message):
+    agvs: int
+    """The AGVs that are in service."""
+    estimate: float | None
+    """Working quay cranes times `agv_cycle_s` over `quay_cycle_s`. It assumes an ample yard."""
+    quay_cranes: int
+    quay_cycle_s: float
+    agv_cycle_s: float
+    """The mean drive there and back, with both handovers."""
+    curve: list[FleetPoint]
+    """Simulated. A size whose simulation did not end in time is left out."""
+    simulated_jobs: int
+    enough: int | None
+    """The smallest fleet on the curve that comes within 3% of its best."""
+
+
+class PathStep(Message):
+    kind: StepKind
+    """`busy` is work from before the plan, and `held` a job's `not_before`."""
+    by: str
+    """The crane or the AGV."""
+    job: str | None
+    start_at: Time
+    duration_s: float
+
+
+class Wait(Message):
+    job: str
+    agv: str
+    wait_s: float
+    path: list[PathStep]
+    """The critical path to the late AGV's arrival, back to this crane's own work or 16 steps."""
+
+
+class CraneWaits(Message):
+    crane: str
+    wait_s: float
+    cause: Cause | None
+    """What takes most of the critical path, the crane's own work aside. Null with no wait."""
+    critical_path_s: dict[Cause, float]
+    """What the critical path to the crane's last handover consists of."""
+    longest: Wait | None
+
+
+class PlanWaits(Message):
+    plan_version: int
+    jobs: int
+    quay_cranes: list[CraneWaits]
+
+
+class Sampling(Precision):
+    deviation_s: float
+    """The standard deviation of one horizon's last quay handover."""
+    realizations: int
+    """Enough for this error and confidence, by Chebyshev's bound."""
+
+
+class Analysis(Message):
+    summary: list[str]
+    """The findings in plain words. The wording may change; the other fields hold the figures."""
+    jobs: int
+    bottleneck: Bottleneck | None
+    """Null where there is no job, or no AGV in service."""
+    fleet: FleetSize | None
+    """Null where there is no job."""
+    waits: PlanWaits | None
+    """Null where there is no plan."""
+    sampling: Sampling | None
+    """Null where there is no plan, or the settings state no loss."""

@@ -1,0 +1,94 @@
+"""The three circuits of a terminal (quay, yard and fleet), and the one that limits its work."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from agv_dispatch.analysis.answers import Bottleneck, Resource, ResourceCircuit
+from agv_dispatch.control.learning import MeanTimes
+from agv_dispatch.model import maxplus
+from agv_dispatch.model.job import Job
+
+# The matrix has a node for a handover at the quay and one for a handover in the yard.
+_CIRCUITS: dict[Resource, list[int]] = {"quay": [0], "yard": [1], "fleet": [0, 1]}
+_NO_TIME_S = 1e-3
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What a queue of at least one job asks of the equipment, on mean times."""
+
+    jobs: int
+    quay_moves_s: dict[str, list[float]]  # by working crane, each with its handover
+    yard_moves_s: dict[str, list[float]]
+    loaded_s: float  # an AGV's mean drive with a container, and both handovers
+    return_s: float  # its mean drive back
+
+    @property
+    def quay_cycle_s(self) -> float:
+        return sum(map(sum, self.quay_moves_s.values())) / self.jobs
+
+    @property
+    def crane_pace_s(self) -> float:
+        """What the busiest crane of all needs for each move of the queue."""
+        return max(map(sum, [*self.quay_moves_s.values(), *self.yard_moves_s.values()])) / self.jobs
+
+    @property
+    def agv_cycle_s(self) -> float:
+        return self.loaded_s + self.return_s
+
+    @property
+    def fleet_estimate(self) -> float | None:
+        """The fleet that brings AGVs as fast as the quay cranes take them."""
+        if self.quay_cycle_s < _NO_TIME_S:
+            return None
+        return len(self.quay_moves_s) * self.agv_cycle_s / self.quay_cycle_s
+
+
+def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
+    handover_s = {crane.id: crane.handover_s for crane in means.layout.cranes}
+    quay: dict[str, list[float]] = defaultdict(list)
+    yard: dict[str, list[float]] = defaultdict(list)
+    for job in jobs:
+        for moves, crane in ((quay, job.quay_crane), (yard, job.yard_crane)):
+            moves[crane].append(means.handling_s(job, crane) + handover_s[crane])
+    trips = [(job.pickup_crane, job.dropoff_crane) for job in jobs]
+    loaded_s = fmean(handover_s[a] + means.drive_s(a, b) + handover_s[b] for a, b in trips)
+    return Workload(len(jobs), quay, yard, loaded_s, fmean(means.drive_s(b, a) for a, b in trips))
+
+
+def find_bottleneck(work: Workload, agvs: int, empty_s: float | None = None) -> Bottleneck:
+    """`empty_s` is the mean drive between two jobs. By default an AGV drives all the way back."""
+    empty_s = work.return_s if empty_s is None else empty_s
+    quay, quay_moves = max(work.quay_moves_s.items(), key=lambda crane: sum(crane[1]))
+    yard, yard_moves = max(work.yard_moves_s.items(), key=lambda crane: sum(crane[1]))
+    none = maxplus.NO_ARC
+    cranes = np.array([[sum(quay_moves), none], [none, sum(yard_moves)]]) / work.jobs
+    # A circuit of two arcs spans two moves, so each arc counts twice.
+    fleet = np.array([[none, empty_s], [work.loaded_s, none]]) * 2 / agvs
+    matrix = maxplus.add(cranes, fleet)
+    critical = maxplus.critical_circuit(matrix)
+    cycles = [(quay, fmean(quay_moves)), (yard, fmean(yard_moves)), (None, work.loaded_s + empty_s)]
+    circuits = []
+    for (resource, nodes), (crane, cycle_s) in zip(_CIRCUITS.items(), cycles, strict=True):
+        per_move_s = maxplus.circuit_through(matrix, nodes).mean
+        circuits.append(
+            ResourceCircuit(
+                resource=resource,
+                crane=crane,
+                cycle_s=round(cycle_s, 3),
+                per_move_s=round(per_move_s, 3),
+                moves_per_hour=round(3600 / per_move_s, 1) if per_move_s >= _NO_TIME_S else None,
+            )
+        )
+    circuits.sort(key=lambda c: (_CIRCUITS[c.resource] != critical.nodes, -c.per_move_s))
+    return Bottleneck(
+        resource=circuits[0].resource,
+        eigenvalue_s=round(critical.mean, 3),
+        moves_per_hour=circuits[0].moves_per_hour,
+        circuits=circuits,
+    )

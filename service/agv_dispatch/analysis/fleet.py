@@ -1,0 +1,129 @@
+"""Productivity against fleet size, from closed-loop simulations of a sample of the queue."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from agv_dispatch.analysis.answers import FleetPoint
+from agv_dispatch.analysis.bottleneck import Workload
+from agv_dispatch.control.learning import MeanTimes, configured_loss_s
+from agv_dispatch.model import limits
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.simulation import BrokenPromise, Link, Scenario, play, with_fleet, with_settings
+from agv_dispatch.simulation.site import Site
+
+# Of the fleet that would just keep up with the cranes if nothing ever queued.
+_SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+_JOBS_PER_QUAY_CRANE, _MOST_JOBS = 40, 600
+_STRETCHES = 4
+_SEARCH_MOVES_PER_QUAY_CRANE = 1_000
+_NEAR_BEST = 0.97
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def fleet_sizes(work: Workload, agvs: int) -> list[int]:
+    balanced = work.agv_cycle_s / work.crane_pace_s if work.crane_pace_s else agvs
+    sizes = {agvs, *(math.ceil(min(share * balanced, limits.AGVS)) for share in _SHARES)}
+    return sorted(sizes - {0})
+
+
+def sample_queue(jobs: list[Job], most: int | None = None) -> list[Job]:
+    """Stretches from all along each quay crane's sequence, so that its phases and share stay."""
+    sequences = defaultdict(list)
+    for k, job in enumerate(jobs):
+        sequences[job.quay_crane].append(k)
+    share = min(1.0, (most or min(_MOST_JOBS, _JOBS_PER_QUAY_CRANE * len(sequences))) / len(jobs))
+    kept: list[int] = []
+    for sequence in sequences.values():
+        parts = np.array_split(np.array(sequence), _STRETCHES)
+        lengths = map(len, np.array_split(np.arange(math.ceil(share * len(sequence))), _STRETCHES))
+        kept += [k for part, length in zip(parts, lengths, strict=True) for k in part[:length]]
+    return [jobs[k] for k in sorted(kept)]
+
+
+class FleetTrial:
+    """The sample on a terminal where all is free at once, and no job is pinned or held."""
+
+    def __init__(self, jobs: list[Job], means: MeanTimes, work: Workload) -> None:
+        self.terminal = _free_terminal(means)
+        self.travel_factor = 1 + self.terminal.settings.travel_loss
+
+        def least_s(job: Job, crane: str) -> float:
+            return max(0.0, means.handling_s(job, crane) - configured_loss_s(means.layout, crane))
+
+        self.jobs = [
+            job.model_copy(
+                update={
+                    "agv": None,
+                    "not_before": None,
+                    "quay_handling_s": least_s(job, job.quay_crane),
+                    "yard_handling_s": least_s(job, job.yard_crane),
+                }
+            )
+            for job in jobs
+        ]
+        # Often enough to cost the terminal little, whatever its scale of time.
+        self.link = Link(tick_s=max(1.0, work.agv_cycle_s / 6, work.crane_pace_s / 4))
+        self.search_moves = _SEARCH_MOVES_PER_QUAY_CRANE * len(work.quay_moves_s)
+
+    def run(self, agvs: int, out_of_time: Callable[[], bool]) -> FleetPoint | None:
+        def watch(_: Site) -> None:
+            if out_of_time():
+                raise _OutOfTime
+
+        if out_of_time():
+            return None
+        scenario = Scenario(with_fleet(self.terminal, agvs), self.jobs)
+        seed = self.terminal.settings.seed
+        try:
+            score = play(
+                scenario, seed, search_moves=self.search_moves, link=self.link, on_tick=watch
+            )
+        except (_OutOfTime, BrokenPromise):
+            return None
+        return FleetPoint(
+            agvs=agvs,
+            moves_per_hour=round(3600 * len(self.jobs) / max(1.0, score.makespan_s), 1),
+            empty_travel_s=round(score.empty_travel_s * self.travel_factor, 1),
+            quay_wait_share=round(score.crane_wait_s * score.moves_per_crane_hour / 3600, 3),
+        )
+
+
+def enough_agvs(curve: list[FleetPoint]) -> int | None:
+    best = max((point.moves_per_hour for point in curve), default=0.0)
+    return min((p.agvs for p in curve if p.moves_per_hour >= _NEAR_BEST * best), default=None)
+
+
+def _free_terminal(means: MeanTimes) -> Terminal:
+    layout, terminal = means.layout, means.layout.terminal
+    changes: dict[str, object] = {
+        units: [unit.model_copy(update={"free_at": None}) for unit in getattr(terminal, units)]
+        for units in ("quay_cranes", "yard_cranes", "agvs")
+    }
+    if learned := means.travel_loss - terminal.settings.travel_loss:
+        factor = 1 + learned / (1 + terminal.settings.travel_loss)
+        places, rows = (
+            list(layout.place_index),
+            (layout.travel_s * factor).clip(0, limits.DURATION_S),
+        )
+        changes["travel_s"] = {
+            place: dict(zip(places, row, strict=True))
+            for place, row in zip(places, rows.tolist(), strict=True)
+        }
+    return with_settings(
+        terminal.model_copy(update=changes),
+        solver="search",
+        horizon_jobs=None,
+        release_jobs=None,
+        previous_cycles=None,
+        realizations=1,
+        learn=False,
+    )

@@ -1,0 +1,118 @@
+"""Puts an analysis together."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agv_dispatch.analysis.answers import (
+    Analysis,
+    FleetPoint,
+    FleetSize,
+    PlanWaits,
+    Precision,
+    Sampling,
+)
+from agv_dispatch.analysis.bottleneck import Workload, find_bottleneck, measure_workload
+from agv_dispatch.analysis.fleet import FleetTrial, enough_agvs, fleet_sizes, sample_queue
+from agv_dispatch.analysis.subject import Subject
+from agv_dispatch.analysis.waits import explain_waits
+from agv_dispatch.analysis.wording import summarize
+from agv_dispatch.control.learning import configured_loss_s
+from agv_dispatch.model.noise import sample_noise
+from agv_dispatch.model.sampling import realizations_for
+from agv_dispatch.model.timing import time_schedule
+
+_DRAWS_FOR_DEVIATION = 400
+
+
+def analyze(
+    subject: Subject,
+    precision: Precision,
+    *,
+    sizes: Sequence[int] = (),
+    simulated_jobs: int | None = None,
+    deadline: float = math.inf,
+    stop: threading.Event | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Analysis:
+    """Simulations end at `deadline`, on the monotonic clock. `progress` counts fleet sizes."""
+    bottleneck = fleet = waits = None
+    unfinished: list[int] = []
+    if subject.jobs:
+        work = measure_workload(subject.jobs, subject.means)
+        sizes = sorted(set(sizes)) or fleet_sizes(work, subject.agvs)
+
+        def out_of_time() -> bool:
+            return time.monotonic() >= deadline or (stop is not None and stop.is_set())
+
+        sample = sample_queue(subject.jobs, simulated_jobs)
+        trial, curve = FleetTrial(sample, subject.means, work), []
+        for done, size in enumerate(reversed(sizes), 1):  # a large fleet ends soonest
+            if point := trial.run(size, out_of_time):
+                curve.insert(0, point)
+            else:
+                unfinished.insert(0, size)
+            progress(done, len(sizes))
+        fleet = _fleet_size(subject, work, curve, len(sample))
+        if subject.agvs:
+            empty_s = next((p.empty_travel_s for p in curve if p.agvs == subject.agvs), None)
+            bottleneck = find_bottleneck(work, subject.agvs, empty_s)
+    if subject.plan:
+        waits = PlanWaits(
+            plan_version=subject.plan_version,
+            jobs=subject.plan.horizon.jobs,
+            quay_cranes=explain_waits(*subject.plan, subject.now),
+        )
+    analysis = Analysis(
+        summary=[],
+        jobs=len(subject.jobs),
+        bottleneck=bottleneck,
+        fleet=fleet,
+        waits=waits,
+        sampling=_sampling(subject, precision),
+    )
+    return analysis.model_copy(update={"summary": summarize(analysis, unfinished)})
+
+
+def _fleet_size(
+    subject: Subject, work: Workload, curve: list[FleetPoint], simulated_jobs: int
+) -> FleetSize:
+    estimate = work.fleet_estimate
+    return FleetSize(
+        agvs=subject.agvs,
+        estimate=None if estimate is None else round(estimate, 1),
+        quay_cranes=len(work.quay_moves_s),
+        quay_cycle_s=round(work.quay_cycle_s, 3),
+        agv_cycle_s=round(work.agv_cycle_s, 3),
+        curve=curve,
+        simulated_jobs=simulated_jobs,
+        enough=enough_agvs(curve),
+    )
+
+
+def _sampling(subject: Subject, precision: Precision) -> Sampling | None:
+    layout = subject.means.layout
+    settings = layout.terminal.settings
+    losses = np.array([configured_loss_s(layout, crane.id) for crane in layout.cranes])
+    if subject.first_horizon is None or not (settings.travel_loss or losses.any()):
+        return None
+    horizon, schedule = subject.first_horizon
+    noise = sample_noise(
+        horizon.job_ids,
+        horizon.handling_s,
+        np.minimum(losses[horizon.crane], horizon.handling_s),
+        settings.travel_loss,
+        realizations=_DRAWS_FOR_DEVIATION,
+        seed=settings.seed,
+        shape=settings.weibull_shape,
+    )
+    at_quay = [order[-1] for order in schedule.crane_orders[: horizon.quay_cranes] if order]
+    ends = time_schedule(horizon, schedule, noise).start_s[at_quay].max(axis=0, initial=0.0)
+    deviation_s = round(float(ends.std(ddof=1)), 3)
+    needed = realizations_for(deviation_s, precision.error_s, precision.confidence)
+    return Sampling(**precision.model_dump(), deviation_s=deviation_s, realizations=needed)

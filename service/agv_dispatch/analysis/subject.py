@@ -1,0 +1,86 @@
+"""What is analysed: a queue, the mean times and a plan, from a request or a live terminal."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from agv_dispatch.control.learning import MeanTimes, mean_times
+from agv_dispatch.control.offline import queued_state, shift_through
+from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model import limits
+from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.planning.planner import Options, plan
+from agv_dispatch.simulation import with_fleet, with_settings
+
+_SEARCH_MOVES = 20_000  # for each horizon
+
+
+class Planned(NamedTuple):
+    horizon: Horizon
+    schedule: Schedule
+
+
+@dataclass(frozen=True)
+class Subject:
+    """It shares nothing that later records change."""
+
+    now: float
+    jobs: list[Job]
+    means: MeanTimes
+    agvs: int  # in service
+    plan_version: int = 0
+    plan: Planned | None = None
+    first_horizon: Planned | None = None
+
+
+def live_subject(state: TerminalState, wall: float) -> Subject:
+    """The plan is the last one, carried forward to the present as the next dispatch would."""
+    situation = prepare(state, DispatchRequest(), wall)
+    planned = Planned(situation.horizon, situation.start)
+    has_plan = state.dispatched is not None and situation.horizon.jobs
+    return Subject(
+        now=situation.now,
+        jobs=[facts.job for facts in state.jobs if state.is_open(facts)],
+        means=mean_times(state),
+        agvs=len(state.agvs) - len(situation.out_of_service),
+        plan_version=state.plan_version,
+        plan=planned if has_plan else None,
+        first_horizon=planned if has_plan else None,
+    )
+
+
+def requested_subject(request: SolveRequest, wall: float, deadline: float) -> Subject:
+    """The plan is an off-line one by the search, on mean times, for the front of the queue."""
+    agvs = len(request.terminal.agvs)
+    terminal = with_settings(
+        with_fleet(request.terminal, max(1, agvs)),
+        solver="search",
+        release_jobs=None,
+        realizations=1,
+    )
+    request = request.model_copy(update={"terminal": terminal})
+    state, now = queued_state(request, wall)
+    jobs, means = [facts.job for facts in state.jobs], mean_times(state)
+    if not (jobs and agvs):
+        return Subject(now, jobs, means, agvs)
+    state, _ = queued_state(request.model_copy(update={"jobs": _front(jobs)}), wall)
+    first = prepare(state, DispatchRequest(), now)
+    options = Options("search", 0.0, terminal.settings.seed, search_moves=_SEARCH_MOVES)
+    first_horizon = Planned(first.horizon, plan(first.horizon, first.start, options).schedule)
+    whole, solution, _ = shift_through(state, now, search_moves=_SEARCH_MOVES, deadline=deadline)
+    return Subject(now, jobs, means, agvs, 0, Planned(whole, solution.schedule), first_horizon)
+
+
+def _front(jobs: list[Job]) -> list[Job]:
+    """The first jobs of every quay crane, in queue order."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for k, job in enumerate(jobs):
+        seen[job.quay_crane] += 1
+        turns.append((seen[job.quay_crane], k))
+    return [jobs[k] for k in sorted(k for _, k in sorted(turns)[: limits.HORIZON_JOBS])]

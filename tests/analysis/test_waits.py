@@ -1,0 +1,50 @@
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+from agv_dispatch.analysis.subject import requested_subject
+from agv_dispatch.analysis.waits import explain_waits
+from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.model.timing import time_schedule
+from tests.horizons import random_horizon
+
+
+def test_the_published_discharges_by_hand():
+    """J5's AGV drives 140 s to QC2, takes J1, drives 200 s to YC1 and 200 s back."""
+    case = json.loads((Path(__file__).parents[1] / "data/cases/discharge-only.json").read_text())
+    subject = requested_subject(SolveRequest.model_validate(case["request"]), 0.0, float("inf"))
+    first, second = explain_waits(*subject.plan, subject.now)
+    assert (first.wait_s, first.longest.job, first.longest.wait_s) == (255, "J4", 155)
+    assert [(s.kind, s.by, s.job, s.duration_s) for s in first.longest.path] == [
+        ("drive-loaded", "AGV1", "J2", 110),
+        ("handover", "YC2", "J2", 15),
+        ("drive-empty", "AGV1", "J4", 110),
+    ]
+    assert (second.wait_s, second.cause) == (460, "fleet")
+    assert second.critical_path_s == {
+        "own-work": 10,
+        "other-quay-cranes": 0,
+        "yard": 15,
+        "fleet": 200 + 140 + 200 + 200,
+        "not-before": 0,
+    }
+
+
+@pytest.mark.parametrize("yard_order", ["optimized", "fixed", "first-come"])
+def test_every_path_is_unbroken_and_ends_at_its_handover(yard_order):
+    causes = set()
+    for seed in range(60):
+        horizon, schedule = random_horizon(seed, jobs=8, agvs=4, yard_order=yard_order)
+        timing = time_schedule(horizon, schedule)
+        for crane in explain_waits(horizon, schedule, 1e6):
+            order = schedule.crane_orders[horizon.crane_ids.index(crane.crane)]
+            # An AGV may have left up to a minute before the plan.
+            assert 0 <= sum(crane.critical_path_s.values()) - timing.start_s[order[-1]] <= 60
+            causes.add(crane.cause)
+            if wait := crane.longest:
+                h = next(h for h in order if horizon.job_ids[h // 2] == wait.job)
+                starts = [s.start_at.timestamp() - 1e6 for s in wait.path] + [timing.start_s[h]]
+                assert [b - a for a, b in pairwise(starts)] == [s.duration_s for s in wait.path]
+    assert causes >= {"yard", "fleet", "not-before", None}
