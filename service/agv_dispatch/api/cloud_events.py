@@ -5,10 +5,11 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, Literal
 from urllib.parse import unquote
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from agv_dispatch.api import documents
 from agv_dispatch.api.problems import Faults, HttpRefusal
@@ -18,7 +19,8 @@ from agv_dispatch.model.fields import Id, Message, Time
 from agv_dispatch.model.requests import EventBatch
 
 STRUCTURED, BATCHED = "application/cloudevents+json", "application/cloudevents-batch+json"
-_ATTRIBUTES = ("id", "type", "time")
+_BESIDE_DATA = (("id",), ("type",), ("time",))
+_TIME: TypeAdapter[datetime] = TypeAdapter(Time)
 
 
 class CloudEvent(Message):
@@ -70,14 +72,14 @@ def from_binary(headers: Mapping[str, str], data: Any) -> Unwrapped:
 def _unwrap(sent: list[Any], *, batched: bool) -> Unwrapped:
     def as_sent(finding: Refusal, *inside: str) -> Invalid:
         index, rest = finding.field[1:2], finding.field[2:]
-        place: Path = rest if rest and rest[0] in _ATTRIBUTES else (*inside, *rest)
+        place: Path = rest if rest in _BESIDE_DATA else (*inside, *rest)
         return Invalid(finding.detail, (*index, *place) if batched else place)
 
     try:
         envelopes = documents.validate({"events": sent}, _Envelopes).events
+        events = [_flatten(envelope, k) for k, envelope in enumerate(envelopes)]
     except Faults as faults:
         raise Faults([as_sent(finding) for finding in faults.findings]) from None
-    events = [_flatten(envelope) for envelope in envelopes]
     try:
         batch = documents.validate({"events": events}, EventBatch)
     except Faults as faults:
@@ -85,12 +87,21 @@ def _unwrap(sent: list[Any], *, batched: bool) -> Unwrapped:
     return Unwrapped(batch, {e.id: ce.id for e, ce in zip(batch.events, envelopes, strict=True)})
 
 
-def _flatten(envelope: CloudEvent) -> dict[str, Any]:
-    """Two sources may use one id for different events, so the stored id holds both."""
+def _flatten(envelope: CloudEvent, k: int) -> dict[str, Any]:
+    data, kind = envelope.data, ".".join(envelope.type.split(".")[-2:])
+    if data.get("type", kind) not in (kind, envelope.type):
+        raise Faults([Invalid("differs from the CloudEvent's", ("events", k, "data", "type"))])
+    if "time" in data and _time(data["time"]) != envelope.time:
+        raise Faults([Invalid("differs from the CloudEvent's", ("events", k, "data", "time"))])
+    # Two sources may use one id for different events, so the stored id holds both.
     both = f"{envelope.source}\n{envelope.id}".encode()
     suffix = "@" + hashlib.blake2b(both, digest_size=8).hexdigest()
-    return envelope.data | {
-        "id": envelope.id[: limits.ID_CHARS - len(suffix)] + suffix,
-        "type": ".".join(envelope.type.split(".")[-2:]),
-        "time": envelope.time,
-    }
+    stored_id = envelope.id[: limits.ID_CHARS - len(suffix)] + suffix
+    return data | {"id": stored_id, "type": kind, "time": envelope.time}
+
+
+def _time(written: object) -> datetime | None:
+    try:
+        return _TIME.validate_python(written)
+    except ValidationError:
+        return None

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Literal
 
-from fastapi import Request, Response
+from fastapi import Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from agv_dispatch.api.access import needs
-from agv_dispatch.api.context import TheDispatcher, context_of
+from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import api_router
 from agv_dispatch.model.fields import Message
 from agv_dispatch.runtime.errors import Unavailable
@@ -30,10 +30,9 @@ async def check_alive() -> Health:
 
 @router.get("/readyz")
 @needs("public")
-def check_ready(request: Request, dispatcher: TheDispatcher) -> Health:
+def check_ready(dispatcher: TheDispatcher) -> Health:
     """A 503 says why not: the store is away, the kernels are compiling, or it is stopping."""
-    reason = "the service is stopping" if context_of(request).stopping else dispatcher.not_ready()
-    if reason:
+    if reason := dispatcher.not_ready():
         raise Unavailable(reason)
     return Health(status="ok")
 

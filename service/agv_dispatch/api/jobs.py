@@ -19,7 +19,7 @@ from agv_dispatch.control.state import TerminalState
 from agv_dispatch.files.cells import DecimalMark
 from agv_dispatch.files.work_list import WorkList, read_work_list
 from agv_dispatch.model.answers import JobPage, JobsAdded, JobView
-from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
 
 router = api_router(TERMINAL, "Jobs")
@@ -72,11 +72,16 @@ async def add_jobs(
         )
     else:
         raise wrong_media_type(request, ", or text/csv or xlsx for a work list")
-    added = await to_thread.run_sync(
-        context.dispatcher.execute,
-        t,
-        lambda state, wall: commands.add_jobs(state, listed.jobs, wall),
-    )
+    try:
+        added = await to_thread.run_sync(
+            context.dispatcher.execute,
+            t,
+            lambda state, wall: commands.add_jobs(state, listed.jobs, wall),
+        )
+    except Refusal as refusal:
+        if is_json(media):
+            raise
+        raise type(refusal)(refusal.detail) from None  # a work list has no `jobs[3]`
     return answer(added.model_copy(update={"skipped": listed.skipped}))
 
 

@@ -92,7 +92,7 @@ async def answer_error(request: Request, error: Exception) -> Response:
 def _problem_for(request: Request, error: Exception) -> Response:
     status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 422)
     if isinstance(error, Busy | Unavailable):
-        return problem(status, str(error), headers={"Retry-After": "1"})
+        return problem(status, error.detail, headers={"Retry-After": str(error.retry_after_s)})
     if isinstance(error, HTTPException):
         return _http_problem(request, error)
     if isinstance(error, RequestValidationError):
@@ -130,7 +130,7 @@ def _is_routed(request: Request, method: str) -> bool:
 
 
 def _list_findings(request: Request, status: int, findings: Sequence[Refusal]) -> Response:
-    parameters = {*request.query_params, *request.path_params, "Last-Event-ID"}
+    parameters = {*request.query_params, *request.path_params}
     faults = []
     for finding in findings[: limits.ERRORS_LISTED]:
         if field := tuple(map(_printable, finding.field)):

@@ -7,7 +7,6 @@ import signal
 import socket
 import sys
 from types import FrameType
-from typing import Any
 
 import structlog
 import uvicorn
@@ -71,10 +70,9 @@ def run(settings: ServiceSettings) -> None:
 
 def _open_dispatcher(settings: ServiceSettings) -> Dispatcher:
     store = settings.store.get_secret_value() if settings.store else default_store_url()
-    options: dict[str, Any] = settings.model_dump(
-        include={"webhook_hosts", "solves_at_once"}, exclude_none=True
+    return Dispatcher(
+        store, webhook_hosts=settings.webhook_hosts, solves_at_once=settings.solves_at_once
     )
-    return Dispatcher(store, **options)
 
 
 def _bind(host: str, port: int) -> socket.socket:

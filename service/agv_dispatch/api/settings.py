@@ -43,7 +43,7 @@ class ServiceSettings(BaseSettings):
         "127.0.0.1",
         "localhost",
     ]
-    solves_at_once: int | None = Field(default=None, ge=1, le=32)
+    solves_at_once: int = Field(default=2, ge=1, le=32)
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = (
         "info"
     )

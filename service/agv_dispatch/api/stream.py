@@ -14,7 +14,7 @@ from fastapi.sse import format_sse_event
 from agv_dispatch.api import limits
 from agv_dispatch.api.context import Context, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, api_router
-from agv_dispatch.model.errors import Invalid, Refusal
+from agv_dispatch.model.errors import Refusal
 from agv_dispatch.runtime.errors import Busy, Unavailable
 
 router = api_router(tag="Webhooks")
@@ -43,14 +43,11 @@ async def _hold_a_place(request: Request) -> AsyncIterator[None]:
 async def stream_messages(
     t: TerminalName,
     request: Request,
-    after: Annotated[str | None, Header(alias="Last-Event-ID", max_length=64)] = None,
+    after: Annotated[str | None, Header(alias="Last-Event-ID")] = None,
 ) -> Response:
     """The messages that webhooks get, from the latest answer on, or after `Last-Event-ID`."""
     context = context_of(request)
-    try:
-        first, after = await _next_frames(context, t, after or None, 0)
-    except Invalid as refusal:
-        raise Invalid(refusal.detail, ("Last-Event-ID",)) from None
+    first, after = await _next_frames(context, t, after or None, 0)
     return EventStream(_follow(context, t, first, after), headers=_HEADERS)
 
 

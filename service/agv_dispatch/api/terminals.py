@@ -23,7 +23,7 @@ class TerminalList(Message):
 
 @router.get("/v1/terminals", response_model=TerminalList)
 def list_terminals(dispatcher: TheDispatcher) -> Response:
-    return answer(TerminalList(terminals=sorted(dispatcher.terminals())))
+    return answer(TerminalList(terminals=dispatcher.terminals()))
 
 
 @router.put(

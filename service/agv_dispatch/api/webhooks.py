@@ -5,20 +5,19 @@ from __future__ import annotations
 from typing import Annotated
 
 from fastapi import Body, Response
-from pydantic import Field
 
 from agv_dispatch.api.access import needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
 from agv_dispatch.model.fields import Message
-from agv_dispatch.runtime.webhook_models import FailedDelivery, Webhook, WebhookCreated
+from agv_dispatch.runtime.webhook_models import (
+    FailedDelivery,
+    Webhook,
+    WebhookCreated,
+    WebhookRequest,
+)
 
 router = api_router(f"{TERMINAL}/webhooks", "Webhooks")
-
-
-class NewWebhook(Message):
-    url: str = Field(min_length=1, max_length=2048)
-    """http or https, on one of the hosts in AGV_DISPATCH_WEBHOOK_HOSTS."""
 
 
 class WebhookList(Message):
@@ -32,7 +31,7 @@ class FailedDeliveries(Message):
 @router.post("", status_code=201, response_model=WebhookCreated)
 def add_webhook(
     t: TerminalName,
-    webhook: Annotated[NewWebhook, Body(examples=[{"url": "http://localhost:9000/orders"}])],
+    webhook: Annotated[WebhookRequest, Body(examples=[{"url": "http://localhost:9000/orders"}])],
     dispatcher: TheDispatcher,
 ) -> Response:
     """The secret signs each delivery. No later answer shows it."""

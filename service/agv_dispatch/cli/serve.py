@@ -25,7 +25,7 @@ def serve(
         str | None, _option("The only hosts that webhooks go to.", "127.0.0.1,localhost", "LIST")
     ] = None,
     solves_at_once: Annotated[
-        int | None, _option("One-off solves and analyses at one time.", "by the cores", "NUMBER")
+        int | None, _option("One-off solves and analyses at one time.", "2", "NUMBER")
     ] = None,
     log_level: Annotated[
         str | None, _option("debug, info, warning or error.", "info", "LEVEL")
