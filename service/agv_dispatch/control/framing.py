@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from agv_dispatch.control.closed_loop import closed_loop_objective
@@ -9,9 +11,10 @@ from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, awaits
 from agv_dispatch.control.facts import JobFacts
 from agv_dispatch.control.learning import configured_loss_s
-from agv_dispatch.model.horizon import Bools, Floats, Horizon, Ints, Noise, Objective
+from agv_dispatch.model.horizon import Bools, Floats, Horizon, Noise
 from agv_dispatch.model.noise import sample_noise
 from agv_dispatch.model.objective import stated_objective
+from agv_dispatch.model.terminal import Weights
 
 
 class Framing:
@@ -51,12 +54,13 @@ class Framing:
             )
             for agv, locked in zip(layout.terminal.agvs, agv_locked, strict=True)
         ]
-        return Horizon(
+        weights, quay = settings.objective or Weights(), len(layout.quay_ids)
+        horizon = Horizon(
             yard_order=self.yard_order,
             job_ids=list(self.number),
             crane_ids=[c.id for c in layout.cranes],
             agv_ids=list(layout.agv_index),
-            quay_cranes=len(layout.quay_ids),
+            quay_cranes=quay,
             travel_s=layout.travel_s * (1 + means.travel_loss),
             crane=crane,
             handling_s=handling,
@@ -69,11 +73,15 @@ class Framing:
             agv_place=np.array([layout.place_index[p.place] for p in positions], dtype=np.int64),
             agv_free_s=np.array([p.free_at - now for p in positions], dtype=float),
             agv_locked=agv_locked,
-            objective=self._objective(crane, handling, crane_locked, crane_free),
+            objective=stated_objective(weights, len(self.jobs), quay, settings.worst_case_weight),
             noise=self._noise(handling),
             previous_cycles=settings.previous_cycles if self.fixed.keep_published_order else None,
             agvs_keep_order=self.yard_order == "fixed",
         )
+        if settings.objective is not None:
+            return horizon
+        objective = closed_loop_objective(horizon, settings, self._jobs_beyond(horizon))
+        return dataclasses.replace(horizon, objective=objective)
 
     def _crane_locks(self) -> list[list[int]]:
         waiting: dict[str, list[JobFacts]] = {crane: [] for crane in self.state.cranes}
@@ -97,7 +105,7 @@ class Framing:
     def _allowed(self, agv_locked: list[list[int]]) -> Bools:
         index = self.layout.agv_index
         # An AGV whose cargo cannot be planned is stuck with it.
-        stuck = [len(locked) < len(self.fixed.routes[v]) for v, locked in zip(index, agv_locked)]
+        stuck = [len(locked) < len(self.fixed.routes[v]) for v, locked in zip(index, agv_locked, strict=True)]
         movable = ~np.array(stuck, dtype=bool)
         working = movable & np.array([agv not in self.out for agv in index], dtype=bool)
         allowed = np.tile(working, (len(self.jobs), 1))
@@ -110,26 +118,9 @@ class Framing:
             allowed[locked] = np.arange(len(index)) == v
         return allowed
 
-    def _objective(
-        self, crane: Ints, handling: Floats, crane_locked: list[list[int]], crane_free: Floats
-    ) -> Objective:
-        settings, cranes = self.state.settings, self.layout.terminal.quay_cranes
-        if settings.objective is not None:
-            weights = settings.objective
-            return stated_objective(
-                weights, len(self.jobs), len(cranes), settings.worst_case_weight
-            )
-        planned = np.bincount(crane, minlength=len(cranes))
-        tail, left = np.zeros(len(cranes)), np.zeros(len(cranes))
-        for c, spec in enumerate(cranes):
-            if order := crane_locked[c]:
-                cycle = handling[order].mean() + spec.handover_s
-                tail[c] = cycle * (len(self.state.queues[spec.id]) - planned[c])
-                last_put_away = handling[order[-1]] * (order[-1] % 2)
-                left[c] = crane_free[c] + cycle * len(order) + tail[c] - last_put_away
-        coming = np.ones(len(crane))
-        coming[::2] = [facts.pickup is None for facts in self.jobs]
-        return closed_loop_objective(settings, crane, coming, left, tail)
+    def _jobs_beyond(self, horizon: Horizon) -> list[int]:
+        planned = np.bincount(horizon.crane, minlength=horizon.quay_cranes).tolist()
+        return [len(queue) - planned[c] for c, queue in enumerate(self.state.queues.values())]
 
     def _noise(self, handling: Floats) -> Noise | None:
         settings = self.state.settings

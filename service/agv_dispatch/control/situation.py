@@ -17,7 +17,7 @@ from agv_dispatch.model.horizon import Horizon, Schedule
 from agv_dispatch.model.objective import cost
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Settings
-from agv_dispatch.planning.construct import Construction, Hint, construct
+from agv_dispatch.planning.construct import Construction, Hint, construct, due_order
 from agv_dispatch.planning.planner import Options
 
 # A plan's handovers by time: the job, whether it is the drop-off, and the AGV.
@@ -113,11 +113,11 @@ def _settle(
         horizon = framing.horizon()
         full = fixed.open_assignments >= release_jobs
         hint, starts = _hint(horizon, steps), []
-        for guide in (hint, None) if hint else (None,):
+        for guide in (hint or due_order(horizon), None):
             built = construct(horizon, guide)
             if not built.stuck and (not full or can_proceed(horizon, built.schedule)):
                 starts.append(built.schedule)
-                if not disturbed:
+                if hint and not disturbed:
                     break
         if starts:
             start = min(starts, key=lambda s: cost(horizon, s)) if starts[1:] else starts[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.horizon import Floats, Horizon, Schedule
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,33 @@ def construct(horizon: Horizon, hint: Hint | None = None) -> Construction:
     builder.finish()
     stuck = [h for h in horizon.handovers if not builder.done[h]]
     return Construction(Schedule(builder.routes, builder.orders), stuck)
+
+
+def unhindered_starts(horizon: Horizon) -> Floats:
+    """By handover: when it is due if each quay crane waits for nothing but its first containers."""
+    due = np.zeros(2 * horizon.jobs)
+    crane, handling = horizon.crane.tolist(), horizon.handling_s.tolist()
+    for c, order in enumerate(horizon.crane_locked[: horizon.quay_cranes]):
+        free, handover = horizon.crane_free_s.item(c), horizon.handover_s.item(c)
+        for h in order:
+            yard = crane[h ^ 1]
+            if h % 2 == 0:
+                start = max(free + handling[h], horizon.earliest_s.item(h))
+                due[h + 1] = start + handover + horizon.travel_s.item(c, yard)
+            else:
+                way = horizon.handover_s.item(yard) + horizon.travel_s.item(yard, c)
+                fetched = max(horizon.crane_free_s.item(yard) + handling[h - 1], horizon.earliest_s.item(h - 1))
+                start = max(free, 0.0 if horizon.carried[h // 2] else fetched + way)
+                due[h - 1] = start - way
+            due[h] = start
+            free = start + handover + handling[h] * (h % 2)
+    return due
+
+
+def due_order(horizon: Horizon) -> Hint:
+    """For a first plan: a load from a far block leaves before a nearer one that is loaded sooner."""
+    due = unhindered_starts(horizon).tolist()
+    return Hint(sorted(horizon.handovers, key=due.__getitem__), {})
 
 
 class _Builder:
@@ -59,6 +86,7 @@ class _Builder:
         hinted = set(hint.order)
         unforeseen = [h for todo in self.agv_todo for h in todo if h not in hinted]
         put_off: set[int] = set()
+        without_agv: deque[int] = deque()
         for first in unforeseen + hint.order:
             ready = [first]
             while ready:
@@ -66,8 +94,13 @@ class _Builder:
                 put_off.discard(h)
                 if h % 2 == 0 and h // 2 not in self.agv_of and self._crane_can(h):
                     self._assign(h // 2, hint.agv.get(h // 2))
+                    if h // 2 not in self.agv_of:
+                        without_agv.append(h)
                 if self._can(h):
-                    ready += {other for other in self._do(h) if other in put_off}
+                    freed = self._do(h)
+                    if without_agv and self.idle[self.agv_of[h // 2]]:
+                        ready.append(without_agv.popleft())
+                    ready += {other for other in freed if other in put_off}
                 elif not self.done[h]:
                     put_off.add(h)
 

@@ -49,6 +49,7 @@ def update_drive(g: Graph, h: int) -> None:
                 tally.empty_travel * (drive - node.drive) * g.lane_drive_factor[h, r]
             )
     node.drive = drive
+    tally.ends_stale |= tally.lanes > 0
 
 
 @step

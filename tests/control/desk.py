@@ -1,0 +1,81 @@
+"""A small terminal driven by hand, with times in seconds."""
+
+import itertools
+from datetime import UTC, datetime, timedelta
+
+from agv_dispatch.control import commands
+from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.requests import DispatchRequest, EventBatch
+from agv_dispatch.model.terminal import Terminal
+
+START = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+def at(seconds):
+    return START + timedelta(seconds=seconds)
+
+
+def seconds(time):
+    return (time - START).total_seconds()
+
+
+def terminal(agvs=2, **settings):
+    return Terminal(
+        quay_cranes=[{"id": f"QC{c}", "handling_s": 80, "handover_s": 10} for c in (1, 2)],
+        yard_cranes=[{"id": f"YC{c}", "handling_s": 160, "handover_s": 15} for c in (1, 2)],
+        agvs=[{"id": f"AGV{v + 1}", "at": "YC1"} for v in range(agvs)],
+        travel_s={"QC1": {"YC1": 100, "YC2": 120}, "QC2": {"YC1": 130, "YC2": 90}},
+        settings={"clock": "event", "solver": "search"} | settings,
+    )
+
+
+def job(name, kind="discharge", quay="QC1", yard="YC1", **more):
+    return Job(id=name, kind=kind, quay_crane=quay, yard_crane=yard, **more)
+
+
+class Desk(InMemoryTerminal):
+    def __init__(self, jobs=(), agvs=2, **settings):
+        self.log = []
+        super().__init__(terminal(agvs, **settings), search_moves=1500, wall=START.timestamp)
+        self.log.append(commands.configure(None, self.state.terminal, self.wall()))
+        self._ids = itertools.count()
+        self.add_jobs(list(jobs))
+
+    def append(self, record):
+        super().append(record)
+        self.log += [record] if record else []
+
+    def do(self, command, *arguments):
+        self.append(command(self.state, *arguments, self.wall()))
+
+    def event(self, kind, time, **fields):
+        return {"id": f"e{next(self._ids)}", "type": kind, "time": at(time), **fields}
+
+    def send(self, events):
+        return self.report(EventBatch(events=events).events)
+
+    def tell(self, kind, time, **fields):
+        taken = self.send([self.event(kind, time, **fields)])
+        assert taken.accepted == 1, taken
+
+    def hand_over(self, time, crane, job, agv):
+        self.tell("handover.finished", time, crane=crane, job=job, agv=agv)
+
+    def ask(self, time, within_s=None):
+        return self.dispatch(DispatchRequest(now=at(time), within_s=within_s))
+
+    def status(self, job):
+        return self.state.status(self.state.job_by_id[job])
+
+
+def agv_of(answer):
+    return {move.job: move.agv for move in answer.assignments}
+
+
+def withdrawn(answer):
+    return {w.job: w.reason for w in answer.withdrawn}
+
+
+def alerts(answer):
+    return {(alert.kind, alert.job or alert.agv) for alert in answer.alerts}

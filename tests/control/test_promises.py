@@ -1,0 +1,134 @@
+"""The promises of the API, under any order of work, breakdowns, operators and restarts."""
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+
+from agv_dispatch.control import commands
+from agv_dispatch.control.dispatch import commit
+from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.state import from_snapshot, to_snapshot
+from agv_dispatch.model.requests import DispatchRequest
+from tests.control.desk import Desk, agv_of, at, job, withdrawn
+from tests.control.floor import Floor
+
+JOBS = st.lists(
+    st.tuples(
+        st.sampled_from(["discharge", "load"]),
+        st.sampled_from(["QC1", "QC2"]),
+        st.sampled_from(["YC1", "YC2"]),
+        st.sampled_from([None] * 7 + ["AGV1"]),
+    ),
+    min_size=1,
+    max_size=8,
+)
+PICK = st.integers(0, 99)
+
+
+class Promises(RuleBasedStateMachine):
+    @initialize(
+        agvs=st.integers(1, 4),
+        release_jobs=st.sampled_from([1, 2, 3, 9]),
+        horizon_jobs=st.sampled_from([1, 3, 12]),
+        yard_order=st.sampled_from(["optimized", "fixed", "first-come"]),
+        previous_cycles=st.sampled_from([None, None, 2]),
+        jobs=JOBS,
+    )
+    def begin(self, agvs, jobs, **chosen):
+        self.desk = Desk(agvs=agvs, overdue_s=86_400, **chosen)
+        self.floor = Floor(self.desk.state.agvs, chosen["yard_order"] == "first-come")
+        self.time, self.open, self.disturbed, self.broke_down = 0, {}, False, False
+        self.add_jobs(jobs)
+
+    @rule(jobs=JOBS)
+    def add_jobs(self, jobs):
+        for kind, quay, yard, agv in jobs:
+            new = job(f"J{len(self.floor.jobs)}", kind, quay, yard, agv=agv)
+            self.floor.add(new)
+            self.desk.add_jobs([new])
+
+    @rule(picks=st.lists(PICK, max_size=6))
+    def work(self, picks):
+        for pick in picks:
+            if steps := list(self.floor.steps()):
+                kind, fields = steps[pick % len(steps)]
+                self.floor.take(kind, **fields)
+                self.tell(kind, **fields)
+
+    @rule(within_s=st.sampled_from([None, 0, 60]), meanwhile=st.lists(PICK, max_size=3))
+    def dispatch(self, within_s, meanwhile):
+        desk, floor = self.desk, self.floor
+        situation = prepare(desk.state, DispatchRequest(now=at(self.time), within_s=within_s), 0)
+        solution = desk.solve(situation, 0)
+        self.work(meanwhile)
+        record = commit(desk.state, situation, solution, 0, 0)
+        desk.append(record)
+        answer, now_open = record.answer, agv_of(record.answer)
+        assert len(now_open) == len(answer.assignments) <= desk.state.settings.release_jobs
+        assert not set(now_open) & (floor.picked | floor.closed)
+        assert not set(now_open.values()) & floor.down
+        assert all(floor.jobs[name].agv in (None, agv) for name, agv in now_open.items())
+        for name, agv in self.open.items():
+            assert name in floor.picked or now_open.get(name) == agv or name in withdrawn(answer)
+        assert self.disturbed or not answer.withdrawn
+        self.open = now_open
+        floor.obey(answer)
+
+    @rule(pick=PICK)
+    def break_or_repair(self, pick):
+        units = [*self.floor.todo, *self.floor.orders]
+        self.toggle(units[pick % len(units)])
+
+    @rule(pick=PICK)
+    def cancel(self, pick):
+        name = f"J{pick % len(self.floor.jobs)}"
+        if name not in self.floor.closed:
+            self.floor.cancel(name)
+            self.tell("job.cancelled", job=name)
+            self.disturbed = True
+
+    @rule()
+    def restart(self):
+        restored = from_snapshot(to_snapshot(self.desk.state))
+        assert restored == self.desk.state
+        self.desk.state = restored
+
+    @rule(pick=PICK)
+    def withdraw(self, pick):
+        name = f"J{pick % len(self.floor.jobs)}"
+        if self.desk.status(name) == "released":
+            self.desk.do(commands.withdraw, name)
+            self.disturbed = True
+            self.dispatch(None, [])
+
+    def toggle(self, unit):
+        kind = "agv" if unit in self.floor.todo else "crane"
+        self.floor.down ^= {unit}
+        self.tell(f"{kind}.{'down' if unit in self.floor.down else 'up'}", **{kind: unit})
+        if kind == "agv":
+            self.floor.todo[unit] = []
+            self.disturbed = True
+
+    def tell(self, kind, **fields):
+        self.time += 20
+        self.desk.tell(kind, self.time, **fields)
+
+    def teardown(self):
+        """Once all is repaired, a terminal that obeys and keeps asking finishes its work."""
+        if not hasattr(self, "floor"):
+            return
+        for unit in sorted(self.floor.down):
+            self.toggle(unit)
+        idle = 0
+        while len(self.floor.closed) < len(self.floor.jobs):
+            self.time += 60
+            self.dispatch(60, [])
+            idle = 0 if any(self.floor.steps()) else idle + 1
+            assert idle < 30, "deadlock"
+            self.work(range(9))
+
+
+TestPromises = Promises.TestCase
+TestPromises.settings = settings(
+    max_examples=120, stateful_step_count=25, deadline=None, derandomize=True, database=None
+)
