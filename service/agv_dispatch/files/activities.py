@@ -50,7 +50,8 @@ class Activities:
             handling_s = self._handling_s(crane, move)
             ready = min(free + handling_s, start) if gives else free
             yield Span(move.kind, free, ready, move.job)
-            yield Span("waiting", ready, start, move.job)
+            if gives or crane.id in self._layout.quay_ids:  # an empty yard crane is merely idle
+                yield Span("waiting", ready, start, move.job)
             free = start + crane.handover_s
             yield Span("handover", start, free, move.job)
             if not gives:

@@ -19,7 +19,14 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".svg", ".pdf")
 _LANE_INCHES, _MOST_INCHES = 0.3, 60
 _NAME_CHARS = 24
-_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9}
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "hatch.linewidth": 0.7,
+    "figure.constrained_layout.h_pad": 0.12,
+    "figure.constrained_layout.w_pad": 0.15,
+}
 
 
 class _Look(NamedTuple):
@@ -67,6 +74,7 @@ def write_gantt(plan: Plan, terminal: Terminal, jobs: list[Job], path: Path) -> 
 
 def _draw(plan: Plan, terminal: Terminal, activities: Activities) -> Figure:
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
     groups = {
@@ -93,11 +101,20 @@ def _draw(plan: Plan, terminal: Terminal, activities: Activities) -> Figure:
     waited_min = sum(plan.quay_wait_s.values()) / 60
     axes.set_title(
         f"{len(plan.moves):,} moves in {end_s / 60:.1f} min; "
-        f"the quay cranes wait {waited_min:.1f} min for AGVs in all",
+        f"the quay cranes wait {waited_min:.1f} min in all for AGVs",
         loc="left",
         size=13,
     )
-    keys = [Patch(label=look.label, linewidth=0.5, **look.paint) for look in _LOOKS.values()]
+    strokes: dict[str, Any] = {
+        "handover": {"linestyle": "", "marker": "|", "markersize": 12, "markeredgewidth": 3},
+        "empty": {"linewidth": 3},
+    }
+    keys = [
+        Line2D([], [], label=look.label, color=look.paint["facecolor"], **strokes[activity])
+        if activity in strokes
+        else Patch(label=look.label, linewidth=0.5, **look.paint)
+        for activity, look in _LOOKS.items()
+    ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return figure
 

@@ -25,7 +25,7 @@ _NAMES = {
     "to_position": "to location, to pos | to, destination",
     "sequence": "seq, seq no, seq nr, seq nbr, sequence no, sequence nr, sequence number, "
     "move sequence, move seq, wi sequence, wi seq, work instruction queue sequence "
-    "| order, move order, move no",
+    "| move order, move no",
     "work_queue": "work queue name, work queue id, queue, queue name, wq",
     "work_queue_sequence": "work queue seq, work queue order, queue sequence, queue seq, "
     "queue order, wq seq, wq sequence",
@@ -45,7 +45,7 @@ _NEEDED = (("id", "container"), ("kind",), ("quay_crane",), _YARD)
 # A file without these still reads, so a header that only resembles one must not pass unseen.
 _TELLTALES = {
     "work_queue_sequence": "(queue|wq).*(seq|order)",
-    "sequence": "seq",
+    "sequence": "seq|^order$|^ordre$|^orden$|folge|volg|secuencia",
     "quay_handling_s": "(quay|qc).*handling",
     "yard_handling_s": "(yard|yc).*handling",
     "not_before": "notbefore|earliest",

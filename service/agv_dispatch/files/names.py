@@ -10,7 +10,6 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 
-_BREAK = re.compile(r"[\W_]")
 _YARD_PREFIXES = (re.compile(r"(y|yard|block)[\W_]+"), re.compile(r"y-[^\W\d][^\W_]*-"))
 
 
@@ -21,6 +20,7 @@ class Names:
         self._folded: dict[str, list[str]] = {}
         for name in self._ids:
             self._folded.setdefault(_fold(name), []).append(name)
+        self._lengths = sorted(set(map(len, self._folded)), reverse=True)
 
     def __contains__(self, cell: str) -> bool:
         return _fold(cell) in self._folded
@@ -40,8 +40,10 @@ class Names:
         return self._only(cell, sorted(found))
 
     def _leading(self, position: str) -> list[str]:
-        ends = [len(position), *reversed([match.start() for match in _BREAK.finditer(position)])]
-        return next((self._folded[position[:e]] for e in ends if position[:e] in self._folded), [])
+        for end in self._lengths:
+            if position[:end] in self._folded and not position[end : end + 1].isalnum():
+                return self._folded[position[:end]]
+        return []
 
     def _only(self, cell: str, found: list[str]) -> str:
         if len(found) > 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby, pairwise, zip_longest
 from typing import NamedTuple
@@ -61,6 +62,7 @@ def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problem
     if "work_queue_sequence" in titles:
         ranks = [(entry.row, entry.queue_rank) for entry in entries]
         _check_comparable(ranks, titles["work_queue_sequence"], problems)
+        _check_one_rank_per_queue(entries, titles["work_queue_sequence"], problems)
     elif sequence and "work_queue" in titles and _sequences_restart(entries):
         entries = _rank_queues_by_name(entries, titles["work_queue"], problems)
     entries = sorted(entries, key=lambda entry: (entry.queue_rank, entry.rank))
@@ -80,11 +82,24 @@ def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problem
 
 
 def _check_comparable(ranks: list[tuple[int, Rank]], title: str, problems: Problems) -> None:
-    first_row, first = ranks[0]
+    usual = Counter(rank.pattern for _, rank in ranks).most_common(1)[0][0]
+    example = next(row for row, rank in ranks if rank.pattern == usual)
     for row, rank in ranks:
-        if rank.pattern != first.pattern:
-            cause = f"it is not written like that of row {first_row}, so their order is unclear"
+        if rank.pattern != usual:
+            cause = f"it is not written like that of row {example}, so their order is unclear"
             problems.add(row, title, cause)
+
+
+def _check_one_rank_per_queue(entries: list[Entry], title: str, problems: Problems) -> None:
+    firsts: dict[str, Entry] = {}
+    for entry in entries:
+        first = firsts.setdefault(entry.work_queue, entry)
+        if entry.work_queue and entry.queue_rank != first.queue_rank:
+            cause = (
+                f"row {first.row} gives this work queue another place; "
+                "if the column orders moves, name it as sequence in columns"
+            )
+            problems.add(entry.row, title, cause)
 
 
 def _sequences_restart(entries: list[Entry]) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -19,11 +18,10 @@ from agv_dispatch.model.validation import quoted
 TravelUnit = Literal["s", "m"]
 
 _UNITS = {
-    "s": {"s", "sec", "secs", "seconds"},
-    "m": {"m", "metres", "meters", "metre", "meter"},
-    "other": {"min", "mins", "minutes", "hours", "ms", "km", "ft", "feet", "cm", "mm", "yards"},
+    "s": {"s", "sec", "secs", "seconds", "time", "times", "duration"},
+    "m": {"m", "metres", "meters", "metre", "meter", "distance", "distances"},
+    "other": {"min", "mins", "minutes", "hours", "ms", "km", "ft", "feet", "cm", "mm"},
 }
-_QUANTITIES = {"s": {"time", "times", "duration"}, "m": {"distance", "distances"}}
 _NOT_UNITS = re.compile(r"\b(k?m\s*/\s*[sh]|m_s|m/[vs])\b|\w['\u2019]s\b")
 _ORIGIN, _TARGET = {"from", "origin", "source"}, {"to", "destination", "target"}
 
@@ -91,9 +89,9 @@ def _likeness(places: Names, cells: list[str]) -> float:
     """A matrix's header has places after its corner, where the other rows have numbers."""
     if _lists_pairs(cells):
         return 1
-    after_corner = [cell for cell in cells[1:] if cell]
-    known = sum(cell in places for cell in after_corner)
-    return 2 * known / len(after_corner) if known else 0
+    after_first = [cell for cell in cells[1:] if cell]
+    known = sum(cell in places for cell in after_first)
+    return 2 * known / len(after_first) if known else 0
 
 
 def _pairs(table: Table) -> tuple[str, list[_Leg]]:
@@ -118,36 +116,40 @@ def _pairs(table: Table) -> tuple[str, list[_Leg]]:
 
 def _matrix(table: Table, places: Names) -> tuple[str, list[_Leg]]:
     header, problems = table.header, Problems()
-    first = min(
-        (next(k for k, cell in enumerate(row.cells) if cell) for row in table.rows), default=0
-    )
-    if header.cell(first) in places:
-        raise bad_row(header.number, header.cell(first), "the header needs a corner cell before it")
-    for title in filter(None, header.cells[first + 1 :]):
+    width = max(len(row.cells) for row in (header, *table.rows))
+    others = [column for column in range(width) if header.cell(column) not in places]
+    named = {k: sum(row.cell(k) in places for row in table.rows if row.cell(k)) for k in others}
+    corner = max(others, key=named.__getitem__, default=None)
+    if corner is None or not named[corner]:
+        cause = "no column names the cranes where the drives start, under a corner cell"
+        raise bad_row(header.number, None, cause)
+    targets = {}
+    for column in range(width):
+        title = header.cell(column)
+        is_remark = not any(row.cell(column)[:1].isdigit() for row in table.rows)
+        if column == corner or (title not in places and is_remark):
+            continue
         try:
             places.find(title)
+            targets[column] = title
         except ValueError as error:
-            problems.add(header.number, title, str(error))
+            cause = str(error) if title else f"column {column + 1} has numbers but no header"
+            problems.add(header.number, title, cause)
     problems.raise_any()
-
-    def legs() -> Iterator[_Leg]:
-        for row in table.rows:
-            for column, value in enumerate(row.cells[first + 1 :], first + 1):
-                title = header.cell(column)
-                if value and not title:
-                    raise bad_row(row.number, None, f"{quoted(value)} stands under no header")
-                if value:
-                    yield _Leg(row.number, title, row.cell(first), title, value)
-
-    return header.cell(first), list(legs())
+    return header.cell(corner), [
+        _Leg(row.number, title, row.cell(corner), title, row.cell(column))
+        for row in table.rows
+        for column, title in targets.items()
+        if row.cell(column)
+    ]
 
 
 def _stated_unit(text: str) -> str | None:
     words = set(re.findall(r"[^\W_]+", _NOT_UNITS.sub(" ", text.casefold())))
-    for vocabulary in (_UNITS, _QUANTITIES):
-        if found := [unit for unit, names in vocabulary.items() if words & names]:
-            return found[0] if len(found) == 1 else "unclear"
-    return None
+    found = [unit for unit, names in _UNITS.items() if words & names]
+    if "other" in found:
+        return "other"
+    return "unclear" if len(found) > 1 else next(iter(found), None)
 
 
 def _per_second(stated: str | None, given: TravelUnit | None, speed_m_s: float | None) -> float:

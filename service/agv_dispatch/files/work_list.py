@@ -84,7 +84,7 @@ class _Reader:
         self._quay_ids = [crane.id for crane in terminal.quay_cranes]
         self._quays = Names("quay crane", self._quay_ids)
         self._kind = cache(lambda cell: _KINDS.get(word(cell)))
-        self._block = cache(
+        self._block: Callable[[str], Any] = cache(
             Names("yard crane", (crane.id for crane in terminal.yard_cranes)).find_in_position
         )
         numeric = [columns[name] for name in _NUMERIC if name in columns]
@@ -137,7 +137,8 @@ class _Reader:
             return f"{move} is no move between the quay and the yard"
         if kind is None and self._cell(row, "quay_crane") not in self._quays:
             first = next(filter(None, row.cells))
-            if _REMARK.match(first):
+            unread = not any(map(row.cell, self._columns.values()))
+            if unread or _REMARK.match(first):
                 return f"{quoted(first)} is a remark, not a move"
         return None
 
@@ -158,7 +159,8 @@ class _Reader:
                 if not is_blank(cell):
                     values[name] = read(cell)
                 elif name not in _OPTIONAL:
-                    raise ValueError(f"it is empty, and a {kind} needs its {name}")
+                    held = f"{quoted(cell)} is no value" if cell else "it is empty"
+                    raise ValueError(f"{held}, and a {kind} needs its {name}")
             except ValueError as error:
                 self._problems.add(row.number, self._titles.get(name), str(error))
                 sound = False

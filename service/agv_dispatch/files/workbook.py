@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import lru_cache
+from functools import lru_cache, reduce
 from xml.parsers import expat
 
 from agv_dispatch.files import sizes
@@ -32,6 +32,7 @@ _LITERALS = re.compile(r'"[^"]*"|\\.|\[(?![hms]+\])[^\]]*\]')
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d+)")
 _CHUNK_BYTES = 2**18
+_CELL_CHARS = 2**16
 _UNCOMPUTED = "#UNCOMPUTED!"
 
 
@@ -53,7 +54,7 @@ class _Workbook:
         self._archive = archive
         self._bytes = self._elements = self._cells = 0
         self.strings: list[str] = []
-        self.formats: list[str] = []
+        self.formats: dict[str, str] = {}
         self.epoch = datetime(1899, 12, 30)
 
     def sheets(self, wanted: str | None) -> dict[str, list[Row]]:
@@ -83,7 +84,7 @@ class _Workbook:
 
     def _read_part(self, path: str) -> list[Row]:
         part = _Cells(self)
-        self._stream(path, part.start, part.end, part.characters)
+        self._stream(path, part.start, part.end, part.pieces.append)
         return [Row(number, cells) for number, cells in sorted(part.rows.items())]
 
     def _links(self, path: str) -> dict[str, tuple[str, str]]:
@@ -106,14 +107,15 @@ class _Workbook:
             elif tag in ("cellXfs", "cellStyleXfs"):
                 for_cells = tag == "cellXfs"
             elif tag == "xf" and for_cells:
-                self.formats.append(codes.get(int(attributes.get("numFmtId", 0)), ""))
+                code = codes.get(int(attributes.get("numFmtId", 0)), "")
+                self.formats[str(len(self.formats))] = code
 
     def _outline(self, path: str) -> list[tuple[str, Attributes]]:
         found = []
 
         def note(tag: str, attributes: Attributes) -> None:
             self.count_cells(10)  # a kept element takes the memory of about ten cells
-            found.append((tag, {_local(key): value for key, value in attributes.items()}))
+            found.append((_local(tag), {_local(key): value for key, value in attributes.items()}))
 
         self._stream(path, note, lambda tag: None, None)
         return found
@@ -131,23 +133,9 @@ class _Workbook:
             raise Invalid(f"the workbook unpacks to more than {sizes.UNPACKED_BYTES >> 20} MiB")
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise ValueError("other methods unpack without a bound")
-        depth = 0
-
-        def opened(tag: str, attributes: Attributes) -> None:
-            nonlocal depth
-            depth += 1
-            if depth > sizes.NESTING:
-                raise ValueError("nested too deeply")
-            start(_local(tag) if ":" in tag else tag, attributes)
-
-        def closed(tag: str) -> None:
-            nonlocal depth
-            depth -= 1
-            end(_local(tag) if ":" in tag else tag)
-
         parser = expat.ParserCreate()
         parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = opened, closed
+        parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler = characters
         parser.StartDoctypeDeclHandler = _refuse_doctype
         with self._archive.open(entry) as stream:
@@ -161,23 +149,30 @@ class _Workbook:
 
 
 class _Cells:
-    """Gathers a sheet's cells, or the strings that sheets share."""
+    """Gathers a sheet's cells, or the strings that sheets share. Most of the time goes here."""
 
     def __init__(self, book: _Workbook) -> None:
         self._book = book
         self.rows: dict[int, list[str]] = {}
-        self._row, self._column = 0, -1
+        self.pieces: list[str] = []  # of the text since the last <v> or <t>
+        self._row = self._depth = 0
+        self._column = -1
         self._cell: Attributes = {}
-        self._text: list[str] = []
-        self._in_text = self._in_phonetics = self._formula = False
+        self._text = ""
+        self._in_phonetics = self._formula = False
 
     def start(self, tag: str, attributes: Attributes) -> None:
+        self._depth += 1
+        if self._depth > sizes.NESTING:
+            raise ValueError("nested too deeply")
+        if ":" in tag:
+            tag = _local(tag)
         if tag == "c":
-            self._cell, self._formula = attributes, False
+            self._cell, self._formula, self._text = attributes, False, ""
             place = attributes.get("r")
             self._column = _column(place.rstrip("0123456789")) if place else self._column + 1
         elif tag == "v" or tag == "t":
-            self._in_text = not self._in_phonetics
+            self.pieces.clear()
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 1)), -1
         elif tag == "f":
@@ -187,24 +182,23 @@ class _Cells:
         elif tag == "mergeCell":
             self._fill_down(attributes["ref"])
 
-    def characters(self, text: str) -> None:
-        if self._in_text:
-            self._text.append(text)
-
     def end(self, tag: str) -> None:
-        self._in_text = False
+        self._depth -= 1
+        if ":" in tag:
+            tag = _local(tag)
         if tag == "c":
-            if value := self._value(self._take_text()):
+            if value := self._value(self._text):
                 self._put(self._row, self._column, value)
+        elif tag == "v" or (tag == "t" and not self._in_phonetics):
+            self._text += "".join(self.pieces)
+            self.pieces.clear()
+            if len(self._text) > _CELL_CHARS:
+                raise ValueError("longer than a cell can be")
         elif tag == "si":
-            self._book.strings.append(_plain(self._take_text()))
+            self._book.strings.append(_plain(self._text))
+            self._text = ""
         elif tag == "rPh":
             self._in_phonetics = False
-
-    def _take_text(self) -> str:
-        text = "".join(self._text)
-        self._text.clear()
-        return text
 
     def _value(self, text: str) -> str:
         kind = self._cell.get("t", "n")
@@ -216,23 +210,30 @@ class _Cells:
             return "TRUE" if text == "1" else "FALSE"
         if kind != "n":
             return _plain(text)
-        number, style = float(text), int(self._cell.get("s", 0))
-        code = self._book.formats[style] if style < len(self._book.formats) else ""
+        code = self._book.formats.get(self._cell.get("s", "0"))
+        if not code and len(text) <= 15 and text.isdecimal():
+            return text
+        number = float(text)
         if code == "date" and 0 <= number < 2_900_000:
             time = self._book.epoch + timedelta(milliseconds=round(number * 86_400_000))
             return time.time().isoformat() if number < 1 else time.isoformat(" ")
         # A spreadsheet shows 15 digits, and a format such as 0000 shows leading zeros.
-        return StoredNumber(f"{number:.15g}".zfill(0 if code.strip("0") else len(code)))
+        return StoredNumber(
+            f"{number:.15g}".zfill(len(code) if code and not code.strip("0") else 0)
+        )
 
     def _put(self, row: int, column: int, value: str) -> None:
-        cells = self.rows.setdefault(row, [])
+        cells = self.rows.get(row) or self.rows.setdefault(row, [])
+        gap = column - len(cells)
+        # A shared string is stored once, but costs time in every cell that shows it.
+        self._book.count_cells(1 + (gap if gap > 0 else 0) + len(value) // 64)
         if column >= sizes.COLUMNS or len(self.rows) > sizes.FILLED_ROWS:
             raise Invalid(sizes.TABLE_TOO_LARGE)
-        missing = column + 1 - len(cells)
-        # A shared string is stored once, but costs time in every cell that shows it.
-        self._book.count_cells(max(missing, 1) + len(value) // 64)
-        cells.extend([""] * missing)
-        cells[column] = value
+        if gap == 0:
+            cells.append(value)
+        else:
+            cells.extend([""] * (gap + 1))
+            cells[column] = value
 
     def _fill_down(self, area: str) -> None:
         """A cell that is merged over several rows holds for each of them."""
@@ -257,7 +258,7 @@ def _local(name: str) -> str:
 def _column(letters: str) -> int:
     if not _REFERENCE.fullmatch(f"{letters}1"):
         raise ValueError("not a column")
-    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
+    return reduce(lambda number, letter: 26 * number + ord(letter) - 64, letters, 0) - 1
 
 
 def _refuse_doctype(*_: object) -> None:

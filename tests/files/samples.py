@@ -1,0 +1,44 @@
+"""A small terminal, and ways to save a table."""
+
+import io
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from agv_dispatch.files.work_list import read_work_list
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.terminal import Terminal
+
+WORK_LISTS = Path(__file__).parents[1] / "data" / "work-lists"
+EXAMPLES = Path(__file__).parents[2] / "examples"
+CLEAN = (WORK_LISTS / "clean.csv").read_text()
+
+
+def terminal(quay=("QC1", "QC2"), yard=("A1", "A2", "B1"), **more):
+    def cranes(names):
+        return [{"id": name, "handling_s": 80, "handover_s": 10} for name in names]
+
+    agvs = [{"id": "AGV1", "at": quay[0]}]
+    return Terminal(quay_cranes=cranes(quay), yard_cranes=cranes(yard), agvs=agvs, **more)
+
+
+def read(data, columns=None, at=None, **options):
+    data = data.encode() if isinstance(data, str) else data
+    return read_work_list(data, at or terminal(), columns, **options)
+
+
+def refusal(*args, **options):
+    with pytest.raises(Invalid) as caught:
+        read(*args, **options)
+    return caught.value.detail
+
+
+def workbook(rows, change=None):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    if change:
+        change(book)
+    book.save(out)
+    return out.getvalue()

@@ -1,0 +1,89 @@
+import csv
+import io
+import sys
+from itertools import pairwise
+from xml.etree import ElementTree
+
+import pytest
+
+from agv_dispatch.control.oneshot import prepare_once
+from agv_dispatch.control.presenting import present_plan
+from agv_dispatch.files.activities import Activities
+from agv_dispatch.files.gantt import write_gantt
+from agv_dispatch.files.load import load_jobs, load_terminal
+from agv_dispatch.files.schedule import schedule_csv, schedule_rows
+from agv_dispatch.model.answers import SolveReport
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.model.timing import time_schedule
+from tests.files.samples import EXAMPLES, terminal
+
+REPORT = SolveReport(
+    solver="greedy", status="feasible", objective=0, bound=0, warm_started=False, took_s=0
+)
+
+
+def greedy_plan(berth, jobs):
+    situation = prepare_once(SolveRequest(terminal=berth, jobs=jobs), 0)
+    horizon, schedule = situation.horizon, situation.start
+    return present_plan(horizon, schedule, time_schedule(horizon, schedule), 0, REPORT)[0]
+
+
+def small(*ids):
+    berth = terminal(("$x$",), ("<b>",), travel_s={"$x$": {"<b>": 100}})
+    jobs = [Job(id=name, kind="discharge", quay_crane="$x$", yard_crane="<b>") for name in ids]
+    return greedy_plan(berth, jobs), berth, jobs
+
+
+def test_the_csv_holds_the_rows():
+    plan = small('a,"b"', "J2")[0]
+    rows = list(csv.DictReader(io.StringIO(schedule_csv(plan))))
+    assert rows == schedule_rows(plan)
+    assert (rows[0]["job"], rows[0]["pickup_at"]) == ('a,"b"', "1970-01-01T00:01:20.000Z")
+
+
+def test_no_cell_starts_a_formula():
+    text = schedule_csv(small("=1+1", "-2", " @x", "a;+b")[0])
+    jobs = [row["job"] for row in csv.DictReader(io.StringIO(text))]
+    assert jobs == ["'=1+1", "'-2", "' @x", "a;'+b"]
+
+
+def test_the_charts_waiting_is_the_plans():
+    berth = load_terminal(EXAMPLES / "terminal.yaml", EXAMPLES / "travel.csv")
+    jobs = load_jobs(EXAMPLES / "work-list.csv", berth).jobs
+    plan = greedy_plan(berth, jobs)
+    activities = Activities(plan, berth, jobs)
+    lanes = {crane.id: activities.of_crane(crane) for crane in berth.quay_cranes}
+    waits = {
+        crane: sum(span.end_s - span.start_s for span in spans if span.activity == "waiting")
+        for crane, spans in lanes.items()
+    }
+    assert sum(waits.values()) > 0
+    assert waits == pytest.approx(plan.quay_wait_s, abs=0.1)
+    for spans in (*lanes.values(), *map(activities.of_agv, berth.agvs)):
+        assert all(abs(a.end_s - b.start_s) < 0.05 for a, b in pairwise(spans))
+
+
+def test_ids_stay_text_in_the_chart(tmp_path):
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        write_gantt(*small("J1", "J2"), tmp_path / "plan.svg")
+    texts = {node.text for node in ElementTree.parse(tmp_path / "plan.svg").iter()}
+    assert {"$x$", "<b>", "AGV1", "Waiting"} <= texts
+
+
+def test_a_plan_without_moves_has_a_chart(tmp_path):
+    write_gantt(*small(), tmp_path / "plan.png")
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_chart_refusals(tmp_path, monkeypatch):
+    with pytest.raises(Invalid, match=r"ends in \.png"):
+        write_gantt(*small("J1"), tmp_path / "plan.doc")
+    with pytest.raises(Invalid, match="cannot be written"):
+        write_gantt(*small("J1"), tmp_path / "nowhere" / "plan.svg")
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(Invalid, match=r"agv-dispatch\[charts\]"):
+        write_gantt(*small("J1"), tmp_path / "plan.png")

@@ -1,0 +1,58 @@
+import pytest
+
+from agv_dispatch.files.travel import read_travel
+from agv_dispatch.model.errors import Invalid
+from tests.files.samples import terminal, workbook
+
+MATRIX = ",A1,B1\nQC1,130.5,90\nQC2,100,\n"
+SECONDS = {"QC1": {"A1": 130.5, "B1": 90}, "QC2": {"A1": 100}}
+
+
+def travel(data, speed_m_s=None, **options):
+    data = data.encode() if isinstance(data, str) else data
+    return read_travel(data, terminal(speed_m_s=speed_m_s), **options)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        MATRIX,
+        "Berth 4\n\nfrom/to;a1;b1;\nqc1;130,5;90;\nqc2;100;-;\n".encode("utf-16"),
+        "B1,A1,,Remarks\n90,130.5,QC1,new\n,100,QC2,\n",
+        "To,From,Distance (m),Time (s)\nA1,QC1,1,130.5\nB1,QC1,1,90\nA1,QC2,1,100\n",
+        workbook([[], [None, None, "A1", "B1"], [None, "QC1", 130.5, 90], [None, "QC2", 100]]),
+    ],
+    ids=["plain", "spreadsheet", "other columns", "pairs", "xlsx"],
+)
+def test_forms_of_one_table(data):
+    assert travel(data) == SECONDS
+
+
+def test_metres_are_divided_by_the_speed():
+    assert travel("metres" + MATRIX, 4)["QC2"] == {"A1": 25}
+    assert travel("Distances\n" + MATRIX, 4)["QC2"] == {"A1": 25}
+    assert travel(MATRIX, 4, unit="m")["QC2"] == {"A1": 25}
+    assert travel("s" + MATRIX, 4) == SECONDS
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (MATRIX, {"speed_m_s": 4}, "could hold seconds or metres"),
+        ("Times to block M\n" + MATRIX, {"speed_m_s": 4}, "could hold seconds or metres"),
+        ("m" + MATRIX, {}, "needs the AGVs' speed_m_s"),
+        ("m" + MATRIX, {"unit": "s"}, "says that its unit is m"),
+        ("time (min)" + MATRIX, {}, "other than seconds or metres"),
+        (MATRIX.replace("B1", "B11"), {}, "row 1, column 'B11': .* did you mean 'B1'"),
+        (MATRIX.replace("QC2", "QC9"), {}, "row 3: there is no crane or place 'QC9'"),
+        (MATRIX.replace("90", "-90"), {}, "row 2, column 'B1': '-90' is negative"),
+        (MATRIX + "QC1,7,\n", {}, "row 4, column 'A1': .* has two values"),
+        (MATRIX + "A1,7,\n", {}, "to itself is not 0"),
+        ("A1,B1\nQC1,130,90\n", {}, "row 2: it has 3 cells"),
+        ("A1,B1,\nQC1,130,90\n", {}, "under a corner cell"),
+        ("a,b\n1,2\n", {}, "header names the terminal's cranes"),
+    ],
+)
+def test_refusals(data, options, message):
+    with pytest.raises(Invalid, match=message):
+        travel(data, **options)
