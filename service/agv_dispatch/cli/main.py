@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
 from agv_dispatch.cli.common import note, say
+from agv_dispatch.cli.demo import demo
+from agv_dispatch.cli.plan import plan
+from agv_dispatch.cli.replay import replay
 from agv_dispatch.cli.serve import serve
+from agv_dispatch.cli.simulate import simulate
+from agv_dispatch.cli.transfer import export, import_
 from agv_dispatch.model.errors import Refusal
 
 EXIT_FAILED = 1
@@ -48,25 +54,34 @@ def _options(
     """
 
 
-# Commands, in the order of --help: app.command("name")(function)
+# In the order of --help.
+app.command("demo")(demo)
 app.command("serve")(serve)
+app.command("plan")(plan)
+app.command("simulate")(simulate)
+app.command("replay")(replay)
+app.command("export")(export)
+app.command("import")(import_)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of an id
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="agv-dispatch")
     except Refusal as refusal:
         from agv_dispatch.model.validation import field_text
 
         where = f"{field_text(refusal.field)}: " if refusal.field else ""
-        _fail(where + refusal.detail, EXIT_BAD_INPUT)
+        _fail(refusal.detail if where in refusal.detail else where + refusal.detail, EXIT_BAD_INPUT)
     except OSError as error:
         cause = error.strerror or str(error)
         _fail(f"{error.filename}: {cause}" if error.filename else cause, EXIT_FAILED)
     except Exception as error:
         from agv_dispatch.runtime.errors import Unavailable
+        from agv_dispatch.simulation import BrokenPromise
 
-        if not isinstance(error, Unavailable):
+        if not isinstance(error, Unavailable | BrokenPromise):
             raise
         _fail(str(error), EXIT_FAILED)
 

@@ -9,11 +9,6 @@ from pydantic import Field
 from agv_dispatch.model.fields import Message, Time
 
 
-class WebhookRequest(Message):
-    url: str = Field(min_length=1, max_length=2_000)
-    """An http or https URL on one of the allowed hosts."""
-
-
 class WebhookCreated(Message):
     id: str
     secret: str = Field(repr=False)
