@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import Annotated
 
 import typer
@@ -36,13 +38,22 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int 
     """The first `left` columns are text, and the others figures. No cell is cut or wrapped."""
     from rich.cells import cell_len
 
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    heading = list(zip_longest(*(title.split("\n") for title in header), fillvalue=""))
+    lines = [[printable(cell) for cell in row] for row in (*heading, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
+    lines.insert(len(heading), ["-" * width for width in widths])
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = [c + gaps[i] if i < left else gaps[i] + c for i, c in enumerate(line)]
         print("  ".join(cells).rstrip())
+
+
+def clean_up_when_killed() -> None:
+    """Lets `kill` and a closed console unwind the command, as Ctrl-C does."""
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
 
 
 @contextmanager

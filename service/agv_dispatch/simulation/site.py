@@ -98,7 +98,7 @@ class Site:
             while crane.order and crane.order[0].has_passed(crane):
                 crane.order.popleft()
             return crane.order[0] if crane.order else None
-        calling = [box for box in crane.callers if box.vehicle and not box.vehicle.faults]
+        calling = [b for b in crane.callers if (v := b.vehicle) and v.box is b and not v.faults]
         if self.yard == "loads-first" and (loads := [box for box in calling if box.is_load]):
             return min(loads, key=lambda box: box.due_at)
         return calling[0] if calling else None

@@ -1,0 +1,110 @@
+"""Our simulated results beside the rules', as JSON or as a table."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+
+from agv_dispatch.cli.common import print_json, print_table, say
+from agv_dispatch.simulation import RULES, Scenario, Score, play_rule
+from agv_dispatch.simulation.comparison import MATCH_MARGIN, Spread, spread
+
+_OURS = "agv-dispatch"
+# By field of a score: its heading, and what its value is divided by for the table.
+_FIGURES = {
+    "makespan_s": ("Makespan\n(min)", 60),
+    "moves_per_crane_hour": ("Moves per\ncrane hour", 1),
+    "crane_wait_s": ("Crane waits\n(s a move)", 1),
+    "empty_travel_s": ("Empty travel\n(s a move)", 1),
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scenario: Scenario
+    seeds: list[int]
+    figures: dict[str, dict[str, Spread]]  # by dispatcher and field
+    limit_s: Spread
+    best_rule: str
+    shorter_percent: Spread  # our makespan against the best rule's, seed by seed
+
+
+def compare(scenario: Scenario, ours: dict[int, Score]) -> Comparison:
+    """`ours` is by seed."""
+    scores = {_OURS: list(ours.values())}
+    scores |= {rule: [play_rule(scenario, seed, rule) for seed in ours] for rule in RULES}
+    figures = {
+        name: {field: spread([getattr(score, field) for score in runs]) for field in _FIGURES}
+        for name, runs in scores.items()
+    }
+    best = min(RULES, key=lambda rule: figures[rule]["makespan_s"].mean)
+    shorter = [
+        100 * (1 - mine.makespan_s / theirs.makespan_s) if theirs.makespan_s else 0.0
+        for mine, theirs in zip(ours.values(), scores[best], strict=True)
+    ]
+    limit_s = spread([score.limit_s for score in ours.values()])
+    return Comparison(scenario, list(ours), figures, limit_s, best, spread(shorter))
+
+
+# By rule and seed: see `agvs_saved`.
+Saved = dict[str, list[int | None]]
+
+
+def print_comparison(result: Comparison, as_json: bool, saved: Saved | None = None) -> None:
+    if as_json:
+        print_json(_as_json(result, saved))
+        return
+    fleet = len(result.scenario.terminal.agvs)
+    header = ["", *(heading for heading, _ in _FIGURES.values()), "AGVs\nsaved" if saved else ""]
+    rows = []
+    for name, figures in result.figures.items():
+        cells = [_text(figures[field], unit) for field, (_, unit) in _FIGURES.items()]
+        rows.append([name, *cells, _saved_text(saved[name]) if saved and name in saved else ""])
+    rows.append(["if no quay crane waited", _text(result.limit_s, 60), "", "", "", ""])
+    say()
+    print_table(header, rows)
+    gain = result.shorter_percent
+    change = f"{abs(gain.mean):.1f}%" + ("" if gain.sd is None else f" ± {gain.sd:.1f}")
+    direction = "sooner" if gain.mean >= 0 else "later"
+    say(f"\nThe quay is done {change} {direction} than with the best rule ({result.best_rule}).")
+    if saved:
+        say(f"AGVs saved: how many more the rule needs to end within {MATCH_MARGIN:.0%} of us.")
+        if any(None in counts for counts in saved.values()):
+            say(f"'no match': on those seeds, even {2 * fleet} AGVs are not enough for the rule.")
+    if len(result.seeds) > 1:
+        say(f"Figures are the mean ± the standard deviation over {len(result.seeds)} seeds.")
+    say("This is a simulation, with the same delays for all and no traffic between AGVs.")
+
+
+def _as_json(result: Comparison, saved: Saved | None) -> dict[str, object]:
+    scenario, settings = result.scenario, result.scenario.terminal.settings
+    figures: dict[str, dict[str, object]] = {
+        name: {field: asdict(values) for field, values in fields.items()}
+        for name, fields in result.figures.items()
+    }
+    for rule, counts in (saved or {}).items():
+        found = [count for count in counts if count is not None]
+        unknown = {"mean": None, "sd": None, "by_seed": counts}
+        figures[rule]["agvs_saved"] = asdict(spread(found)) if found == counts else unknown
+    return {
+        "simulated": True,
+        "jobs": len(scenario.jobs),
+        "agvs": len(scenario.terminal.agvs),
+        "seeds": result.seeds,
+        "losses": settings.model_dump(include={"travel_loss", "quay_loss_s", "yard_loss_s"}),
+        "ours": figures.pop(_OURS),
+        "rules": figures,
+        "limit_s": asdict(result.limit_s),
+        "best_rule": result.best_rule,
+        "shorter_than_best_rule_percent": asdict(result.shorter_percent),
+    }
+
+
+def _text(values: Spread, unit: float = 1) -> str:
+    return f"{values.mean / unit:.1f}" + ("" if values.sd is None else f" ± {values.sd / unit:.1f}")
+
+
+def _saved_text(counts: list[int | None]) -> str:
+    found = [count for count in counts if count is not None]
+    if found == counts:
+        return _text(spread(found))
+    return f"no match in {counts.count(None)} of {len(counts)}" if found else "no match"

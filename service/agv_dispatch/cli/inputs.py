@@ -1,0 +1,144 @@
+"""The files and options that the commands on files share."""
+
+from __future__ import annotations
+
+import threading
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from agv_dispatch.cli.common import note
+from agv_dispatch.model.errors import Invalid
+
+if TYPE_CHECKING:
+    from agv_dispatch.model.job import Job
+    from agv_dispatch.model.terminal import Terminal
+
+_SKIPPED_ROWS_NAMED = 5
+_QUIET_WARM_UP_S = 4
+
+
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    """An option with no default of its own: the files or the settings give it."""
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+TerminalFile = Annotated[
+    Path, typer.Argument(metavar="TERMINAL", help="The terminal, as JSON or YAML.")
+]
+JobsFile = Annotated[
+    Path, typer.Argument(metavar="JOBS", help="The work list: CSV, TSV, xlsx, JSON or YAML.")
+]
+Travel = Annotated[Path | None, option("A table of travel times or distances.", "FILE")]
+TravelUnit = Annotated[
+    Literal["s", "m"] | None, option("Seconds or metres, where that table does not say.")
+]
+Speed = Annotated[float | None, option("Metres a second, for distances and coordinates.", "M/S")]
+Columns = Annotated[
+    str | None, option("Headers that are not recognized, as quay_crane:POW,sequence:Seq.", "MAP")
+]
+Sheet = Annotated[str | None, option("The work list's sheet in a workbook.", "NAME")]
+Encoding = Annotated[str | None, option("The work list's encoding, such as cp1252.", "NAME")]
+TimeZone = Annotated[
+    str | None, option("For its times without an offset, such as Europe/Amsterdam.", "ZONE")
+]
+Decimal = Annotated[Literal[".", ","] | None, option("The tables' decimal mark.")]
+
+Solver = Annotated[
+    Literal["auto", "search", "cp-sat", "scip", "benders"] | None, option("By default auto.")
+]
+YardOrder = Annotated[
+    Literal["optimized", "fixed", "first-come"] | None,
+    option("We order the yard cranes' work, they keep queue order, or they choose themselves."),
+]
+Realizations = Annotated[int | None, option("Plan for this many draws of the delays.", "R")]
+SearchMoves = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        max=10**9,
+        metavar="N",
+        help="Search this many moves in place of a time limit, so that results repeat.",
+    ),
+]
+
+
+def read_files(
+    terminal_file: Path,
+    jobs_file: Path,
+    *,
+    travel: Path | None = None,
+    travel_unit: TravelUnit = None,
+    speed: float | None = None,
+    columns: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    time_zone: str | None = None,
+    decimal: Decimal = None,
+) -> tuple[Terminal, list[Job]]:
+    """Says on stderr which rows were skipped."""
+    from agv_dispatch.files.load import load_jobs, load_terminal
+
+    terminal = load_terminal(
+        terminal_file, travel, speed_m_s=speed, travel_unit=travel_unit, decimal=decimal
+    )
+    work = load_jobs(
+        jobs_file,
+        terminal,
+        columns,
+        encoding=encoding,
+        sheet=sheet,
+        time_zone=time_zone,
+        decimal=decimal,
+    )
+    for skipped in work.skipped[:_SKIPPED_ROWS_NAMED]:
+        note(f"{jobs_file}: skipped row {skipped.row}: {skipped.detail}")
+    if len(work.skipped) > _SKIPPED_ROWS_NAMED:
+        note(f"{jobs_file}: skipped {len(work.skipped)} rows in all")
+    if not work.jobs:
+        raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
+    return terminal, work.jobs
+
+
+def override(terminal: Terminal, **options: object) -> Terminal:
+    """Options that are not None go before the terminal's settings of the same name."""
+    from pydantic import ValidationError
+
+    from agv_dispatch.model.terminal import Settings
+    from agv_dispatch.model.validation import explain
+    from agv_dispatch.simulation.scenario import with_settings
+
+    try:
+        return with_settings(terminal, **{k: v for k, v in options.items() if v is not None})
+    except ValidationError as error:
+        fault = explain(error.errors(), Settings)[0]
+        flag = str(fault.field[0]).removesuffix("_s").replace("_", "-")
+        raise Invalid(f"--{flag}: {fault.detail}") from None
+
+
+def read_time(text: str | None, flag: str) -> datetime | None:
+    from pydantic import TypeAdapter, ValidationError
+
+    from agv_dispatch.model.fields import Time
+    from agv_dispatch.model.validation import explain
+
+    try:
+        return None if text is None else TypeAdapter[datetime](Time).validate_python(text)
+    except ValidationError as error:
+        raise Invalid(f"{flag}: {explain(error.errors(), None)[0].detail}") from None
+
+
+def load_solvers(terminal: Terminal) -> None:
+    """Ahead of the first plan, whose time limit would go to compiling and importing."""
+    from agv_dispatch.planning.warmup import warm_up
+
+    slow = threading.Timer(_QUIET_WARM_UP_S, note, ["Compiling the search. It is kept for later."])
+    slow.start()
+    try:
+        warm_up()
+    finally:
+        slow.cancel()
+    if terminal.settings.solver != "search":
+        import agv_dispatch.planning.milp  # noqa: F401

@@ -1,0 +1,179 @@
+"""`agv-dispatch plan`."""
+
+from __future__ import annotations
+
+import sys
+import time
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agv_dispatch.cli import inputs
+from agv_dispatch.cli.common import JsonFlag, note, print_table, progress_bar, say
+from agv_dispatch.cli.inputs import option
+from agv_dispatch.model.errors import Invalid
+
+if TYPE_CHECKING:
+    from agv_dispatch.model.answers import Plan
+    from agv_dispatch.model.requests import SolveRequest
+
+# The largest horizon that the default time limit is meant for.
+_ONE_HORIZON_JOBS = 200
+
+
+def plan(
+    terminal_file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TERMINAL", help="The terminal as JSON or YAML; alone, a /v1/solve request."
+        ),
+    ],
+    jobs_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="JOBS", help="The work list: CSV, TSV, xlsx, JSON or YAML."),
+    ] = None,
+    as_json: JsonFlag = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")] = False,
+    gantt: Annotated[Path | None, option("Also draw a chart: .png, .svg or .pdf.", "FILE")] = None,
+    now: Annotated[str | None, option("When work starts. By default the present.", "TIME")] = None,
+    solver: inputs.Solver = None,
+    time_limit: Annotated[float | None, option("For each horizon.", "SECONDS")] = None,
+    yard_order: inputs.YardOrder = None,
+    realizations: inputs.Realizations = None,
+    seed: Annotated[int | None, option("Of the search and of those draws.", "N")] = None,
+    horizon_jobs: Annotated[int | None, option("Plan this many jobs at a time.", "N")] = None,
+    release_jobs: Annotated[
+        int | None, option("Fix this many of them, then shift. By default half.", "M")
+    ] = None,
+    travel: inputs.Travel = None,
+    travel_unit: inputs.TravelUnit = None,
+    speed: inputs.Speed = None,
+    columns: inputs.Columns = None,
+    sheet: inputs.Sheet = None,
+    encoding: inputs.Encoding = None,
+    time_zone: inputs.TimeZone = None,
+    decimal: inputs.Decimal = None,
+) -> None:
+    """Plan every job of a work list, and print the schedule.
+
+    Options override the terminal's settings. More than 200 jobs are planned by shifting a
+    horizon over them.
+
+    \b
+    Example:
+      agv-dispatch plan terminal.yaml work-list.csv --travel travel.csv --gantt plan.png
+    """
+    from agv_dispatch.model.requests import SolveRequest
+
+    if as_json and as_csv:
+        raise Invalid("choose one of --json and --csv")
+    start = inputs.read_time(now, "--now")
+    if jobs_file:
+        terminal, jobs = inputs.read_files(
+            terminal_file,
+            jobs_file,
+            travel=travel,
+            travel_unit=travel_unit,
+            speed=speed,
+            columns=columns,
+            sheet=sheet,
+            encoding=encoding,
+            time_zone=time_zone,
+            decimal=decimal,
+        )
+    elif any((travel, travel_unit, speed, columns, sheet, encoding, time_zone, decimal)):
+        raise Invalid("JOBS is missing: a /v1/solve request takes no options for reading tables")
+    else:
+        request = _read_request(terminal_file)
+        terminal, jobs, start = request.terminal, request.jobs, start or request.now
+    terminal = inputs.override(
+        terminal,
+        solver=solver,
+        time_limit_s=time_limit,
+        yard_order=yard_order,
+        realizations=realizations,
+        seed=seed,
+        horizon_jobs=horizon_jobs,
+        release_jobs=release_jobs,
+    )
+    if terminal.settings.horizon_jobs is None and not release_jobs:
+        whole = 0 < len(jobs) <= _ONE_HORIZON_JOBS
+        terminal = inputs.override(terminal, horizon_jobs=len(jobs) if whole else None)
+    result = _solve(SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs))
+    if as_json:
+        print(result.model_dump_json(indent=2, ensure_ascii=True))
+    elif as_csv:
+        from agv_dispatch.files.schedule import schedule_csv
+
+        sys.stdout.buffer.write(schedule_csv(result).encode())
+    else:
+        _print_plan(result)
+    if result.solve.status == "fallback":
+        note("A solver gave no plan in time, so a rule stood in. Try a longer --time-limit.")
+    if gantt:
+        from agv_dispatch.files.gantt import write_gantt
+
+        write_gantt(result, terminal, jobs, gantt)
+        note(f"The chart is in {gantt}")
+
+
+def _read_request(path: Path) -> SolveRequest:
+    from pydantic import ValidationError
+
+    from agv_dispatch.files import sizes
+    from agv_dispatch.files.documents import read_document
+    from agv_dispatch.model.requests import SolveRequest
+    from agv_dispatch.model.validation import explain, field_text
+
+    try:
+        with path.open("rb") as file:
+            data = file.read(sizes.FILE_BYTES + 1)
+        if len(data) > sizes.FILE_BYTES:
+            raise Invalid(sizes.FILE_TOO_LARGE)
+        document = read_document(data, None, is_json=path.suffix.lower() == ".json")
+        if not isinstance(document, dict) or "terminal" not in document:
+            raise Invalid("this is no /v1/solve request; give a terminal and then a work list")
+        return SolveRequest.model_validate(document)
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+    except ValidationError as error:
+        fault = explain(error.errors()[:1], SolveRequest)[0]
+        cause = f"{field_text(fault.field)}: {fault.detail}"
+    except Invalid as fault:
+        cause = fault.detail
+    raise Invalid(f"{path}: {cause}")
+
+
+def _solve(request: SolveRequest) -> Plan:
+    from agv_dispatch.control.offline import plan_shifting
+
+    inputs.load_solvers(request.terminal)
+    jobs = len(request.jobs)
+    shifts = (request.terminal.settings.horizon_jobs or 0) < jobs
+    with progress_bar("Jobs planned", jobs) if shifts else nullcontext(lambda done: None) as show:
+        return plan_shifting(request, time.time(), progress=lambda done, _: show(done))
+
+
+def _print_plan(result: Plan) -> None:
+    if not result.moves:
+        say("There is no job to plan.")
+        return
+    end = max(move.dropoff_at for move in result.moves)
+    clock = "%H:%M:%S" if end.date() == result.now.date() else "%m-%d %H:%M:%S"
+    rows = [
+        [move.job, move.kind, move.agv, move.pickup_crane, move.dropoff_crane]
+        + [f"{at:{clock}}" for at in (move.depart_at, move.pickup_at, move.dropoff_at)]
+        for move in result.moves
+    ]
+    print_table(["Job", "Kind", "AGV", "From", "To", "Departs", "Pick-up", "Drop-off"], rows, 5)
+    minutes, solve = (end - result.now).total_seconds() / 60, result.solve
+    say(f"\n{len(rows):,} moves in {minutes:.1f} min, from {result.now:%Y-%m-%d %H:%M:%S} UTC.")
+    waits = ", ".join(f"{crane} {s / 60:.1f}" for crane, s in result.quay_wait_s.items())
+    say(f"Minutes that the quay cranes wait for AGVs: {waits}.")
+    if risk := result.uncertainty:
+        late = max(finish.p90_at for finish in risk.crane_finish.values())
+        say(f"Of {risk.realizations} draws, each crane is done by {late:{clock}} in 9 out of 10.")
+    proof = "proven optimal" if solve.status == "optimal" else "not proven optimal"
+    say(f"Planned by {solve.solver} in {solve.took_s:.1f} s: {proof}.")

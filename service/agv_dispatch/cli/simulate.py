@@ -1,0 +1,169 @@
+"""`agv-dispatch simulate`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agv_dispatch.cli import inputs
+from agv_dispatch.cli.common import JsonFlag, clean_up_when_killed, note, progress_bar
+from agv_dispatch.cli.inputs import option
+from agv_dispatch.model.errors import Invalid
+
+if TYPE_CHECKING:
+    from agv_dispatch.cli.comparing import Saved
+    from agv_dispatch.model.terminal import Terminal
+    from agv_dispatch.simulation import Link, Scenario, Score
+
+_KEY_VARIABLE = "AGV_DISPATCH_KEY"
+# A call takes hundreds of plans, so the service's own default would try a planner's patience.
+_TIME_LIMIT_S = 0.1
+_LOSSES = {"travel_loss", "quay_loss_s", "yard_loss_s"}
+
+
+def simulate(
+    terminal_file: inputs.TerminalFile,
+    jobs_file: inputs.JobsFile,
+    as_json: JsonFlag = False,
+    seeds: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="Runs, each with other delays.")
+    ] = 3,
+    first_seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the first run.")] = 1,
+    url: Annotated[
+        str | None,
+        option(
+            f"Drive a running service. Its key, if any, goes in {_KEY_VARIABLE}.", "URL", "--url"
+        ),
+    ] = None,
+    tick: Annotated[
+        int, typer.Option(min=1, max=600, metavar="SECONDS", help="Between two dispatches.")
+    ] = 20,
+    unreliable: Annotated[
+        bool, typer.Option("--unreliable", help="Delay, repeat and shuffle the events.")
+    ] = False,
+    start: Annotated[
+        str | None, option("When work starts. By default the first time in the files.", "TIME")
+    ] = None,
+    solver: inputs.Solver = None,
+    time_limit: Annotated[
+        float | None, option(f"For each plan. By default {_TIME_LIMIT_S}.", "SECONDS")
+    ] = None,
+    search_moves: inputs.SearchMoves = None,
+    yard_order: inputs.YardOrder = None,
+    realizations: inputs.Realizations = None,
+    travel: inputs.Travel = None,
+    travel_unit: inputs.TravelUnit = None,
+    speed: inputs.Speed = None,
+    columns: inputs.Columns = None,
+    sheet: inputs.Sheet = None,
+    encoding: inputs.Encoding = None,
+    time_zone: inputs.TimeZone = None,
+    decimal: inputs.Decimal = None,
+) -> None:
+    """Compare us with the usual rules on your own work list.
+
+    It plays the list several times with random delays. They follow travel_loss, quay_loss_s and yard_loss_s in the terminal's settings. With
+    --url, each run makes a terminal of its own at the service, and deletes it.
+
+    \b
+    Example:
+      agv-dispatch simulate terminal.yaml work-list.csv --travel travel.csv
+    """
+    if url is not None and search_moves:
+        raise Invalid("a service plans by the clock: --search-moves does not go with --url")
+    begins = inputs.read_time(start, "--start")
+    terminal, jobs = inputs.read_files(
+        terminal_file,
+        jobs_file,
+        travel=travel,
+        travel_unit=travel_unit,
+        speed=speed,
+        columns=columns,
+        sheet=sheet,
+        encoding=encoding,
+        time_zone=time_zone,
+        decimal=decimal,
+    )
+    from agv_dispatch.cli.comparing import compare, print_comparison
+    from agv_dispatch.model.fields import stamp
+    from agv_dispatch.simulation import Link, Scenario
+
+    terminal = inputs.override(
+        _with_defaults(terminal),
+        solver=solver,
+        time_limit_s=time_limit,
+        yard_order=yard_order,
+        realizations=realizations,
+    )
+    scenario = Scenario(terminal, jobs, start=begins)
+    if scenario.stated_times and not begins:
+        note(f"Work starts at {stamp(scenario.begins)}, the first time in the files; see --start.")
+    if url is None:
+        inputs.load_solvers(terminal)
+    clean_up_when_killed()
+    link = Link(tick_s=tick, unreliable=unreliable)
+    ours = {}
+    with progress_bar("Moves simulated", seeds * len(jobs)) as show:
+        for run, seed in enumerate(range(first_seed, first_seed + seeds)):
+
+            def show_run(moves: int, before: int = run * len(jobs)) -> None:
+                show(before + moves)
+
+            ours[seed] = _play(scenario, seed, url, link, search_moves, show_run)
+    print_comparison(compare(scenario, ours), as_json, _count_saved(scenario, ours))
+
+
+def _with_defaults(terminal: Terminal) -> Terminal:
+    from agv_dispatch.simulation.generate import USUAL_LOSSES
+
+    stated = terminal.settings.model_fields_set
+    if "time_limit_s" not in stated:
+        terminal = inputs.override(terminal, time_limit_s=_TIME_LIMIT_S)
+    if stated & _LOSSES:
+        return terminal
+    note(
+        f"The terminal states no losses, so drives take {USUAL_LOSSES['travel_loss']:.0%} longer"
+        f" and quay moves {USUAL_LOSSES['quay_loss_s']:.0f} s longer on average.\n"
+        "Set travel_loss, quay_loss_s or yard_loss_s in its settings to use your own."
+    )
+    return inputs.override(terminal, **USUAL_LOSSES)
+
+
+def _play(
+    scenario: Scenario,
+    seed: int,
+    url: str | None,
+    link: Link,
+    search_moves: int | None,
+    show: Callable[[int], None],
+) -> Score:
+    from agv_dispatch.simulation import play
+    from agv_dispatch.simulation.remote import remote_terminal
+
+    key = os.environ.get(_KEY_VARIABLE)
+    with nullcontext() if url is None else remote_terminal(url, scenario.as_told(), key) as service:
+        return play(
+            scenario,
+            seed,
+            service,
+            search_moves=search_moves,
+            link=link,
+            on_tick=lambda site: show(site.delivered),
+        )
+
+
+def _count_saved(scenario: Scenario, ours: dict[int, Score]) -> Saved:
+    from agv_dispatch.simulation import RULES
+    from agv_dispatch.simulation.comparison import agvs_saved
+
+    saved: Saved = {rule: [] for rule in RULES}
+    with progress_bar("Rules tried on larger fleets", len(RULES) * len(ours)) as show:
+        for rule in RULES:
+            for seed, score in ours.items():
+                saved[rule].append(agvs_saved(scenario, seed, rule, score.makespan_s))
+                show(sum(map(len, saved.values())))
+    return saved

@@ -1,0 +1,66 @@
+"""Small scenarios with everything that a user's files can hold, in any order."""
+
+import random
+from datetime import UTC, datetime, timedelta
+
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.simulation import Breakdown, Scenario
+
+START = datetime(2026, 3, 1, tzinfo=UTC)
+
+
+def odd_scenario(seed, *, breakdowns=True, **settings):
+    rng = random.Random(seed)
+
+    def sometimes(value, share=0.2):
+        return value if rng.random() < share else None
+
+    def soon():
+        return sometimes(START + timedelta(seconds=rng.randrange(1500)))
+
+    def place(name):
+        return {"id": name, "x_m": rng.randrange(4) * 100, "y_m": rng.randrange(3) * 100}
+
+    def cranes(prefix, most):
+        return [
+            place(f"{prefix}{k}")
+            | {"handling_s": rng.choice([5, 80, 160]), "handover_s": 10, "free_at": soon()}
+            for k in range(rng.randint(1, most))
+        ]
+
+    quay, yard = cranes("Q", 3), cranes("Y", 3)
+    spots = [crane["id"] for crane in quay + yard] + ["P"]
+    agvs = [
+        {"id": f"V{k}", "at": rng.choice(spots), "free_at": soon()}
+        for k in range(rng.randint(1, 5))
+    ]
+    terminal = Terminal(
+        quay_cranes=quay,
+        yard_cranes=yard,
+        agvs=agvs,
+        places=[place("P")],
+        speed_m_s=4,
+        settings={"travel_loss": 0.2, "quay_loss_s": 20, "yard_loss_s": 5} | settings,
+    )
+    pinned_share = rng.choice([0, 0.3, 1])
+    jobs = [
+        Job(
+            id=f"J{k}",
+            kind=rng.choice(["load", "discharge"]),
+            quay_crane=rng.choice(quay)["id"],
+            yard_crane=rng.choice(yard)["id"],
+            quay_handling_s=sometimes(rng.randrange(200)),
+            yard_handling_s=sometimes(rng.randrange(200)),
+            not_before=soon(),
+            agv=sometimes(rng.choice(agvs)["id"], pinned_share),
+        )
+        for k in range(rng.randint(1, 14))
+    ]
+    if rng.random() < 0.5:
+        jobs.sort(key=lambda job: job.quay_crane)
+    faults = [
+        Breakdown(rng.choice(agvs * 3 + quay + yard)["id"], rng.uniform(0, 1500), 400)
+        for _ in range(rng.randrange(6) if breakdowns else 0)
+    ]
+    return Scenario(terminal, jobs, faults, start=START)
