@@ -97,7 +97,8 @@ def _check_in_slices(
 
 @cache
 def _adapter(shape: type[BaseModel], name: str) -> TypeAdapter[Any]:
-    return TypeAdapter(shape.model_fields[name].annotation)
+    kind: Any = shape.model_fields[name].annotation
+    return TypeAdapter(kind)
 
 
 @contextmanager

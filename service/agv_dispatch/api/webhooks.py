@@ -5,19 +5,20 @@ from __future__ import annotations
 from typing import Annotated
 
 from fastapi import Body, Response
+from pydantic import Field
 
 from agv_dispatch.api.access import needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
 from agv_dispatch.model.fields import Message
-from agv_dispatch.runtime.webhook_models import (
-    FailedDelivery,
-    Webhook,
-    WebhookCreated,
-    WebhookRequest,
-)
+from agv_dispatch.runtime.webhook_models import FailedDelivery, Webhook, WebhookCreated
 
 router = api_router(f"{TERMINAL}/webhooks", "Webhooks")
+
+
+class WebhookRequest(Message):
+    url: str = Field(min_length=1, max_length=2_000)
+    """An http or https URL on one of the hosts in AGV_DISPATCH_WEBHOOK_HOSTS."""
 
 
 class WebhookList(Message):
