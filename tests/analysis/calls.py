@@ -8,9 +8,9 @@ from agv_dispatch.model.requests import SolveRequest
 NOW = datetime(2026, 1, 1, tzinfo=UTC)
 
 
-def vessel_call(jobs=40, quay=2, yard=4, agvs=6, seed=0, drive_s=None, loads=0.5, **settings):
+def vessel_call(jobs=40, quay=2, yard=4, agvs=6, instance=0, drive_s=None, loads=0.5, **settings):
     """Quay cranes take 80 + 10 s, yard cranes 160 + 15 s, and a drive 40 to 160 s or `drive_s`."""
-    rng = random.Random(seed)
+    rng = random.Random(instance)
     quays, yards = [f"QC{c + 1}" for c in range(quay)], [f"YC{c + 1}" for c in range(yard)]
     terminal = {
         "quay_cranes": [{"id": c, "handling_s": 80, "handover_s": 10} for c in quays],

@@ -17,7 +17,7 @@ from tests.analysis.calls import NOW, vessel_call
 
 
 def study(request, precision=None, **options):
-    return analyze(requested_subject(request, 0.0, math.inf), precision or Precision(), **options)
+    return analyze(requested_subject(request, 0.0), precision or Precision(), **options)
 
 
 def test_the_curve_rises_with_the_fleet_and_levels_off_at_the_quay():

@@ -14,7 +14,7 @@ from tests.horizons import random_horizon
 def test_the_published_discharges_by_hand():
     """J5's AGV drives 140 s to QC2, takes J1, drives 200 s to YC1 and 200 s back."""
     case = json.loads((Path(__file__).parents[1] / "data/cases/discharge-only.json").read_text())
-    subject = requested_subject(SolveRequest.model_validate(case["request"]), 0.0, float("inf"))
+    subject = requested_subject(SolveRequest.model_validate(case["request"]), 0.0)
     first, second = explain_waits(*subject.plan, subject.now)
     assert (first.wait_s, first.longest.job, first.longest.wait_s) == (255, "J4", 155)
     assert [(s.kind, s.by, s.job, s.duration_s) for s in first.longest.path] == [

@@ -78,7 +78,7 @@ def test_any_call_gets_one_valid_plan(yard_order, seed):
         quay=rng.randint(1, 3),
         yard=rng.randint(1, 3),
         agvs=rng.choice([1, 2, 3, 8]),
-        seed=seed,
+        instance=seed,
         yard_order=yard_order,
         horizon_jobs=rng.choice([1, 3, 8, None]),
         release_jobs=rng.choice([1, 2, 5, 100, None]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -12,15 +12,24 @@ from agv_dispatch.model.fields import Message, Time
 Resource = Literal["quay", "yard", "fleet"]
 Cause = Literal["own-work", "other-quay-cranes", "yard", "fleet", "not-before"]
 StepKind = Literal["fetch", "put-away", "handover", "drive-empty", "drive-loaded", "busy", "held"]
+ErrorSeconds = Annotated[
+    float,
+    Field(
+        ge=0.001,
+        le=limits.DURATION_S,
+        description="How far the mean of a horizon's last quay handover may be off.",
+    ),
+]
+Confidence = Annotated[
+    float, Field(ge=0.5, le=0.9999, description="The probability that it is off by no more.")
+]
 
 
 class Precision(Message):
     """What is wanted of the mean over the realizations."""
 
-    error_s: float = Field(default=10, ge=0.001, le=limits.DURATION_S)
-    """How far the mean of a horizon's last quay handover may lie from its expected value."""
-    confidence: float = Field(default=0.95, ge=0.5, le=0.9999)
-    """The probability that it lies no further."""
+    error_s: ErrorSeconds = 10.0
+    confidence: Confidence = 0.95
 
 
 class ResourceCircuit(Message):

@@ -51,7 +51,8 @@ def analyze(
             return time.monotonic() >= deadline or (stop is not None and stop.is_set())
 
         sample = sample_queue(subject.jobs, simulated_jobs)
-        trial, curve = FleetTrial(sample, subject.means, work), []
+        trial = FleetTrial(sample, subject.means, work)
+        curve: list[FleetPoint] = []
         for done, size in enumerate(reversed(sizes), 1):  # a large fleet ends soonest
             if point := trial.run(size, out_of_time):
                 curve.insert(0, point)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import math
+import threading
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from agv_dispatch.control.learning import MeanTimes, mean_times
-from agv_dispatch.control.offline import queued_state, shift_through
+from agv_dispatch.control.offline import queued_state, shift_through, solve_with
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
-from agv_dispatch.planning.planner import Options, plan
 from agv_dispatch.simulation import with_fleet, with_settings
 
 _SEARCH_MOVES = 20_000  # for each horizon
@@ -54,7 +55,12 @@ def live_subject(state: TerminalState, wall: float) -> Subject:
     )
 
 
-def requested_subject(request: SolveRequest, wall: float, deadline: float) -> Subject:
+def requested_subject(
+    request: SolveRequest,
+    wall: float,
+    deadline: float = math.inf,
+    stop: threading.Event | None = None,
+) -> Subject:
     """The plan is an off-line one by the search, on mean times, for the front of the queue."""
     agvs = len(request.terminal.agvs)
     terminal = with_settings(
@@ -70,9 +76,9 @@ def requested_subject(request: SolveRequest, wall: float, deadline: float) -> Su
         return Subject(now, jobs, means, agvs)
     state, _ = queued_state(request.model_copy(update={"jobs": _front(jobs)}), wall)
     first = prepare(state, DispatchRequest(), now)
-    options = Options("search", 0.0, terminal.settings.seed, search_moves=_SEARCH_MOVES)
-    first_horizon = Planned(first.horizon, plan(first.horizon, first.start, options).schedule)
-    whole, solution, _ = shift_through(state, now, search_moves=_SEARCH_MOVES, deadline=deadline)
+    solve = solve_with(search_moves=_SEARCH_MOVES, stop=stop)
+    first_horizon = Planned(first.horizon, solve(first, 0.0).schedule)
+    whole, solution, _ = shift_through(state, now, solve, deadline=deadline, stop=stop)
     return Subject(now, jobs, means, agvs, 0, Planned(whole, solution.schedule), first_horizon)
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from agv_dispatch.cli.analyze import analyze
 from agv_dispatch.cli.common import note, say
 from agv_dispatch.cli.demo import demo
 from agv_dispatch.cli.plan import plan
@@ -59,6 +60,7 @@ app.command("demo")(demo)
 app.command("serve")(serve)
 app.command("plan")(plan)
 app.command("simulate")(simulate)
+app.command("analyze")(analyze)
 app.command("replay")(replay)
 app.command("export")(export)
 app.command("import")(import_)

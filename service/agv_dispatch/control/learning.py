@@ -13,11 +13,13 @@ from agv_dispatch.model.answers import Learned, LearnedCrane
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 
-_CRANE_MARKS, _AGV_MARKS = 96, 32
+_CRANE_MARKS, _AGV_MARKS = 128, 64
 _FEWEST_SAMPLES = 3
 _PRIOR_SAMPLES = 1  # the configured value counts as this many observations
 _WILD_DEVIATIONS = 6  # median absolute deviations: about four standard ones
 _NEVER_WILD = 0.15  # as a share of the nominal time, for samples that hardly vary
+# The nominal time of a span that may hold waiting. Its mark drops a move that reported no end.
+_UNTIMED = -1.0
 # At one moment, a move ends before the next one begins.
 _MARK_ORDER = {"end": 0, "down": 1, "up": 2, "begin": 3}
 
@@ -75,15 +77,7 @@ def note(state: TerminalState, event: events.Event) -> None:
             nominal = _nominal_s(layout, state.job_by_id[event.job].job, event.crane)
             _mark(state.cranes[event.crane].timeline, Mark(time, "begin", nominal), _CRANE_MARKS)
         case events.Handover():
-            job = state.job_by_id[event.job].job
-            if event.type == "handover.started":
-                time += layout.cranes[layout.place_index[event.crane]].handover_s
-            if event.crane == job.dropoff_crane:
-                mark = Mark(time, "begin", _nominal_s(layout, job, event.crane))
-                _mark(state.cranes[event.crane].timeline, mark, _CRANE_MARKS)
-            elif event.crane == job.pickup_crane and job.dropoff_crane in layout.place_index:
-                mark = Mark(time, "begin", _nominal_drive_s(layout, event.crane, job.dropoff_crane))
-                _mark(state.agvs[event.agv].timeline, mark, _AGV_MARKS)
+            _note_handover(state, event)
         case events.CraneReady():
             _mark(state.cranes[event.crane].timeline, Mark(time, "end"), _CRANE_MARKS)
         case events.AgvArrived():
@@ -94,6 +88,25 @@ def note(state: TerminalState, event: events.Event) -> None:
         case events.AgvDown() | events.AgvUp():
             mark = Mark(time, "down" if event.type == "agv.down" else "up")
             _mark(state.agvs[event.agv].timeline, mark, _AGV_MARKS)
+
+
+def _note_handover(state: TerminalState, event: events.Handover) -> None:
+    """After a pick-up the AGV's drive is timed, and after a drop-off the crane's put-away."""
+    layout, job, time = state.layout, state.job_by_id[event.job].job, event.time.timestamp()
+    if event.type == "handover.started":
+        time += layout.cranes[layout.place_index[event.crane]].handover_s
+    put_away_s = drive_s = _UNTIMED
+    if event.crane == job.dropoff_crane:
+        put_away_s = _nominal_s(layout, job, event.crane)
+    elif event.crane == job.pickup_crane and job.dropoff_crane in layout.place_index:
+        drive_s = _nominal_drive_s(layout, event.crane, job.dropoff_crane)
+    for timeline, nominal_s, most in (
+        (state.cranes[event.crane].timeline, put_away_s, _CRANE_MARKS),
+        (state.agvs[event.agv].timeline, drive_s, _AGV_MARKS),
+    ):
+        # Dated as reported, so that it cannot fall after a fetch that follows a quick handover.
+        at = event.time.timestamp() if nominal_s == _UNTIMED else time
+        _mark(timeline, Mark(at, "begin", nominal_s), most)
 
 
 def forget(state: TerminalState) -> None:
@@ -112,7 +125,7 @@ def _moves(timeline: list[Mark]) -> list[tuple[float, float]]:
     """The observed and nominal time of each move that no breakdown touched."""
     moves, begun, down = [], None, False
     for mark in timeline:
-        if mark.kind == "end" and begun:
+        if mark.kind == "end" and begun and begun.nominal_s != _UNTIMED:
             moves.append((mark.time - begun.time, begun.nominal_s))
         down = mark.kind == "down" or (down and mark.kind != "up")
         begun = mark if mark.kind == "begin" and not down else None
@@ -130,7 +143,9 @@ def _robust_mean(samples: list[float], prior: float, nominal: float) -> tuple[fl
 
 
 def _nominal_s(layout: Layout, job: Job | None, crane: str) -> float:
-    own = job and (job.quay_handling_s if crane in layout.quay_ids else job.yard_handling_s)
+    own = None
+    if job:
+        own = job.quay_handling_s if crane in layout.quay_ids else job.yard_handling_s
     return layout.cranes[layout.place_index[crane]].handling_s if own is None else own
 
 

@@ -48,6 +48,9 @@ _MOST_BOUNDED_DRIVES = 5_000_000
 # The state tells one AGV's handovers apart by their times, which zero durations would make equal.
 _TICK_S = 0.002
 
+# Solves one horizon within so many seconds.
+Solve = Callable[[Situation, float], Solution]
+
 
 def plan_shifting(
     request: SolveRequest,
@@ -58,27 +61,40 @@ def plan_shifting(
     progress: Callable[[int, int], None] | None = None,
     total_s: float = math.inf,
     stop: threading.Event | None = None,
+    solve: Solve | None = None,
 ) -> Plan:
     """Each horizon gets `time_limit_s`, or less where `total_s` would not last for all of them.
 
     `progress` is told the jobs fixed so far, and their total. Once `total_s` is spent or `stop` is
-    set, the greedy rule plans the rest and the status is `fallback`.
+    set, the greedy rule plans the rest and the status is `fallback`. A `solve` takes the place of
+    `exact` and `search_moves`.
     """
     began = time.monotonic()
     state, now = queued_state(request, wall)
-    horizon, solution, shifted = shift_through(
-        state, now, exact, search_moves, progress, began + total_s, stop
-    )
+    solve = solve or solve_with(exact, search_moves, stop)
+    horizon, solution, shifted = shift_through(state, now, solve, progress, began + total_s, stop)
     timing = time_schedule(horizon, solution.schedule)
     report = solution.report(shifted, time.monotonic() - began)
     return present_plan(horizon, solution.schedule, timing, now, report)[0]
 
 
+def solve_with(
+    exact: ExactSolver = solve_in_process,
+    search_moves: int | None = None,
+    stop: threading.Event | None = None,
+) -> Solve:
+    def solve(situation: Situation, limit_s: float) -> Solution:
+        options = situation.options()
+        options = dataclasses.replace(options, time_limit_s=limit_s, search_moves=search_moves)
+        return plan(situation.horizon, situation.start, options, exact, stop)
+
+    return solve
+
+
 def shift_through(
     state: TerminalState,
     now: float,
-    exact: ExactSolver = solve_in_process,
-    search_moves: int | None = None,
+    solve: Solve,
     progress: Callable[[int, int], None] | None = None,
     deadline: float = math.inf,
     stop: threading.Event | None = None,
@@ -105,10 +121,8 @@ def shift_through(
             solution = dataclasses.replace(start, stood_in=True)
         else:
             shifts_left = 1 + math.ceil((call.jobs_left - fresh) / max(1, min(shift, fresh)))
-            options = situation.options(solve_began - shift_began)
-            limit_s = min(options.time_limit_s, left_s / shifts_left - overhead_s)
-            options = dataclasses.replace(options, time_limit_s=limit_s, search_moves=search_moves)
-            solution = plan(horizon, situation.start, options, exact, stop)
+            limit_s = state.settings.time_limit_s - (solve_began - shift_began)
+            solution = solve(situation, min(limit_s, left_s / shifts_left - overhead_s))
         solve_s = time.monotonic() - solve_began
         solutions.append(solution)
         call.fix(situation, solution.schedule, shift)

@@ -1,0 +1,190 @@
+"""`agv-dispatch analyze`."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agv_dispatch.cli import inputs
+from agv_dispatch.cli.common import JsonFlag, note, print_table, progress_bar, say
+from agv_dispatch.cli.inputs import option
+from agv_dispatch.model import limits
+from agv_dispatch.model.errors import Invalid
+
+if TYPE_CHECKING:
+    from agv_dispatch.analysis.answers import Analysis, Bottleneck, FleetSize, PlanWaits, Precision
+
+
+def analyze(
+    terminal_file: inputs.TerminalFile,
+    jobs_file: inputs.JobsFile,
+    as_json: JsonFlag = False,
+    chart: Annotated[
+        Path | None, option("Also draw the curve: .png, .svg or .pdf.", "FILE")
+    ] = None,
+    fleet: Annotated[
+        list[int] | None,
+        typer.Option(
+            min=1, max=limits.AGVS, metavar="AGVS", help="Simulate this size. Repeat it for more."
+        ),
+    ] = None,
+    simulated_jobs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Simulate this many. By default 40 a quay crane."),
+    ] = None,
+    total_time: Annotated[
+        int,
+        typer.Option(
+            min=1, max=limits.DURATION_S, metavar="SECONDS", help="Then simulations are cut short."
+        ),
+    ] = 120,
+    error: Annotated[
+        float | None, option("Give the realizations for this error. By default 10.", "SECONDS")
+    ] = None,
+    confidence: Annotated[
+        float | None, option("And this confidence. By default 0.95.", "P")
+    ] = None,
+    now: Annotated[str | None, option("When work starts. By default the present.", "TIME")] = None,
+    yard_order: inputs.YardOrder = None,
+    seed: Annotated[int | None, option("Of the search and of the simulated delays.", "N")] = None,
+    travel: inputs.Travel = None,
+    travel_unit: inputs.TravelUnit = None,
+    speed: inputs.Speed = None,
+    columns: inputs.Columns = None,
+    sheet: inputs.Sheet = None,
+    encoding: inputs.Encoding = None,
+    time_zone: inputs.TimeZone = None,
+    decimal: inputs.Decimal = None,
+) -> None:
+    """Find what limits a work list, and how many AGVs it needs.
+
+    It names the bottleneck (quay, yard or fleet), simulates several fleet sizes, and traces why
+    each quay crane waits.
+
+    \b
+    Example:
+      agv-dispatch analyze terminal.yaml work-list.csv --travel travel.csv --chart fleet.png
+    """
+    from agv_dispatch.analysis import study
+    from agv_dispatch.analysis.chart import check_chart, write_chart
+    from agv_dispatch.analysis.subject import requested_subject
+    from agv_dispatch.model.requests import SolveRequest
+
+    start, precision = inputs.read_time(now, "--now"), _precision(error, confidence)
+    if chart:
+        check_chart(chart)
+    terminal, jobs = inputs.read_files(
+        terminal_file,
+        jobs_file,
+        travel=travel,
+        travel_unit=travel_unit,
+        speed=speed,
+        columns=columns,
+        sheet=sheet,
+        encoding=encoding,
+        time_zone=time_zone,
+        decimal=decimal,
+    )
+    terminal = inputs.override(terminal, solver="search", yard_order=yard_order, seed=seed)
+    inputs.load_solvers(terminal)
+    request = SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs)
+    began = time.monotonic()
+    with progress_bar("Per cent analysed", 100) as show:
+        result = study.analyze(
+            requested_subject(request, time.time(), began + total_time / 3),
+            precision,
+            sizes=fleet or (),
+            simulated_jobs=simulated_jobs,
+            deadline=began + total_time,
+            progress=lambda done, total: show(100 * done // total),
+        )
+    if as_json:
+        print(result.model_dump_json(indent=2, ensure_ascii=True))
+    else:
+        _print_analysis(result)
+    if chart:
+        write_chart(result, chart)
+        note(f"The chart is in {chart}")
+
+
+def _precision(error_s: float | None, confidence: float | None) -> Precision:
+    from pydantic import ValidationError
+
+    from agv_dispatch.analysis.answers import Precision
+    from agv_dispatch.model.validation import explain
+
+    given = {"error_s": error_s, "confidence": confidence}
+    try:
+        return Precision.model_validate({k: v for k, v in given.items() if v is not None})
+    except ValidationError as error:
+        fault = explain(error.errors(), Precision)[0]
+        raise Invalid(f"--{str(fault.field[0]).removesuffix('_s')}: {fault.detail}") from None
+
+
+def _print_analysis(result: Analysis) -> None:
+    for line in result.summary:
+        say(line)
+    if result.bottleneck:
+        _print_circuits(result.bottleneck)
+    if result.fleet and result.fleet.curve:
+        _print_curve(result.fleet, result.jobs)
+    if result.waits:
+        _print_waits(result.waits)
+
+
+def _print_circuits(bottleneck: Bottleneck) -> None:
+    say()
+    print_table(
+        ["Circuit", "Busiest", "Cycle, s", "For each move, s", "Most moves an hour"],
+        [
+            [
+                c.resource,
+                c.crane or "",
+                f"{c.cycle_s:,.0f}",
+                f"{c.per_move_s:,.1f}",
+                "any" if c.moves_per_hour is None else f"{c.moves_per_hour:,.1f}",
+            ]
+            for c in bottleneck.circuits
+        ],
+        left=2,
+    )
+
+
+def _print_curve(fleet: FleetSize, jobs: int) -> None:
+    say(f"\nSimulated on {fleet.simulated_jobs:,} of {jobs:,} jobs:")
+    print_table(
+        ["AGVs", "Moves an hour", "Quay cranes wait"],
+        [
+            [
+                f"{p.agvs} (now)" if p.agvs == fleet.agvs else str(p.agvs),
+                f"{p.moves_per_hour:,.1f}",
+                f"{p.quay_wait_share:.0%}",
+            ]
+            for p in fleet.curve
+        ],
+    )
+
+
+def _print_waits(waits: PlanWaits) -> None:
+    say(f"\nIn a plan for {waits.jobs:,} jobs, minutes of waiting and of each critical path:")
+    print_table(
+        ["Crane", "Waits", "Own work", "Other quay", "Yard", "Fleet", "Not before"],
+        [
+            [c.crane, *(f"{s / 60:,.1f}" for s in (c.wait_s, *c.critical_path_s.values()))]
+            for c in waits.quay_cranes
+        ],
+    )
+    for crane in waits.quay_cranes:
+        if wait := crane.longest:
+            say(f"\nThe longest wait of {crane.crane} is {wait.wait_s:,.0f} s, for {wait.job}:")
+            print_table(
+                ["From (UTC)", "Who", "Step", "Job", "Takes, s"],
+                [
+                    [f"{s.start_at:%H:%M:%S}", s.by, s.kind, s.job or "", f"{s.duration_s:,.0f}"]
+                    for s in wait.path
+                ],
+                left=4,
+            )
