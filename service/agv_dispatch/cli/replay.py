@@ -32,7 +32,8 @@ def replay(
 ) -> None:
     """Rebuild a terminal's state from its log, at any moment.
 
-    It changes nothing, and the service may be running.
+    It shows what the service knew then: --at is on the service's own clock, not that of the
+    events. It changes nothing, and the service may be running.
     """
     moment = read_time(at, "--at")
     from agv_dispatch.runtime.transfer import state_at

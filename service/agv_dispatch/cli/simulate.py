@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from agv_dispatch.cli.comparing import Saved
     from agv_dispatch.model.terminal import Terminal
     from agv_dispatch.simulation import Link, Scenario, Score
+    from agv_dispatch.simulation.site import Site
 
 _KEY_VARIABLE = "AGV_DISPATCH_KEY"
 # A call takes hundreds of plans, so the service's own default would try a planner's patience.
@@ -66,8 +66,9 @@ def simulate(
 ) -> None:
     """Compare us with the usual rules on your own work list.
 
-    It plays the list several times with random delays. They follow travel_loss, quay_loss_s and yard_loss_s in the terminal's settings. With
-    --url, each run makes a terminal of its own at the service, and deletes it.
+    It plays the list several times, with random delays that follow travel_loss, quay_loss_s and
+    yard_loss_s in the terminal's settings. With --url, each run makes a terminal of its own at
+    the service, and deletes it.
 
     \b
     Example:
@@ -142,18 +143,18 @@ def _play(
     show: Callable[[int], None],
 ) -> Score:
     from agv_dispatch.simulation import play
-    from agv_dispatch.simulation.remote import remote_terminal
+    from agv_dispatch.simulation.remote import KeyRefused, remote_terminal
 
-    key = os.environ.get(_KEY_VARIABLE)
-    with nullcontext() if url is None else remote_terminal(url, scenario.as_told(), key) as service:
-        return play(
-            scenario,
-            seed,
-            service,
-            search_moves=search_moves,
-            link=link,
-            on_tick=lambda site: show(site.delivered),
-        )
+    def on_tick(site: Site) -> None:
+        show(site.delivered)
+
+    if url is None:
+        return play(scenario, seed, search_moves=search_moves, link=link, on_tick=on_tick)
+    try:
+        with remote_terminal(url, scenario.as_told(), os.getenv(_KEY_VARIABLE)) as service:
+            return play(scenario, seed, service, link=link, on_tick=on_tick)
+    except KeyRefused as error:
+        raise KeyRefused(f"{error}\nPut a key that may write in {_KEY_VARIABLE}.") from None
 
 
 def _count_saved(scenario: Scenario, ours: dict[int, Score]) -> Saved:

@@ -27,6 +27,10 @@ class ServiceError(OSError):
     """The service cannot be reached, or refuses a call."""
 
 
+class KeyRefused(ServiceError):
+    """The service wants a key, or another one."""
+
+
 class RemoteTerminal:
     def __init__(self, client: httpx.Client, name: str) -> None:
         self.client, self.path = client, f"/v1/terminals/{name}"
@@ -52,7 +56,8 @@ class RemoteTerminal:
             if reply.is_success:
                 return reply.content
             if reply.status_code not in (429, 503) or time.monotonic() > give_up:
-                raise ServiceError(f"{method} {path} got {reply.status_code}: {_cause(reply)}")
+                failure = KeyRefused if reply.status_code in (401, 403) else ServiceError
+                raise failure(f"{method} {path} got {reply.status_code}: {_cause(reply)}")
             time.sleep(0.5)
 
     def _post(self, route: str, body: BaseModel, answer: type[Answer]) -> Answer:
