@@ -177,3 +177,18 @@ def test_a_snapshot_and_a_replay_of_the_log_both_give_the_state():
     assert replayed == restored == desk.state
     assert restored.queues == desk.state.queues
     assert restored.event_digests == desk.state.event_digests
+
+
+def test_a_stray_pickup_far_down_the_queue_does_not_swell_the_horizon():
+    desk = Desk([job(f"J{k}", "load") for k in range(2500)], horizon_jobs=5)
+    desk.hand_over(0, "YC1", "J2499", "AGV1")
+    answer = desk.ask(1)
+    assert len(planned(desk)) == 5
+    assert set(agv_of(answer).values()) == {"AGV2"}
+    assert [(alert.kind, alert.job) for alert in answer.alerts] == [("blocked", "J2499")]
+
+
+def test_a_first_come_crane_is_taken_to_fetch_once_an_agv_is_sent():
+    desk = Desk([job("J1", "load")], agvs=1, yard_order="first-come")
+    desk.ask(0)
+    assert seconds(desk.ask(100).assignments[0].pickup_at) == 160

@@ -41,10 +41,8 @@ def _due_at(estimator: Estimator, fixed: Commitments, agv: Agv, job: JobFacts) -
     if job.pickup:
         return max(arrival, ready)
     not_before = job.job.not_before.timestamp() if job.job.not_before else 0.0
-    if (
-        job.job.kind == "load" and not job.fetch
-    ):  # it is fetched once its AGV is sent, at the latest
-        ready = max(position.free_at, min(ready, state.announced_at.get(job.job.id, 0.0)))
+    if state.settings.yard_order == "first-come" and job.job.kind == "load" and not job.fetch:
+        ready = max(ready, position.free_at)
     return max(arrival, ready + estimator.means.handling_s(job.job, name), not_before)
 
 
@@ -80,5 +78,7 @@ def standing_alerts(estimator: Estimator, fixed: Commitments) -> Iterator[Alert]
         yield Alert(kind="no-agv", detail="there is work, but no AGV is in service")
     elif fixed.blocked:
         first = min(fixed.blocked, key=lambda job: state.job_by_id[job].rank)
-        detail = f"{first} and the work behind it wait for an AGV that is free to take it"
+        detail = (
+            f"{first} and the work behind it wait: no AGV is free to take it, or it is far ahead"
+        )
         yield Alert(kind="blocked", detail=detail, job=first)

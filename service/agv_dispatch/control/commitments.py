@@ -45,7 +45,11 @@ def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
             withdrawals.append(Withdrawal(job=job, agv=release.agv, reason=reason))
     held = {crane: job for crane in state.cranes if (job := estimator.held(crane))}
     silent = {agv for agv, facts in state.agvs.items() if facts.silent}
-    announced = _announced(state, estimator.now) if state.settings.yard_order == "optimized" else {}
+    announced = {}
+    if state.settings.yard_order == "optimized":
+        announced = _announced(state, estimator.now)
+    elif state.settings.yard_order == "first-come":
+        announced = _presumed_fetches(state, routes)
     return Commitments(routes, held, announced, withdrawals, silent)
 
 
@@ -63,12 +67,24 @@ def _announced(state: TerminalState, now: float) -> dict[str, list[JobFacts]]:
         order, sure = yard_order_left(state, crane.id), 0
         for position, facts in enumerate(order):
             if facts.job.kind == "load":
-                if position == 0 or fetch_from[facts.job.id] <= now + _FETCH_DOUBT_S:
+                if position == 0 or fetch_from.get(facts.job.id, now) <= now + _FETCH_DOUBT_S:
                     sure = position + 1
             elif not facts.pickup or _out_of_action(state, facts.pickup.agv):
                 break  # the crane cannot have got past this one
         announced[crane.id] = order[:sure]
     return announced
+
+
+def _presumed_fetches(
+    state: TerminalState, routes: dict[str, list[JobFacts]]
+) -> dict[str, list[JobFacts]]:
+    """A first-come crane that reports no fetches is at work on the first load with an AGV sent."""
+    sent = (route[0] for route in routes.values() if route and not route[0].pickup)
+    return {
+        facts.job.yard_crane: [facts]
+        for facts in sorted(sent, key=lambda facts: -facts.rank)
+        if facts.job.kind == "load" and state.cranes[facts.job.yard_crane].fetch is None
+    }
 
 
 def _out_of_action(state: TerminalState, agv: str) -> bool:

@@ -16,6 +16,7 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Alert, Dispatch, Withdrawal
 from agv_dispatch.model.check import check
 from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.solution import Solution, as_it_stands
 
 
@@ -84,7 +85,9 @@ def _bring_up_to_date(
     full = (horizon.locked & ~horizon.carried).sum() >= situation.release_jobs
     if full and not release.can_proceed(horizon, solution.schedule):
         start = as_it_stands(horizon, situation.start, situation.warm)
-        solution = dataclasses.replace(start, bound=solution.bound, failure=solution.failure)
+        solution = dataclasses.replace(
+            solution, schedule=start.schedule, objective=start.objective, source=start.source
+        )
     if state.version == situation.version:
         return situation, solution
     timing = time_schedule(horizon, solution.schedule)
@@ -94,7 +97,12 @@ def _bring_up_to_date(
     ]
     fresh = dataclasses.replace(prepare(state, situation.ask, wall, steps), warm=situation.warm)
     repaired = as_it_stands(fresh.horizon, fresh.start, fresh.warm)
-    return fresh, dataclasses.replace(repaired, source=solution.source, failure=solution.failure)
+    return fresh, dataclasses.replace(
+        solution,
+        schedule=repaired.schedule,
+        objective=repaired.objective,
+        bound=lower_bound(fresh.horizon),
+    )
 
 
 def _recent_withdrawals(state: TerminalState, now: float) -> list[Withdrawal]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from itertools import chain, takewhile
+from itertools import chain, islice, takewhile
 
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import awaits
@@ -38,12 +38,10 @@ def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> l
 
     offers = []
     for crane, wanted in needed.items():
-        jobs, waiting = sequence(crane), 0
-        while wanted and (job := next(jobs, None)):
-            chosen[job.job.id] = job
-            wanted.discard(job.job.id)
-            waiting += not job.pickup
-        offers.append(enumerate(jobs, waiting))
+        front = _up_to_the_last_of(wanted, sequence(crane))
+        chosen |= {facts.job.id: facts for facts in front}
+        waiting = sum(not facts.pickup for facts in front)
+        offers.append(enumerate(islice(sequence(crane), len(front), None), waiting))
 
     if most is None:
         working = sum(bool(queue) for queue in state.queues.values())
@@ -60,3 +58,15 @@ def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> l
         chosen[facts.job.id] = facts
         room -= 1
     return sorted(chosen.values(), key=lambda facts: facts.rank)
+
+
+def _up_to_the_last_of(wanted: set[str], sequence: Iterator[JobFacts]) -> list[JobFacts]:
+    """A stray event can name a job that is hours away. That one is left out, and so blocked."""
+    jobs, end, missing = [], 0, len(wanted)
+    for facts in islice(sequence, limits.HORIZON_JOBS + limits.AGVS):
+        if not missing:
+            break
+        jobs.append(facts)
+        if facts.job.id in wanted:
+            end, missing = len(jobs), missing - 1
+    return jobs[:end]

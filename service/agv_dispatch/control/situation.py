@@ -132,7 +132,8 @@ def _drop_unplannable(fixed: Commitments, chosen: set[str]) -> bool:
         lost = next((k for k, facts in enumerate(route) if facts.job.id not in chosen), None)
         if lost is not None:
             fixed.withdraw_from(agv, lost + (route[lost].pickup is not None))
-    fixed.blocked |= {facts.job.id for facts in fixed.held.values()} - chosen
+    in_hand = [*fixed.held.values(), *(route[0] for route in fixed.routes.values() if route)]
+    fixed.blocked |= {facts.job.id for facts in in_hand} - chosen
     return before != (len(fixed.withdrawals), len(fixed.blocked))
 
 
