@@ -107,6 +107,12 @@ def test_delays_depend_on_the_seed_and_not_on_the_fleet():
     assert limit(3, seed=1) == limit(7, seed=1) != limit(3, seed=2)
 
 
+def test_a_mistyped_year_is_refused():
+    late = job("a").model_copy(update={"not_before": START.replace(year=2062)})
+    with pytest.raises(Invalid, match=r"2062.*more than 14 days after the start"):
+        Scenario(one_lane(), [late], start=START)
+
+
 def test_added_agvs_take_no_name_that_is_in_use():
     terminal = perpendicular_terminal(1, 2, 3)
     terminal = terminal.model_copy(update={"agvs": terminal.agvs[2:]})

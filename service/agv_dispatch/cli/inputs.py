@@ -81,9 +81,15 @@ def read_files(
     """Says on stderr which rows were skipped."""
     from agv_dispatch.files.load import load_jobs, load_terminal
 
-    terminal = load_terminal(
-        terminal_file, travel, speed_m_s=speed, travel_unit=travel_unit, decimal=decimal
-    )
+    refuse_a_table(terminal_file)
+    try:
+        terminal = load_terminal(
+            terminal_file, travel, speed_m_s=speed, travel_unit=travel_unit, decimal=decimal
+        )
+    except Invalid as fault:
+        if fault.field == ("travel_s",) and not travel:
+            fault.detail += "\nA table of travel times or distances goes after --travel."
+        raise
     work = load_jobs(
         jobs_file,
         terminal,
@@ -100,6 +106,12 @@ def read_files(
     if not work.jobs:
         raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
     return terminal, work.jobs
+
+
+def refuse_a_table(terminal_file: Path) -> None:
+    if terminal_file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        order = "the terminal comes first, as JSON or YAML, and then the work list"
+        raise Invalid(f"{terminal_file}: {order}")
 
 
 def override(terminal: Terminal, **options: object) -> Terminal:

@@ -127,6 +127,7 @@ def _read_request(path: Path) -> SolveRequest:
     from agv_dispatch.model.requests import SolveRequest
     from agv_dispatch.model.validation import explain, field_text
 
+    inputs.refuse_a_table(path)
     try:
         with path.open("rb") as file:
             data = file.read(sizes.FILE_BYTES + 1)

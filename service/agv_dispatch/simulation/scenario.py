@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import count, cycle, islice
 
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.fields import stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
 from agv_dispatch.model.terminal import Agv, Settings, Terminal
 
 _USUAL_START = datetime(2026, 1, 1, 6, tzinfo=UTC)
+# Idle time is played tick by tick too, so a mistyped year would never end.
+_LONGEST_WAIT = timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class Scenario:
             if job.id in seen:
                 raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
             seen.add(job.id)
+        if (last := max(self.stated_times, default=self.begins)) > self.begins + _LONGEST_WAIT:
+            raise Invalid(
+                f"a not_before or free_at is {stamp(last)}, more than {_LONGEST_WAIT.days} days"
+                f" after the start at {stamp(self.begins)}"
+            )
         units = [*self.layout.agv_index, *(crane.id for crane in self.layout.cranes)]
         for k, breakdown in enumerate(self.breakdowns):
             if breakdown.unit not in units:
