@@ -29,7 +29,6 @@ class BoundedRequest(Request):
 
     async def body(self) -> bytes:
         if self._whole is None:
-            self._check_headers()
             with anyio.move_on_after(limits.BODY_WAIT_S):
                 self._whole = await self._read()
         if self._whole is None:
@@ -44,29 +43,27 @@ class BoundedRequest(Request):
         context_of(self).large_body_bytes -= self._charged
         self._charged = 0
 
-    def _check_headers(self) -> None:
+    async def _read(self) -> bytes:
         if self.headers.get("content-encoding", "identity").lower() != "identity":
             raise HttpRefusal(415, "a compressed body is not taken", "Content-Encoding")
-        _check_size(int(self.headers.get("content-length", 0)))
-
-    async def _read(self) -> bytes:
-        context, chunks, size = context_of(self), [], 0
+        self._make_room(int(self.headers.get("content-length", 0)))
+        chunks, size = [], 0
         async for chunk in self.stream():
             chunks.append(chunk)
             size += len(chunk)
-            _check_size(size)
-            if size > limits.SMALL_BODY_BYTES:
-                context.large_body_bytes += size - self._charged
-                self._charged = size
-                if context.large_body_bytes > limits.LARGE_BODIES_BYTES:
-                    raise Busy("too many large bodies are being read at once")
+            self._make_room(size)
         return b"".join(chunks)
 
-
-def _check_size(size: int) -> None:
-    if size > limits.BODY_BYTES:
-        detail = f"a body holds at most {limits.BODY_BYTES // 2**20} MiB; send it in parts"
-        raise HttpRefusal(413, detail, "Content-Length")
+    def _make_room(self, size: int) -> None:
+        if size > limits.BODY_BYTES:
+            detail = f"a body holds at most {limits.BODY_BYTES // 2**20} MiB; send it in parts"
+            raise HttpRefusal(413, detail, "Content-Length")
+        if size > max(limits.SMALL_BODY_BYTES, self._charged):
+            context, more = context_of(self), size - self._charged
+            if context.large_body_bytes + more > limits.LARGE_BODIES_BYTES:
+                raise Busy("too many large bodies are being read at once")
+            context.large_body_bytes += more
+            self._charged = size
 
 
 def media_type(request: Request) -> str:

@@ -23,7 +23,7 @@ router = api_router(tag="Plans")
 async def dispatch(
     t: TerminalName,
     request: Request,
-    ask: Annotated[DispatchRequest | None, Body(examples=[{"within_s": 20}])] = None,
+    ask: Annotated[DispatchRequest | None, Body(examples=[{"within_s": 120}])] = None,
 ) -> Response:
     """Re-plans, then releases the next assignments."""
     context = context_of(request)
