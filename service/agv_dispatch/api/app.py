@@ -9,7 +9,18 @@ from fastapi import FastAPI
 from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 
-from agv_dispatch.api import analysis, events, health, jobs, plans, stream, terminals, webhooks
+from agv_dispatch.api import (
+    analysis,
+    board,
+    events,
+    explanations,
+    health,
+    jobs,
+    plans,
+    stream,
+    terminals,
+    webhooks,
+)
 from agv_dispatch.api.context import Context
 from agv_dispatch.api.middleware import Envelope
 from agv_dispatch.api.openapi import describe
@@ -21,10 +32,12 @@ _ROUTERS = [
     jobs.router,
     events.router,
     plans.router,
+    explanations.router,
     analysis.router,
     webhooks.router,
     stream.router,
     health.router,
+    board.router,
 ]
 _DESCRIPTION = """Dispatches automated guided vehicles in container terminals.
 

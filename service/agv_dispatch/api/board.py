@@ -1,0 +1,59 @@
+"""The board: its page, its files and its data. None of them is part of the public API."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+from fastapi import Response
+from pydantic_core import to_json
+
+from agv_dispatch.api.access import needs
+from agv_dispatch.api.context import TheDispatcher
+from agv_dispatch.api.routing import TerminalName, api_router
+from agv_dispatch.control.overview import overview
+from agv_dispatch.model.errors import NotFound
+
+router = api_router("/board")
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_FILES = {
+    path.name: path
+    for path in (Path(__file__).parent / "static").iterdir()
+    if path.suffix in _MEDIA_TYPES
+}
+_PAGE_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self';"
+        " connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none';"
+        " require-trusted-types-for 'script'"
+    ),
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+
+
+@router.get("", include_in_schema=False)
+@needs("public")
+def show_board() -> Response:
+    """The page holds no data, and asks for a key if the service wants one."""
+    return send_file("board.html")
+
+
+@router.get("/static/{name}", include_in_schema=False)
+@needs("public")
+def send_file(name: str) -> Response:
+    if name not in _FILES:
+        raise NotFound("the board has no such file")
+    path = _FILES[name]
+    return Response(path.read_bytes(), headers=_PAGE_HEADERS, media_type=_MEDIA_TYPES[path.suffix])
+
+
+@router.get("/data/{t}", include_in_schema=False)
+def read_overview(t: TerminalName, dispatcher: TheDispatcher) -> Response:
+    body = to_json(dispatcher.read(t, lambda state: overview(state, time.time())))
+    return Response(body, headers={"Cache-Control": "no-store"}, media_type="application/json")

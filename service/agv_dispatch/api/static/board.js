@@ -1,0 +1,104 @@
+// Asks the service once a second, and says so when what is shown is no longer fresh.
+
+import { Gantt } from "./gantt.js";
+import { showPanels } from "./panels.js";
+import { causeOf, get, hasKey, keepKey } from "./service.js";
+import { byId, element, fill, secondOf, setText } from "./text.js";
+import { Why } from "./why.js";
+
+const POLL_MS = 1000;
+const terminal = new URLSearchParams(location.search).get("terminal");
+const why = new Why(terminal);
+export const gantt = new Gantt(byId("gantt"), explain);
+let shown = null;
+let heardAt = null;
+
+function explain(chosen) {
+  gantt.choose(chosen);
+  why.choose(chosen);
+}
+
+function turnTo(part) {
+  for (const id of ["sign-in", "chooser", "board"]) byId(id).hidden = id !== part;
+}
+
+function warn(problem, isCutOff = false) {
+  byId("stale").hidden = !problem;
+  setText(byId("stale"), problem ? `⚠ ${problem}` : "");
+  document.body.classList.toggle("cut-off", isCutOff);
+  if (shown) setText(byId("freshness"), problem ? "⚠ Stale" : "● Live", problem ? "bad" : "good");
+}
+
+export function show(data) {
+  shown = data;
+  turnTo("board");
+  warn(data.stale);
+  setText(byId("clock"), secondOf(data.now));
+  byId("clock").title = data.clock === "event" ? "The terminal's event clock" : "The service's clock";
+  showPanels(data, explain);
+  gantt.show(data);
+}
+
+function showChooser({ terminals }) {
+  turnTo("chooser");
+  warn(terminals.length ? null : "The service has no terminal yet.");
+  const make = () => {
+    const item = element("li");
+    item.append(element("a"));
+    return item;
+  };
+  fill(byId("terminals"), terminals, make, ({ firstChild: link }, name) => {
+    setText(link, name);
+    link.href = `?${new URLSearchParams({ terminal: name })}`;
+  });
+}
+
+function askForKey(refusal) {
+  shown = heardAt = null;
+  turnTo("sign-in");
+  warn(null);
+  for (const id of ["figures", "clock", "freshness"]) byId(id).replaceChildren();
+  setText(byId("refusal"), hasKey() ? causeOf(refusal) : "");
+  byId("key").focus();
+  return new Promise((resolve) => {
+    byId("sign-in").onsubmit = () => {
+      keepKey(byId("key").value.trim());
+      byId("key").value = "";
+      resolve();
+    };
+  });
+}
+
+async function update() {
+  let data;
+  try {
+    data = await (terminal ? get("board", "data", terminal) : get("v1", "terminals"));
+  } catch (error) {
+    if (error.status === 401) return askForKey(error).then(update);
+    const since = heardAt ? ` Nothing here has been updated since ${secondOf(heardAt)}.` : "";
+    return warn(causeOf(error) + since, true);
+  }
+  heardAt = Date.now() / 1000;
+  (terminal ? show : showChooser)(data);
+}
+
+async function poll() {
+  try {
+    if (!document.hidden) await update();
+    else if (shown) warn("The board was out of sight, and is catching up.", true);
+  } finally {
+    setTimeout(poll, POLL_MS);
+  }
+}
+
+document.addEventListener("submit", (event) => event.preventDefault());
+byId("window").onchange = (event) => gantt.setWindow(Number(event.target.value));
+byId("find").onsubmit = () => {
+  const name = byId("wanted").value;
+  explain(shown.agvs.some((agv) => agv.id === name) ? { agv: name } : { job: name });
+};
+if (terminal) {
+  setText(byId("terminal"), terminal);
+  document.title = `${terminal} · agv-dispatch`;
+}
+poll();

@@ -1,0 +1,169 @@
+// Paints the rows that are in view. `view` gives the geometry: see Gantt.
+
+import { minuteOf } from "./text.js";
+
+const SIGNS = { discharge: "▼", load: "▲" };
+const TICKS_S = [60, 120, 300, 600, 900, 1800];
+const TICK_ROOM_PX = 70;
+const MOST_MEASURED = 5000;
+
+export class Painter {
+  #pen;
+  #colours = {};
+  #family;
+  #hatch;
+  #widths = new Map();
+
+  constructor(canvas) {
+    this.#pen = canvas.getContext("2d", { alpha: false });
+    const style = getComputedStyle(document.documentElement);
+    for (const name of ["page", "card", "stripe", "line", "text", "muted", "done", "discharge", "load", "bad"]) {
+      this.#colours[name] = style.getPropertyValue(`--${name}`);
+    }
+    this.#family = style.fontFamily;
+    const tile = new OffscreenCanvas(5, 5);
+    const pen = tile.getContext("2d");
+    pen.fillStyle = this.#colours.bad;
+    for (let k = 0; k < 5; k++) pen.fillRect(k, 4 - k, 1.6, 1);
+    this.#hatch = this.#pen.createPattern(tile, "repeat");
+  }
+
+  paint(view, rows, now, chosen) {
+    const pen = this.#pen;
+    pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    pen.textBaseline = "middle";
+    this.#box("card", 0, 0, view.width, view.height);
+    const shown = rows
+      .map((row, k) => [row, view.yOf(k), k])
+      .filter(([, y]) => y + view.rowHeight > view.axisHeight && y < view.height);
+    for (const [row, y, k] of shown) {
+      if (row.agv !== undefined && row.agv === chosen?.agv) this.#box("line", 0, y, view.width, view.rowHeight);
+      else if (!row.heading && k % 2) this.#box("stripe", 0, y, view.width, view.rowHeight);
+    }
+    const ticks = ticksOf(view, now);
+    for (const tick of ticks) this.#box("line", Math.round(view.xOf(tick)), 0, 1, view.height);
+    pen.save();
+    pen.beginPath();
+    pen.rect(view.labelWidth, 0, view.width, view.height);
+    pen.clip();
+    pen.font = `${view.fontSize - 2}px ${this.#family}`;
+    for (const [row, y] of shown) if (!row.heading) this.#row(view, row, y, chosen);
+    pen.restore();
+    for (const [row, y] of shown) this.#label(view, row, y);
+    this.#axis(view, ticks, now);
+  }
+
+  #box(colour, x, y, width, height) {
+    this.#pen.fillStyle = this.#colours[colour] ?? colour;
+    this.#pen.fillRect(x, y, width, height);
+  }
+
+  #write(colour, text, x, y) {
+    this.#pen.fillStyle = this.#colours[colour];
+    this.#pen.fillText(text, x, y + 0.5);
+  }
+
+  #width(text, fontSize) {
+    const key = `${fontSize} ${text}`;
+    if (this.#widths.size > MOST_MEASURED) this.#widths.clear();
+    if (!this.#widths.has(key)) this.#widths.set(key, this.#pen.measureText(text).width);
+    return this.#widths.get(key);
+  }
+
+  // The end of an id tells more than its beginning, so that is what stays.
+  #shorten(text, room, fontSize) {
+    if (this.#width(text, fontSize) <= room) return text;
+    const letters = [...text].slice(-Math.ceil(room / 4));
+    while (letters.length > 2 && this.#width(`…${letters.join("")}`, fontSize) > room) letters.shift();
+    return letters.length > 2 ? `…${letters.join("")}` : "";
+  }
+
+  #row(view, row, y, chosen) {
+    const top = y + 2;
+    const height = view.rowHeight - 4;
+    for (const [begins, ends] of row.waits) {
+      this.#box(this.#hatch, view.xOf(begins), top, view.xOf(ends) - view.xOf(begins) - 1, height);
+    }
+    for (const bar of row.bars) {
+      if (view.xOf(bar.ends) > view.labelWidth && view.xOf(bar.depart ?? bar.begins) < view.width) {
+        this.#bar(view, bar, top, height, bar.trip.job === chosen?.job);
+      }
+    }
+    if (row.down) {
+      const left = Math.max(view.labelWidth, view.xOf(row.down.since));
+      const right = row.down.until > 0 ? view.xOf(row.down.until) : view.width;
+      this.#box(`${this.#colours.page}b0`, left, top, right - left, height);
+      this.#box("bad", left, top + height / 2 - 1, right - left, 2);
+      this.#box("bad", left, top, this.#width("✕ down", view.fontSize - 2) + 8, height);
+      this.#write("page", "✕ down", left + 4, top + height / 2);
+    }
+  }
+
+  #bar(view, { trip, begins, ends, depart, look }, top, height, isChosen) {
+    const pen = this.#pen;
+    const left = Math.round(view.xOf(begins));
+    const width = Math.max(2, Math.round(view.xOf(ends)) - left - 1);
+    const middle = top + height / 2;
+    if (depart !== null) {
+      const from = view.xOf(depart);
+      const thick = look === "released" ? 2 : 1;
+      this.#box(look === "released" ? "muted" : "done", from, Math.round(middle) - 1, left - from, thick);
+    }
+    if (look === "planned") {
+      this.#box(`${this.#colours[trip.kind]}14`, left, top, width, height);
+      pen.strokeStyle = `${this.#colours[trip.kind]}a0`;
+      pen.lineWidth = 1;
+      pen.strokeRect(left + 0.5, top + 0.5, width - 1, height - 1);
+    } else {
+      this.#box(look === "done" ? "done" : trip.kind, left, top, width, height);
+    }
+    if (isChosen) {
+      pen.strokeStyle = "#fff";
+      pen.lineWidth = 2;
+      pen.strokeRect(left - 1, top - 1, width + 2, height + 2);
+    }
+    const from = Math.max(left, view.labelWidth) + 3;
+    const room = left + width - from - 1;
+    const signWidth = view.fontSize - 2;
+    const ink = { done: "text", released: "page", planned: trip.kind }[look];
+    if (room >= signWidth) this.#write(look === "done" ? "muted" : ink, SIGNS[trip.kind], from, middle);
+    if (room >= 3 * signWidth) {
+      this.#write(ink, this.#shorten(trip.job, room - signWidth, view.fontSize - 2), from + signWidth, middle);
+    }
+  }
+
+  #label(view, row, y) {
+    const middle = y + view.rowHeight / 2;
+    this.#pen.font = `${row.heading ? "bold " : ""}${view.fontSize - 1}px ${this.#family}`;
+    if (row.heading) return this.#write("muted", row.heading, 4, middle);
+    const colour = row.down ? "bad" : "text";
+    const indent = row.sign ? view.fontSize + 6 : 4;
+    if (row.sign) this.#write(row.down ? "bad" : "muted", row.sign, 4, middle);
+    this.#write(colour, this.#shorten(row.label, view.labelWidth - indent - 4, view.fontSize - 1), indent, middle);
+  }
+
+  #axis(view, ticks, now) {
+    const pen = this.#pen;
+    const present = Math.round(view.xOf(0));
+    const middle = view.axisHeight / 2;
+    this.#box("card", 0, 0, view.width, view.axisHeight);
+    this.#box("line", 0, view.axisHeight - 1, view.width, 1);
+    pen.font = `${view.fontSize - 1}px ${this.#family}`;
+    pen.textAlign = "center";
+    for (const tick of ticks) {
+      const x = view.xOf(tick);
+      if (Math.abs(x - present) > 40 && x < view.width - 18) this.#write("muted", minuteOf(now + tick), x, middle);
+    }
+    this.#box("text", present, middle, 1, view.height);
+    this.#box("text", present - 18, 2, 37, view.axisHeight - 5);
+    this.#write("page", "now", present, middle - 1);
+    pen.textAlign = "left";
+  }
+}
+
+function ticksOf(view, now) {
+  const every = TICKS_S.find((s) => view.xOf(s) - view.xOf(0) >= TICK_ROOM_PX) ?? TICKS_S.at(-1);
+  const ticks = [];
+  for (let at = Math.ceil((now + view.from) / every) * every; at < now + view.to; at += every) ticks.push(at - now);
+  return ticks;
+}

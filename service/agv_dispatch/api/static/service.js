@@ -1,0 +1,29 @@
+// Calls to the service. The key travels in a header and lives as long as the tab.
+
+const PATIENCE_MS = 5000;
+const KEY = "agv-dispatch-key";
+
+export class Refusal extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+export const hasKey = () => sessionStorage.getItem(KEY) !== null;
+export const keepKey = (key) => sessionStorage.setItem(KEY, key);
+
+// `steps` make up a path from the service's root, which may lie behind a proxy's prefix.
+export async function get(...steps) {
+  const reply = await fetch(steps.map(encodeURIComponent).join("/"), {
+    headers: hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {},
+    cache: "no-store",
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
+  if (reply.ok) return reply.json();
+  const problem = await reply.json().catch(() => ({}));
+  throw new Refusal(reply.status, problem.detail ?? `status ${reply.status}`);
+}
+
+export const causeOf = (error) =>
+  error instanceof Refusal ? `The service says: ${error.message}.` : "The service does not answer.";

@@ -1,0 +1,263 @@
+"""Why a job has its AGV or waits, and why an AGV has no work.
+
+Each `ask_` function reads the state, under its owner's lock, and returns the rest of the work,
+which needs no lock.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import takewhile
+
+from agv_dispatch.control.commitments import commitments
+from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.explain_models import (
+    AgvActivity,
+    AgvExplanation,
+    Alternative,
+    IdleReason,
+    JobExplanation,
+)
+from agv_dispatch.control.facts import JobFacts
+from agv_dispatch.control.holds import Hold, Outlook, span, when
+from agv_dispatch.control.learning import mean_times
+from agv_dispatch.control.situation import Situation
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model.errors import NotFound
+from agv_dispatch.model.fields import moment
+from agv_dispatch.model.layout import unknown_name
+
+_SAME_COST_S = 0.5
+
+
+def present(state: TerminalState, wall: float) -> float:
+    now = state.present(wall)
+    return wall if now is None else now
+
+
+def activity(state: TerminalState, agv: str, work: list[JobFacts]) -> AgvActivity:
+    if state.agvs[agv].outage.down:
+        return "down"
+    if state.agvs[agv].silent:
+        return "silent"
+    if not work:
+        return "idle"
+    return "carrying" if work[0].pickup else "to-pickup"
+
+
+def ask_job(state: TerminalState, job: str, wall: float) -> Callable[[], JobExplanation]:
+    facts, now = state.find_job(job), present(state, wall)
+    status = state.status(facts)
+    known = partial(
+        JobExplanation,
+        job=job,
+        status=status,
+        now=moment(now),
+        plan_version=state.plan_version,
+        pinned=facts.job.agv is not None,
+    )
+    if status != "queued" and status != "released":
+        handover = facts.dropoff or facts.pickup
+        return partial(
+            known,
+            reason=status,
+            summary=_history(state, facts, now),
+            agv=handover.agv if handover else None,
+            pickup_at=moment(facts.pickup.time) if facts.pickup else None,
+            dropoff_at=moment(facts.dropoff.time) if facts.dropoff else None,
+        )
+    outlook = Outlook(state, wall)
+    if status == "released":
+        release = state.releases[job]
+        known = partial(known, agv=release.agv, released_at=moment(release.at))
+        opening = f"{job} was released to {release.agv} {span(now - release.at)} ago."
+        if job not in outlook.number or not outlook.horizon.locked[outlook.number[job]]:
+            summary = f"{opening} Events leave no way to keep it there, so it will be withdrawn."
+            return partial(known, reason="withdrawing", summary=summary)
+        return partial(_planned_job, partial(known, reason="released"), outlook, job, opening)
+    before = _last_withdrawal(state, job, outlook.situation)
+    if job in outlook.number and outlook.was_planned(outlook.number[job]):
+        return partial(_held_job, known, outlook, job, before)
+    hold = outlook.awaits_dispatch() if job in outlook.number else _beyond(state, facts, outlook)
+    return partial(known, reason=hold.reason, summary=before + _not_released(job, hold))
+
+
+def _history(state: TerminalState, facts: JobFacts, now: float) -> str:
+    job, pickup, dropoff, said = facts.job, facts.pickup, facts.dropoff, []
+    if pickup:
+        ago = span(now - pickup.time)
+        said.append(f"{pickup.agv} took {job.id} from {pickup.crane} {ago} ago.")
+    if dropoff:
+        ago = span(now - dropoff.time)
+        said.append(f"{dropoff.agv} delivered {job.id} to {dropoff.crane} {ago} ago.")
+    elif facts.cancelled:
+        said.append(f"{job.id} was cancelled.")
+    elif pickup and state.is_open(facts):
+        said.append(f"It carries the container to {job.dropoff_crane}, so no other AGV can.")
+        if state.agvs[pickup.agv].outage.down:
+            said.append(f"{pickup.agv} is down, and the container waits until it is up.")
+    else:
+        said.append("No drop-off was reported, but the AGV has gone on to other work.")
+    return " ".join(said)
+
+
+def _last_withdrawal(state: TerminalState, job: str, situation: Situation) -> str:
+    for withdrawal in reversed([*(w for _, w in state.withdrawals), *situation.withdrawals]):
+        if withdrawal.job == job:
+            return f"{job} was withdrawn from {withdrawal.agv} ({withdrawal.reason}). "
+    return ""
+
+
+def _beyond(state: TerminalState, facts: JobFacts, outlook: Outlook) -> Hold:
+    crane = facts.job.quay_crane
+    earlier = takewhile(lambda other: other is not facts, state.queues[crane].values())
+    ahead = [other.job.id for other in earlier if awaits(other, crane)]
+    if hold := outlook.general_hold():
+        blocked = outlook.alerts.get("blocked")
+        if blocked is None or blocked.job in (facts.job.id, *ahead):
+            return hold
+    why = f"it is number {len(ahead) + 1} in the queue of {crane}"
+    return Hold("beyond-horizon", f"{why}, beyond the {outlook.horizon.jobs} that are planned")
+
+
+def _not_released(job: str, hold: Hold) -> str:
+    return f"{job} is not released, because {hold.why}."
+
+
+def _held_job(
+    known: Callable[..., JobExplanation], outlook: Outlook, job: str, before: str
+) -> JobExplanation:
+    hold = outlook.hold(outlook.number[job])
+    agv = outlook.horizon.agv_ids[outlook.what_if.agv_of(outlook.number[job])]
+    known = partial(
+        known, agv=agv, reason=hold.reason, due_at=hold.due_at, waits_for=hold.waits_for
+    )
+    return _planned_job(known, outlook, job, before + _not_released(job, hold))
+
+
+def _planned_job(
+    known: Callable[..., JobExplanation], outlook: Outlook, name: str, opening: str
+) -> JobExplanation:
+    horizon, what_if, job = outlook.horizon, outlook.what_if, outlook.number[name]
+    own, timing = what_if.agv_of(job), what_if.timing
+    agv, released = horizon.agv_ids[own], bool(horizon.locked[job])
+    explanation = known(
+        summary="",
+        pickup_at=moment(outlook.situation.now + timing.start_s.item(2 * job)),
+        dropoff_at=moment(outlook.situation.now + timing.start_s.item(2 * job + 1)),
+    )
+    said = [opening, f"In the plan, {agv} {_approach(outlook, 2 * job)}."]
+    others = [
+        (job, v)
+        for v, other in enumerate(horizon.agv_ids)
+        if v != own and other not in outlook.unable and (released or horizon.allowed[job, v])
+    ]
+    alternatives = [] if explanation.pinned else what_if.best(others)
+    if explanation.pinned:
+        said.append(f"The job is pinned to {agv}, so no other AGV may take it.")
+    else:
+        said.append(_verdict(alternatives, agv, released))
+    return explanation.model_copy(update={"summary": " ".join(said), "alternatives": alternatives})
+
+
+def _approach(outlook: Outlook, pickup: int) -> str:
+    horizon, timing = outlook.horizon, outlook.what_if.timing
+    crane, drive = horizon.crane_ids[horizon.crane[pickup]], timing.drive_s.item(pickup)
+    ready = max(timing.crane_ready_s.item(pickup), horizon.earliest_s.item(pickup))
+    slack = ready - timing.agv_ready_s.item(pickup)
+    way = f"drives {span(drive)} empty to {crane}" if drive else f"needs no empty drive to {crane}"
+    stay = f", waits {span(slack)}" if slack >= 1 else ""
+    lag = f", {span(slack)} after the crane could be ready" if slack <= -1 else ""
+    return f"{way}{stay} and picks up {when(timing.start_s.item(pickup))}{lag}"
+
+
+def _verdict(alternatives: list[Alternative], agv: str, released: bool) -> str:
+    if not alternatives:
+        return "No other AGV was found that can take it without upsetting the cranes' orders."
+    other, extra = alternatives[0].agv, alternatives[0].extra_cost_s
+    if extra > _SAME_COST_S:
+        return f"The next best, {other}, would add {span(extra)} to the plan's cost."
+    if extra >= -_SAME_COST_S:
+        return f"{other} would do as well."
+    better = f"As things stand now, {other} would save {span(extra)} of the plan's cost"
+    if released:
+        return f"{better}, but a released job stays with its AGV, so {agv} keeps it."
+    return f"{better}; the next dispatch may change to it."
+
+
+def ask_agv(state: TerminalState, agv: str, wall: float) -> Callable[[], AgvExplanation]:
+    if agv not in state.agvs:
+        raise NotFound(unknown_name("AGV", agv, state.agvs))
+    now = present(state, wall)
+    work = commitments(state, Estimator(state, mean_times(state), now)).routes
+    doing = activity(state, agv, work[agv])
+    known = partial(
+        AgvExplanation,
+        agv=agv,
+        activity=doing,
+        jobs=[facts.job.id for facts in work[agv]],
+        now=moment(now),
+        plan_version=state.plan_version,
+    )
+    if doing != "idle":
+        return partial(known, summary=_occupation(state, agv, work[agv], now))
+    if state.open_jobs == sum(map(len, work.values())):
+        why = "every open job has its AGV" if state.open_jobs else "the queue is empty"
+        return partial(known, reason="no-jobs", summary=f"{agv} has no work, because {why}.")
+    return partial(_idle_agv, known, Outlook(state, wall), agv)
+
+
+def _occupation(state: TerminalState, agv: str, work: list[JobFacts], now: float) -> str:
+    facts, said = state.agvs[agv], []
+    if facts.outage.down:
+        until = facts.outage.until
+        back = "" if until is None else f" The estimate for its return: {when(until - now)}."
+        since = span(now - (facts.outage.down_at or now))
+        said.append(f"{agv} has been down for {since}, and gets no work until agv.up.{back}")
+    elif facts.silent:
+        said.append(f"{agv} is overdue and silent, and gets no new work until it reports.")
+    for other in work:
+        job = other.job
+        if other.pickup:
+            said.append(f"{agv} carries {job.id} to {job.dropoff_crane}.")
+        else:
+            verb = f"{agv} is to take" if other is work[0] else "Then it takes"
+            said.append(f"{verb} {job.id} from {job.pickup_crane} to {job.dropoff_crane}.")
+    return " ".join(said)
+
+
+def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) -> AgvExplanation:
+    def because(reason: IdleReason, why: str, **more: object) -> AgvExplanation:
+        return known(reason=reason, summary=f"{agv} has no work, because {why}.", **more)
+
+    horizon = outlook.horizon
+    v = horizon.agv_ids.index(agv)
+    unreleased = [job for job in range(horizon.jobs) if not horizon.locked[job]]
+    if not unreleased:
+        full = Hold("beyond-horizon", "each job of the horizon has its AGV (horizon_jobs)")
+        hold = outlook.general_hold() or full
+        return because(hold.reason, hold.why)
+    if not any(map(outlook.was_planned, unreleased)):
+        hold = outlook.awaits_dispatch()
+        return because(hold.reason, hold.why)
+    if route := outlook.what_if.routes[v]:
+        job, hold = horizon.job_ids[route[0]], outlook.hold(route[0])
+        return known(
+            reason=hold.reason,
+            summary=f"{agv} is planned for {job}. {_not_released(job, hold)}",
+            next_job=job,
+            due_at=hold.due_at,
+            waits_for=hold.waits_for,
+        )
+    if not (open_to_it := [(job, v) for job in unreleased if horizon.allowed[job, v]]):
+        why = "each unreleased job of the horizon is pinned to another AGV, or withdrawn from it"
+        return because("pinned-elsewhere", why)
+    why = "the plan gives every job of the horizon to other AGVs"
+    if offers := outlook.what_if.best(open_to_it):
+        job, extra = offers[0].job, offers[0].extra_cost_s
+        if extra < -_SAME_COST_S:
+            why += f". As things stand now, giving it {job} would save {span(extra)} of the cost"
+        else:
+            why += f". Giving it {job}, which fits best, would add {span(extra)} to the cost"
+    return because("not-needed", why, alternatives=offers)

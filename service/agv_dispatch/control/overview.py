@@ -1,0 +1,239 @@
+"""The recent past and the plan, for the board. It reads no further into the queue or the past."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice, takewhile
+
+from agv_dispatch.control.alerts import find_overdue, standing_alerts
+from agv_dispatch.control.commitments import Commitments, commitments
+from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.explain import activity, present
+from agv_dispatch.control.facts import JobFacts, Outage, Sighting
+from agv_dispatch.control.holds import span
+from agv_dispatch.control.learning import mean_times
+from agv_dispatch.control.overview_models import (
+    AgvRow,
+    CraneRow,
+    Down,
+    Lift,
+    Overview,
+    Span,
+    Stage,
+    Trip,
+)
+from agv_dispatch.control.state import TerminalState
+from agv_dispatch.model.answers import Alert, Move
+from agv_dispatch.model.terminal import Crane
+
+PAST_S = 1800.0
+_MOST_DONE = 3000  # more than 100 quay cranes do in that time
+_OLD_PLAN_S = 60.0
+_MISSED_DISPATCHES = 3
+_SHORTEST_WAIT_S = 5.0
+
+
+def overview(state: TerminalState, wall: float) -> Overview:
+    now, last = present(state, wall), state.dispatched
+    estimator = Estimator(state, mean_times(state), now)
+    fixed = commitments(state, estimator)
+    trips = [*_done_trips(estimator), *_open_trips(estimator, fixed)]
+    by_crane: dict[str, list[Trip]] = {}
+    for trip in trips:
+        by_crane.setdefault(trip.quay_crane, []).append(trip)
+    return Overview(
+        now=now,
+        clock=state.settings.clock,
+        stale=_staleness(state, now, wall),
+        open_jobs=state.open_jobs,
+        trips=trips,
+        quay_cranes=[
+            _crane_row(estimator, crane, by_crane.get(crane.id, []))
+            for crane in state.terminal.quay_cranes
+        ],
+        yard_cranes_down={
+            crane.id: down
+            for crane in state.terminal.yard_cranes
+            if (down := _down(state.cranes[crane.id].outage, now))
+        },
+        agvs=[
+            AgvRow(agv, activity(state, agv, fixed.routes[agv]), _down(facts.outage, now))
+            for agv, facts in state.agvs.items()
+        ],
+        alerts=_alerts(estimator, fixed),
+        plan_version=state.plan_version,
+        plan_age_s=round(max(0.0, wall - last.at), 1) if last else None,
+        time_limit_s=state.settings.time_limit_s,
+        solve=last.answer.solve if last else None,
+    )
+
+
+def _staleness(state: TerminalState, now: float, wall: float) -> str | None:
+    last, settings = state.dispatched, state.settings
+    if not state.open_jobs:
+        return None
+    if last is None:
+        return "There is work, but no dispatch has planned it yet."
+    interval = settings.replan_every_s if settings.auto_dispatch else last.within_s or 0.0
+    if wall - last.at > max(_OLD_PLAN_S, _MISSED_DISPATCHES * interval):
+        return f"The last dispatch was {span(wall - last.at)} ago."
+    heard = state.event_batches[-1][0] if state.event_batches else 0.0
+    due = min((move.pickup_at.timestamp() for move in last.answer.assignments), default=now)
+    released = min((release.at for release in state.releases.values()), default=now)
+    quiet_s = now - max(heard, released)
+    if quiet_s > settings.overdue_s and due <= now + settings.overdue_s:
+        return f"No event has come in for {span(quiet_s)}, though work is released."
+    return None
+
+
+def _alerts(estimator: Estimator, fixed: Commitments) -> list[Alert]:
+    """As of now, but for the two kinds that only a dispatch can find."""
+    last = estimator.state.dispatched
+    planned = [a for a in last.answer.alerts if a.kind in ("blocked", "fallback")] if last else []
+    return [*standing_alerts(estimator, fixed), *find_overdue(estimator, fixed)[0], *planned]
+
+
+def _down(outage: Outage, now: float) -> Down | None:
+    if outage.down_at is None or not outage.down:
+        return None
+    return Down(outage.down_at - now, None if outage.until is None else outage.until - now)
+
+
+def _start(state: TerminalState, seen: Sighting) -> float:
+    if seen.started or seen.crane not in state.cranes:
+        return seen.time
+    return seen.time - state.layout.cranes[state.layout.place_index[seen.crane]].handover_s
+
+
+def _trip(
+    estimator: Estimator, facts: JobFacts, stage: Stage, agv: str, move: Move | None = None
+) -> Trip:
+    """Reported times come first, then planned ones, and last a mean drive."""
+    state, now, job = estimator.state, estimator.now, facts.job
+    pickup = _start(state, facts.pickup) if facts.pickup else None
+    dropoff = _start(state, facts.dropoff) if facts.dropoff else None
+    if move:
+        pickup = max(now, move.pickup_at.timestamp()) if pickup is None else pickup
+        dropoff = move.dropoff_at.timestamp()
+    if pickup is None or dropoff is None or dropoff < pickup:
+        known = job.quay_crane in state.cranes and job.yard_crane in state.cranes
+        drive = estimator.means.drive_s(job.pickup_crane, job.dropoff_crane) if known else 0.0
+        pickup = (dropoff or now) - drive if pickup is None else pickup
+        dropoff = pickup + drive
+    dropoff = min(dropoff, now) if stage == "done" else max(dropoff, now)
+    depart = round(move.depart_at.timestamp() - now, 1) if move and not facts.pickup else None
+    times = depart, round(pickup - now, 1), round(dropoff - now, 1)
+    return Trip(job.id, job.kind, stage, agv, job.quay_crane, job.yard_crane, *times)
+
+
+def _done_trips(estimator: Estimator) -> Iterator[Trip]:
+    state, since = estimator.state, estimator.now - PAST_S
+    recent = takewhile(lambda entry: entry[0] >= since, reversed(state.closed_jobs))
+    jobs = (state.job_by_id.get(job) for _, job in recent)
+    done = (facts for facts in jobs if facts and state.status(facts) == "done")
+    # A job that a late event opened again is listed twice.
+    for facts in {facts.job.id: facts for facts in islice(done, _MOST_DONE)}.values():
+        if (seen := facts.dropoff or facts.pickup) and seen.time >= since:
+            yield _trip(estimator, facts, "done", seen.agv)
+
+
+def _open_trips(estimator: Estimator, fixed: Commitments) -> Iterator[Trip]:
+    state = estimator.state
+    moves = {move.job: move for move in state.dispatched.plan.moves} if state.dispatched else {}
+    for agv, route in fixed.routes.items():
+        for facts in route:
+            stage: Stage = "carrying" if facts.pickup else "released"
+            yield _trip(estimator, facts, stage, agv, moves.pop(facts.job.id, None))
+    for job, move in moves.items():
+        planned = state.job_by_id.get(job)
+        if planned and job not in state.releases and state.status(planned) == "queued":
+            yield _trip(estimator, planned, "planned", move.agv, move)
+
+
+def _at_quay(trip: Trip) -> float:
+    return trip.pickup if trip.kind == "discharge" else trip.dropoff
+
+
+def _is_past_quay(trip: Trip) -> bool:
+    return trip.stage == "done" or (trip.stage, trip.kind) == ("carrying", "discharge")
+
+
+def _crane_row(estimator: Estimator, crane: Crane, trips: list[Trip]) -> CraneRow:
+    state, now, queue = estimator.state, estimator.now, estimator.state.queues[crane.id]
+    past = sorted((t for t in trips if _is_past_quay(t) and _at_quay(t) >= -PAST_S), key=_at_quay)
+    coming = sorted((t for t in trips if not _is_past_quay(t)), key=_at_quay)
+    lifts, gaps = _lifts(estimator, crane, [*past, *coming])
+    # A move that was only slow looks like a wait, so a wait in the past has to be longer.
+    doubt_s = max(_SHORTEST_WAIT_S, state.settings.quay_loss_s)
+    waits = [g for g in gaps if g[1] - g[0] >= (doubt_s if g[1] <= 0 else _SHORTEST_WAIT_S)]
+    left = len(queue) - sum(trip.job in queue for trip in trips if _is_past_quay(trip))
+    cycle_s = estimator.means.handling_s(None, crane.id) + crane.handover_s
+    down = _down(state.cranes[crane.id].outage, now)
+    first = next((facts for facts in queue.values() if awaits(facts, crane.id)), None)
+    waiting = first is not None and _ready_at(estimator, crane, first) < now - doubt_s
+    planned_waits = state.dispatched.plan.quay_wait_s if state.dispatched and left else {}
+    return CraneRow(
+        id=crane.id,
+        state="down" if down else "waiting" if waiting else "working" if left else "idle",
+        down=down,
+        lifts=lifts,
+        waits=waits,
+        moves_per_hour=_rate([_at_quay(t) for t in past], cycle_s, working=left > 0),
+        waited_s=round(sum(min(end, 0.0) - begin for begin, end in waits if begin < 0)),
+        will_wait_s=round(planned_waits.get(crane.id, 0.0)),
+        jobs_left=left,
+        finish=_finish([_at_quay(t) for t in coming], left, cycle_s),
+    )
+
+
+def _lifts(estimator: Estimator, crane: Crane, trips: list[Trip]) -> tuple[list[Lift], list[Span]]:
+    """Each lift on mean times, and the gaps in which the crane had a job to do."""
+    state, now = estimator.state, estimator.now
+    outage = state.cranes[crane.id].outage
+    back_at = (outage.ended_at or 0.0) - now
+    lifts: list[Lift] = []
+    gaps: list[Span] = []
+    for trip in trips:
+        facts, start = state.job_by_id[trip.job], _at_quay(trip)
+        handling = estimator.means.handling_s(facts.job, crane.id)
+        before, after = (handling, 0.0) if trip.kind == "discharge" else (0.0, handling)
+        begins = start - before
+        if lifts:
+            lifts[-1].ends = min(lifts[-1].ends, start)
+            free = max(lifts[-1].ends, _offered_at(facts) - now)
+            free = max(free, back_at) if back_at <= start else free
+            if free < begins and not (outage.down and not _is_past_quay(trip)):
+                gaps.append((round(free, 1), round(begins, 1)))
+            begins = max(begins, lifts[-1].ends)
+        lifts.append(Lift(trip.job, round(begins, 1), round(start + crane.handover_s + after, 1)))
+    return lifts, gaps
+
+
+def _offered_at(facts: JobFacts) -> float:
+    not_before = facts.job.not_before
+    return max(facts.posted_at or 0.0, not_before.timestamp() if not_before else 0.0)
+
+
+def _ready_at(estimator: Estimator, crane: Crane, first: JobFacts) -> float:
+    ready = estimator.last_free_at(crane, first)
+    if first.job.kind == "discharge":
+        ready += estimator.means.handling_s(first.job, crane.id)
+    began = estimator.state.first_time
+    return max(ready, _offered_at(first), estimator.now if began is None else began)
+
+
+def _rate(handovers: list[float], cycle_s: float, working: bool) -> float | None:
+    """From the first handover on. It falls while the next one is late."""
+    if len(handovers) < 2:
+        return None
+    took_s = (max(handovers[-1], -cycle_s) if working else handovers[-1]) - handovers[0]
+    return round(3600 * (len(handovers) - 1) / took_s, 1) if took_s > 0 else None
+
+
+def _finish(planned: list[float], left: int, cycle_s: float) -> float | None:
+    """The last handover. Jobs beyond the horizon are taken to go at the plan's pace."""
+    if not planned:
+        return None
+    if len(planned) > 1:
+        cycle_s = (planned[-1] - planned[0]) / (len(planned) - 1)
+    return round(planned[-1] + (left - len(planned)) * cycle_s)

@@ -1,0 +1,82 @@
+"""What the board shows. It ships with its page, so this is no part of the public API.
+
+Times are seconds after `Overview.now`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from agv_dispatch.control.explain_models import AgvActivity
+from agv_dispatch.model.answers import Alert, SolveReport
+from agv_dispatch.model.job import JobKind
+
+Stage = Literal["done", "carrying", "released", "planned"]
+Span = tuple[float, float]
+
+
+@dataclass(slots=True)
+class Trip:
+    job: str
+    kind: JobKind
+    stage: Stage
+    agv: str
+    quay_crane: str
+    yard_crane: str
+    depart: float | None  # only where the empty drive is still to come, or under way
+    pickup: float
+    dropoff: float
+
+
+@dataclass(slots=True)
+class Lift:
+    """A quay crane's work on one container."""
+
+    job: str
+    begins: float
+    ends: float
+
+
+@dataclass(slots=True)
+class Down:
+    since: float
+    until: float | None
+
+
+@dataclass(slots=True)
+class CraneRow:
+    id: str
+    state: Literal["working", "waiting", "down", "idle"]
+    down: Down | None
+    lifts: list[Lift]
+    waits: list[Span]
+    moves_per_hour: float | None
+    waited_s: float
+    will_wait_s: float
+    jobs_left: int
+    finish: float | None
+
+
+@dataclass(slots=True)
+class AgvRow:
+    id: str
+    state: AgvActivity
+    down: Down | None
+
+
+@dataclass(slots=True)
+class Overview:
+    now: float  # Unix seconds, on the terminal's clock
+    clock: Literal["wall", "event"]
+    stale: str | None  # why this may no longer be what the terminal does
+    open_jobs: int
+    trips: list[Trip]
+    quay_cranes: list[CraneRow]
+    yard_cranes_down: dict[str, Down]
+    agvs: list[AgvRow]
+    alerts: list[Alert]
+    plan_version: int
+    plan_age_s: float | None  # on the wall clock
+    time_limit_s: float
+    solve: SolveReport | None
