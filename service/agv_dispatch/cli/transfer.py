@@ -62,8 +62,22 @@ def import_(
     from agv_dispatch.runtime.transfer import import_terminal
     from agv_dispatch.store.urls import default_store_url
 
+    if name is not None:
+        _check_name(name)
     with sys.stdin.buffer if file == _PIPE else file.open("rb") as source:
         note(f"Imported {import_terminal(store or default_store_url(), source, name)}.")
+
+
+def _check_name(name: str) -> None:
+    """The API has to be able to reach it."""
+    from pydantic import TypeAdapter, ValidationError
+
+    from agv_dispatch.api.routing import TerminalName
+
+    try:
+        TypeAdapter(TerminalName).validate_python(name)
+    except ValidationError as error:
+        raise Invalid(f"--as: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
 
 
 @contextmanager

@@ -63,7 +63,8 @@ def connect(url: str) -> redis.Redis:
         "socket_timeout": _SENTINEL_TIMEOUT_S,
         "socket_connect_timeout": _SENTINEL_TIMEOUT_S,
     }
-    return Sentinel(addresses, sentinel_kwargs=watchers).master_for(master, **server)
+    client: redis.Redis = Sentinel(addresses, sentinel_kwargs=watchers).master_for(master, **server)
+    return client
 
 
 def _address(text: str, default_port: int) -> tuple[str, int]:

@@ -1,0 +1,3 @@
+from tests.runtime.conftest import receiver
+
+__all__ = ["receiver"]
