@@ -49,8 +49,11 @@ def request(case, jobs, fleet=1.0, **settings):
 
 
 def situation(case, jobs, fleet=1.0, **settings):
+    return prepared(request(case, jobs, fleet, **settings))
+
+
+def prepared(body):
     """The request as the planner gets it: a horizon, its greedy start and the options."""
-    body = request(case, jobs, fleet, **settings)
     return prepare_once(SolveRequest.model_validate(body), NOW.timestamp())
 
 

@@ -1,11 +1,19 @@
-"""The optimum of a small horizon, found by trying every schedule. It shares nothing with a solver."""
+"""The optimum of a small horizon, found by trying every schedule, to hold solvers against."""
 
 import contextlib
-from itertools import permutations, product
+import math
+import random
+from dataclasses import replace
+from itertools import pairwise, permutations, product
+
+import pytest
 
 from agv_dispatch.model.check import check
 from agv_dispatch.model.horizon import Schedule
 from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.planning.exact import ExactTask
+from agv_dispatch.planning.milp import solve_exact
+from tests.horizons import random_horizon
 
 
 def all_routes(horizon):
@@ -41,3 +49,36 @@ def valid_schedules(horizon, crane_orders=None):
 
 def best_cost(horizon, crane_orders=None):
     return min(cost for _, cost in valid_schedules(horizon, crane_orders))
+
+
+def varied_horizon(seed, yard_order, **sizes):
+    """By seed: with or without noise, a tuned objective, P, and odd durations."""
+    rng = random.Random(f"variety {seed}")
+    sizes = {"realizations": rng.choice([1, 1, 3]), "tuned": rng.random() < 0.4} | sizes
+    horizon, start = random_horizon(seed, yard_order=yard_order, **sizes)
+    if rng.random() < 0.3:
+        steps = [b - a for route in start.routes for a, b in pairwise(route)]
+        horizon = replace(horizon, previous_cycles=max(steps, default=1))
+    if rng.random() < 0.3:
+        horizon = replace(horizon, travel_s=horizon.travel_s * rng.choice([1.2, math.pi / 3]))
+    if rng.random() < 0.2:
+        horizon = replace(horizon, crane_free_s=horizon.crane_free_s - 100)
+    return horizon, start
+
+
+def instant_horizon(seed, yard_order):
+    """Next to nothing takes time, so times alone do not rule out a circle."""
+    horizon, start = random_horizon(seed, yard_order=yard_order)
+    names = ["handling_s", "handover_s", "crane_free_s"]
+    zeros = {name: 0 * getattr(horizon, name) for name in names}
+    travel = horizon.travel_s * (horizon.travel_s > 150)
+    return replace(horizon, travel_s=travel, agvs_keep_order=False, **zeros), start
+
+
+def assert_proves_optimum(horizon, start, *backends):
+    optimum = best_cost(horizon)
+    for backend in backends:
+        result = solve_exact(ExactTask(horizon, start, backend, 60))
+        assert result.proven, backend
+        assert check(horizon, result.schedule) == pytest.approx(optimum, abs=2e-3), backend
+        assert optimum - 0.01 <= result.bound <= optimum + 1e-6, backend

@@ -90,6 +90,7 @@ class Benders:
             for moment, estimate in self.estimates.items():
                 delays = self.routing.delays(job, moment).mean(axis=1)
                 self.routing.add_delay_cut(job, estimate, delays.tolist())
+        self.routing.add_staircases({m: [estimate] for m, estimate in self.estimates.items()})
 
     def critical_paths(self, links: list[int], timing: Timing) -> CriticalPaths:
         """A link that is dropped can bring no moment on its path before that one's earliest."""

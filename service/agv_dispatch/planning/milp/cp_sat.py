@@ -20,22 +20,21 @@ _MOST_TICKS = 2.0**42
 _MOST_ACTIVITY = 2.0**60
 _MOST_ROW_SCALE = 10**7
 _DUST = 1e-6  # of a tick: what floating-point sums are off by
-PARAMS: dict = {}
 
 
 def solve_with_cp_sat(program: Program) -> Outcome:
-    ticks = _Ticks(program)
+    ticks = Ticks(program)
     model = ticks.model()
     solver = cp_model.CpSolver()
     parameters = solver.parameters
     parameters.num_workers = 1
     parameters.linearization_level = 2
     parameters.catch_sigint_signal = False
-    for k, v in PARAMS.items():
-        setattr(parameters, k, v)
+    # The formulation brings its own cuts, and more of them slow every node of the search.
+    parameters.cut_level = 0
+    parameters.cp_model_probing_level = 0
     parameters.max_time_in_seconds = seconds_left(program.deadline)
     status = solver.solve(model)
-    PARAMS_OUT.append(solver.deterministic_time)
     if status == cp_model.UNKNOWN:
         return Outcome(None, None, optimal=False)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -44,10 +43,7 @@ def solve_with_cp_sat(program: Program) -> Outcome:
     return Outcome(values.tolist(), solver.best_objective_bound, status == cp_model.OPTIMAL)
 
 
-PARAMS_OUT = []
-
-
-class _Ticks:
+class Ticks:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.per_s, self.exact = self._choose()

@@ -130,14 +130,12 @@ class Formulation:
 
     def _delay_cuts(self) -> None:
         """Rows that hold only when a link is taken say nothing in the relaxation. These do."""
-        ranges, routing = self.ranges, self.routing
-        finishes = [m for m in dict.fromkeys(self.network.finishes) if self.network.moves[m]]
+        routing = self.routing
         for job in routing.into:
-            reached = ranges.longest[ranges.index[2 * job], ranges.index[finishes], 0] > -np.inf
-            for moment in {2 * job, *np.array(finishes, dtype=int)[reached].tolist()}:
-                delays = routing.delays(job, moment).T.tolist()
-                for variable, by_link in zip(self.times, delays, strict=True):
-                    routing.add_delay_cut(job, variable[moment], by_link)
+            delays = routing.delays(job, 2 * job).T.tolist()
+            for variable, by_link in zip(self.times, delays, strict=True):
+                routing.add_delay_cut(job, variable[2 * job], by_link)
+        routing.add_staircases({m: [times[m] for times in self.times] for m in self.times[0]})
 
     def _no_circles_of_instants(self) -> None:
         """Times rule out any circle that takes time. Ranks rule out the others."""

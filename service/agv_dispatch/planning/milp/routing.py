@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
 from agv_dispatch.model.horizon import Floats
-from agv_dispatch.planning.milp.program import Program, Row
+from agv_dispatch.planning.milp.program import Program, Row, seconds_left
 from agv_dispatch.planning.milp.ranges import Ranges
+
+_NO_DELAY_S = 1e-9
+_MOST_STEPS = 40
+# Staircases are dense. They get at most this many terms for each second that is left.
+_STAIRCASE_TERMS_PER_S = 100_000
+_MOST_STAIRCASE_TERMS = 500_000
 
 
 class Routing:
@@ -43,9 +50,50 @@ class Routing:
 
     def add_delay_cut(self, job: int, time: int, delays: list[float]) -> None:
         """A job takes exactly one link, so their delays add up to a bound on a time."""
-        late = {self.binary[k]: -s for k, s in zip(self.into[job], delays, strict=True) if s > 1e-6}
+        late = {
+            self.binary[k]: -s
+            for k, s in zip(self.into[job], delays, strict=True)
+            if s > _NO_DELAY_S
+        }
         if late:
             self.program.add_row(Row([time, *late], [1, *late.values()], self.program.low[time]))
+
+    def add_staircases(self, times: dict[int, list[int]]) -> None:
+        """`times` holds, for some moments, the variables whose mean is the moment's mean time."""
+        finishes = [m for m in dict.fromkeys(self.network.finishes) if m in times]
+        if not (finishes and self.binary and self.network.choices.whole):
+            return
+        terms = _STAIRCASE_TERMS_PER_S * seconds_left(self.program.deadline)
+        terms_per_step = len(finishes) * len(self.binary) / 2
+        if steps := min(_MOST_STEPS, int(min(terms, _MOST_STAIRCASE_TERMS) / terms_per_step)):
+            for moment in finishes:
+                self._staircase(moment, times[moment], steps)
+
+    def _staircase(self, moment: int, times: list[int], steps: int) -> None:
+        """Bounds a time by the worst delay among all the links that are taken.
+
+        Delay cuts let the relaxation average each job's good and bad links. Here a binary for each
+        step of delay is at least the share of any job's links that reach it.
+        """
+        program = self.program
+        by_job = [self.delays(job, moment).mean(axis=1) for job in self.into]
+        delays = np.unique(np.concatenate(by_job))
+        if len(delays := delays[delays > _NO_DELAY_S]) < 2:
+            return
+        levels = delays[np.unique(delays * steps // delays[-1], return_index=True)[1]]
+        hinted = (self.network.start_s[moment] - self.ranges.low[moment]).mean()
+        reached = [program.add_binary(level <= hinted + _NO_DELAY_S) for level in levels]
+        for lower, higher in pairwise(reached):
+            program.add_row(Row([lower, higher], [1, -1], 0))
+        rises = (-len(times) * np.diff(levels, prepend=0.0)).tolist()
+        least = sum(program.low[time] for time in times)
+        program.add_row(Row([*times, *reached], [1] * len(times) + rises, least))
+        for links, its_delays in zip(self.into.values(), by_job, strict=True):
+            step = np.searchsorted(levels, its_delays, side="right") - 1
+            binaries = np.array([self.binary[link] for link in links])
+            for k in np.unique(step[step >= 0]):
+                late = binaries[step >= k].tolist()
+                program.add_row(Row([reached[k], *late], [1] + [-1] * len(late), 0))
 
     def _one_predecessor_each(self) -> None:
         for links in self.into.values():
