@@ -76,6 +76,8 @@ CONFIG = """
 "path.t" = "{name}"
 "path.job" = "J1"
 "path.crane" = "QC1"
+"path.agv" = "AGV1"
+"query.total_s" = 0.05
 """
 
 
@@ -83,7 +85,7 @@ def test_schemathesis_finds_no_server_error(service, terminal, tmp_path):
     dispatch(service.client, terminal)
     (tmp_path / "schemathesis.toml").write_text(CONFIG.format(name=terminal.rpartition("/")[2]))
     checks = "not_a_server_error,content_type_conformance,response_schema_conformance"
-    # A stream has no end, and a made-up webhook or time limit is tested elsewhere.
+    # A stream has no end, the terminal is needed, and a made-up webhook URL might be called.
     left_out = "stream_messages|delete_terminal|add_webhook"
     ended = subprocess.run(
         [

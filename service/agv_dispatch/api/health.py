@@ -22,6 +22,7 @@ class Health(Message):
 
 
 @router.get("/healthz")
+@router.head("/healthz", include_in_schema=False)
 @needs("public")
 async def check_alive() -> Health:
     """Needs neither a thread nor the store."""
@@ -29,6 +30,7 @@ async def check_alive() -> Health:
 
 
 @router.get("/readyz")
+@router.head("/readyz", include_in_schema=False)
 @needs("public")
 def check_ready(dispatcher: TheDispatcher) -> Health:
     """A 503 says why not: the store is away, the kernels are compiling, or it is stopping."""

@@ -1,5 +1,6 @@
 """What the HTTP layer takes. The limits on a message's content are in `model.limits`."""
 
+HEAD_BYTES = 64 * 2**10
 BODY_BYTES = 16 * 2**20
 BODY_WAIT_S = 60
 # Bodies above this size share a budget while they are read and parsed. Smaller ones never wait.

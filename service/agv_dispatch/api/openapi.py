@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -72,9 +71,7 @@ def describe(app: FastAPI) -> Json:
             if operation := document["paths"].get(route.path_format, {}).get(method.lower()):
                 assert route.endpoint is not None
                 _complete(operation, access_for(route.endpoint, methods))
-    # The round trip leaves no part shared with a route.
-    described: Json = json.loads(json.dumps(document))
-    return described
+    return document
 
 
 def _complete(operation: Json, access: Access) -> None:

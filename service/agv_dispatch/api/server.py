@@ -11,8 +11,10 @@ from types import FrameType
 import structlog
 import uvicorn
 
+from agv_dispatch.api import limits
 from agv_dispatch.api.app import create_app
 from agv_dispatch.api.context import Context
+from agv_dispatch.api.protocol import Protocol
 from agv_dispatch.api.settings import ServiceSettings
 from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.logs import configure_logging
@@ -28,6 +30,8 @@ class _Server(uvicorn.Server):
         config = uvicorn.Config(
             create_app(context),
             lifespan="off",
+            http=Protocol,
+            h11_max_incomplete_event_size=limits.HEAD_BYTES,
             ws="none",
             log_config=None,
             log_level="warning",
