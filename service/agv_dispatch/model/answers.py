@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from agv_dispatch.model.fields import Message, Time
+from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
 
 SolveStatus = Literal["optimal", "feasible", "fallback"]
@@ -52,10 +52,10 @@ class Move(Message):
     kind: JobKind
     pickup_crane: str
     dropoff_crane: str
-    depart_at: Time
+    depart_at: Moment
     """When the AGV can leave for the pick-up."""
-    pickup_at: Time
-    dropoff_at: Time
+    pickup_at: Moment
+    dropoff_at: Moment
 
 
 class Withdrawal(Message):
@@ -77,8 +77,8 @@ class SolveReport(Message):
 
 
 class CraneFinish(Message):
-    median_at: Time
-    p90_at: Time
+    median_at: Moment
+    p90_at: Moment
 
 
 class Uncertainty(Message):
@@ -102,7 +102,7 @@ class Alert(Message):
 
 class Plan(Message):
     plan_version: int
-    now: Time
+    now: Moment
     moves: list[Move]
     yard_orders: dict[str, list[str]]
     solve: SolveReport
@@ -114,7 +114,7 @@ class Plan(Message):
 
 class Dispatch(Message):
     plan_version: int
-    now: Time
+    now: Moment
     assignments: list[Move]
     """Every open assignment, each AGV's in the order in which it does them."""
     withdrawn: list[Withdrawal]

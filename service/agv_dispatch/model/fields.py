@@ -50,12 +50,14 @@ def _to_utc_milliseconds(time: datetime) -> datetime:
     return time.astimezone(UTC).replace(microsecond=time.microsecond // 1000 * 1000)
 
 
-Time = Annotated[
+# In answers. It has no range, because a plan may run past the last time that can be given.
+Moment = Annotated[
     AwareDatetime,
-    BeforeValidator(_refuse_bare_numbers),
-    AfterValidator(_to_utc_milliseconds),
     PlainSerializer(stamp, when_used="json"),
     WithJsonSchema({"type": "string", "format": "date-time"}),
+]
+Time = Annotated[
+    Moment, BeforeValidator(_refuse_bare_numbers), AfterValidator(_to_utc_milliseconds)
 ]
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_CHARS, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Seconds = Annotated[float, Field(ge=0, le=limits.DURATION_S, strict=True)]
