@@ -30,7 +30,10 @@ class Classical(Benders):
     def __init__(self, ranges, deadline, remembered=None):
         super().__init__(ranges, deadline)
         self.remembered = [] if remembered is None else remembered
-        jobs, routing = self.network.horizon.jobs, self.routing
+        network, master, routing = self.network, self.master, self.routing
+        master.cost, master.offset = [0.0] * len(master.cost), 0.0
+        self.estimate = master.add_time(0.0, network.start_cost, network.start_cost, cost=1.0)
+        jobs = network.horizon.jobs
         # Names that stay the same when the horizon grows.
         self.names = {
             k: (p if p < jobs else jobs - p - 1, routing.job[k])
@@ -54,8 +57,7 @@ class Classical(Benders):
     def _add(self, cost, names):
         links = [link for link, name in self.names.items() if name in names]
         if len(links) == len(names):
-            terms = {v: weight for v, weight in enumerate(self.master.cost) if weight}
-            self.add_cut(terms, cost - self.master.offset, links, np.full(len(links), cost))
+            self.add_cut({self.estimate: 1.0}, cost, links, np.full(len(links), cost))
 
 
 def _task(jobs, realizations):

@@ -42,8 +42,10 @@ class Benders:
         # By weighted moment: the estimate of its mean time.
         self.estimates = {
             moment: self.master.add_time(
-                *(times[moment].mean() for times in (ranges.low, ranges.high, network.start_s)),
-                cost=network.weight[moment],
+                ranges.low[moment].mean(),
+                ranges.high[moment].mean(),
+                network.start_s[moment].mean(),
+                network.weight[moment],
             )
             for moment in ranges.moving.tolist()
             if network.weight[moment]

@@ -33,7 +33,8 @@ def solve_with_cp_sat(program: Program) -> Outcome:
     # The formulation brings its own cuts, and more of them slow every node of the search.
     parameters.cut_level = 0
     parameters.cp_model_probing_level = 0
-    parameters.max_time_in_seconds = seconds_left(program.deadline)
+    parameters.max_presolve_iterations = 1
+    parameters.max_time_in_seconds = program.solver_seconds()
     status = solver.solve(model)
     if status == cp_model.UNKNOWN:
         return Outcome(None, None, optimal=False)

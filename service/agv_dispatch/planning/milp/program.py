@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 # Writing a row, copying it to a solver and the solver's reading of it cannot be interrupted.
 _SECONDS_PER_ROW = 5e-5
+# Nor can its stopping, and the reading of its answer.
+_WIND_DOWN_S_PER_ROW = 1.5e-5
 _MOST_ROWS = 300_000  # for memory's sake
 
 
@@ -19,7 +22,7 @@ class Row(NamedTuple):
     """The sum of the terms is at least `least`."""
 
     variables: list[int]
-    coefficients: list[float]
+    coefficients: Sequence[float]
     least: float
     when: int | None = None  # it holds only if this binary is 1; for `~binary`, only if it is 0
     exactly: bool = False  # for rows without times
@@ -65,6 +68,9 @@ class Program:
         self.rows.append(row)
         if len(self.rows) % 256 == 0:
             require_time(self.deadline, len(self.rows))
+
+    def solver_seconds(self) -> float:
+        return seconds_left(self.deadline - _WIND_DOWN_S_PER_ROW * len(self.rows))
 
     def price_hint_at(self, cost: float) -> None:
         """What no variable accounts for is the same in every solution."""

@@ -22,13 +22,15 @@ class Ranges:
         self.index[self.moving] = np.arange(len(self.moving))
         self.possible = np.ones(len(network.in_start), dtype=bool)  # by choice
         self.low, self.high = network.start_s.copy(), network.start_s.copy()
-        self.low[self.moving] = 0.0
-        handovers = self.moving[self.moving < 2 * network.horizon.jobs]
-        self.low[handovers] = earliest_starts(network.horizon)[handovers]
+        self.low[self.moving] = network.earliest_s[self.moving, None]
+        if network.choices.whole:  # in a window, the held part around it says more
+            handovers = self.moving[self.moving < 2 * network.horizon.jobs]
+            self.low[handovers] = earliest_starts(network.horizon)[handovers]
         self.high[self.moving] = self._one_thing_at_a_time()
         # From one of `moving` to another, over held waits. It is -inf where there is no path.
         self.longest = self._longest_paths()
         self._rule_out_circles()
+        self._raise_lows()
         for _ in range(_ROUNDS if network.choices.whole else 1):
             self._raise_lows()
             self._lower_highs_by_cost()

@@ -21,7 +21,7 @@ def solve_with_scip(program: Program) -> Outcome:
     )
     _fill(request.model, program)
     # A limit that rounds to 0 would mean none.
-    request.solver_time_limit_seconds = max(1e-3, seconds_left(program.deadline))
+    request.solver_time_limit_seconds = max(1e-3, program.solver_seconds())
     response = protocol.MPSolutionResponse()
     pywraplp.Solver.SolveWithProto(request, response)
     if response.status == protocol.MPSOLVER_NOT_SOLVED:

@@ -45,8 +45,9 @@ def solve_exact(task: ExactTask) -> ExactResult:
 def prepare_ranges(task: ExactTask, deadline: float) -> Ranges:
     horizon = task.horizon
     jobs = horizon.jobs if task.window is None else len(task.window)
-    links = jobs * (jobs + len(horizon.agv_ids)) + horizon.jobs * len(horizon.agv_ids) // 10
-    require_time(deadline, links * durations(horizon).handling_s.shape[1] // _LINKS_PER_ROW)
+    links = jobs * (jobs + len(horizon.agv_ids))
+    narrowing = links * durations(horizon).handling_s.shape[1] // _LINKS_PER_ROW
+    require_time(deadline, horizon.jobs + max(narrowing, links // 2 * (task.window is None)))
     return Ranges(Network(Choices(horizon, task.start, task.window)))
 
 
