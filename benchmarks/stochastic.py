@@ -5,9 +5,10 @@ import resource
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 
 from agv_dispatch.control.oneshot import answer_once, prepare_once
-from agv_dispatch.model.objective import realization_costs
+from agv_dispatch.model.objective import cost, realization_costs
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.planning.planner import Options, plan
 from agv_dispatch.planning.warmup import warm_up
@@ -22,7 +23,7 @@ INSTANCES, SEARCH_MOVES = 30, 30_000
 TERMINALS = {
     "case 1, tight": (2, 3, 3),
     "case 1, ample": (2, 3, 10),
-    "case 8, tight": (5, 8, 10),
+    "case 8, tight": (5, 8, 6),
     "case 8, ample": (5, 8, 21),
 }
 # The weight on the worst realization is 1/R, as in the published validation.
@@ -79,20 +80,26 @@ def _solve_largest(solver, fleet):
 
 
 def _validation(quick):
-    """Every plan gets the same start and the same moves, and meets the same fresh draws."""
+    """Every search gets the same moves, and every plan meets the same fresh draws.
+
+    A search's luck can outweigh the model that it is given. So in the `pooled` rows, each model
+    takes whichever of the four plans it rates best itself, with no sight of the fresh draws.
+    """
     cases = [(name, order) for order in ("fixed", "optimized") for name in TERMINALS]
     cases, instances = (cases[:1], 2) if quick else (cases, INSTANCES)
-    rows = []
-    for (name, order), costs in run_grid(_expected_makespan, cases, PLANNED_ON, instances).items():
-        on_means = costs.pop("mean times")
-        row = {"terminal": name, "yard order": order, "instances": instances}
+    results, rows = run_grid(_expected_makespans, cases, [SEARCH_MOVES], instances), []
+    for plans, (name, order) in product(("own search", "pooled"), cases):
+        runs = [run[plans] for run in results[name, order][SEARCH_MOVES]]
+        ends = {on: [run[on] for run in runs] for on in PLANNED_ON}
+        on_means = ends.pop("mean times")
+        row = {"plans": plans, "terminal": name, "yard order": order, "instances": instances}
         row["mean times, s"] = round(statistics.fmean(on_means))
-        rows.append(row | {f"{on}, %": excess(values, on_means) for on, values in costs.items()})
+        rows.append(row | {f"{on}, %": excess(values, on_means) for on, values in ends.items()})
     common.print_table(rows)
     return rows
 
 
-def _expected_makespan(case, planned_on, instance):
+def _expected_makespans(case, moves, instance):
     name, yard_order = case
     terminal = perpendicular_terminal(
         *TERMINALS[name], yard_order=yard_order, objective={"quay_max": 1}
@@ -103,11 +110,16 @@ def _expected_makespan(case, planned_on, instance):
         request = SolveRequest(terminal=with_settings(terminal, **settings), jobs=jobs)
         return prepare_once(request, published.NOW.timestamp())
 
-    believed = situation(seed=2 * instance, **PLANNED_ON[planned_on])
-    options = Options("search", 0.0, instance, search_moves=SEARCH_MOVES)
-    schedule = plan(believed.horizon, believed.start, options).schedule
+    models = {on: situation(seed=2 * instance, **told) for on, told in PLANNED_ON.items()}
+    options = Options("search", 0.0, instance, search_moves=moves)
+    found = {on: plan(model.horizon, model.start, options).schedule for on, model in models.items()}
     fresh = situation(seed=2 * instance + 1, realizations=FRESH_DRAWS).horizon
-    return float(realization_costs(fresh, schedule, fresh.noise).mean())
+    ends = {on: float(realization_costs(fresh, s, fresh.noise).mean()) for on, s in found.items()}
+
+    def choice(on):
+        return min(found, key=lambda k: (round(cost(models[on].horizon, found[k]), 3), k != on))
+
+    return {"own search": ends, "pooled": {on: ends[choice(on)] for on in models}}
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from tests.analysis.calls import NOW, vessel_call
 
 EVENT = TypeAdapter(Event)
 MOVES = 10
-# Configured are 80 s, 160 s and a drive of 100 s, and each counts as one observation.
+# Configured are 80 s, 160 s and a drive of 100 s.
 TRUE_S = {"fetch": 102, "drive": 133, "put_away": 127}
-LEARNED = (100, 130, 0.3)
+LEARNED = (102, 127, 0.33)
 
 
 def event(kind, time_s, **fields):
@@ -73,7 +73,7 @@ def test_a_move_whose_end_went_unreported_does_not_count():
     for k in range(MOVES):
         fetch, ready, *rest = discharge(k, wait_s=400)
         events += [ready if k % 2 else fetch, *(e for e in rest if getattr(e, "at", 0) != "YC1")]
-    assert figures(told(events)) == (80, 130, 0)
+    assert figures(told(events)) == (80, 127, 0)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,23 @@ def test_it_follows_a_lasting_change():
     assert learned(told(usual() + slower).state).cranes["QC1"].handling_s > 145
 
 
+def test_cranes_are_told_apart_only_by_more_than_chance():
+    def handling_s(first, second):
+        request = vessel_call(jobs=8, loads=0, learn=True)
+        terminal = InMemoryTerminal(request.terminal, 100, lambda: NOW.timestamp() + 1e6)
+        terminal.add_jobs(request.jobs)
+        for k, job in enumerate(request.jobs):
+            took_s = (first, second)[k % 2] + (-15, -5, 5, 15)[k // 2]
+            began = event("fetch.started", 1000 * k, crane=job.quay_crane, job=job.id)
+            terminal.report([began, event("crane.ready", 1000 * k + took_s, crane=job.quay_crane)])
+        return [learned(terminal.state).cranes[crane].handling_s for crane in ("QC1", "QC2")]
+
+    assert handling_s(77, 86) == [80, 80]
+    first, second = handling_s(116, 124)
+    assert first == second == pytest.approx(120, abs=2)
+    assert handling_s(50, 120) == pytest.approx([50, 120], abs=5)
+
+
 def test_the_order_of_events_does_not_matter():
     rng = random.Random(0)
     events = [
@@ -126,7 +143,7 @@ def test_plans_use_what_is_learned_only_when_asked_to():
         move = told(usual(), learn).dispatch(DispatchRequest()).assignments[0]
         return (move.dropoff_at - move.pickup_at).total_seconds() - 10
 
-    assert (drive_s(True), drive_s(False)) == (130, 100)
+    assert (drive_s(True), drive_s(False)) == (133, 100)
 
 
 def test_a_reset_goes_back_to_the_configured_times_and_learning_goes_on():

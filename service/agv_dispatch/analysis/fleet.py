@@ -19,7 +19,7 @@ from agv_dispatch.simulation.site import Site
 
 # Of the fleet that would just keep up with the cranes if nothing ever queued.
 _SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
-_JOBS_PER_QUAY_CRANE, _MOST_JOBS = 40, 600
+_JOBS_PER_QUAY_CRANE, _MOST_JOBS = 40, 1_200
 _STRETCHES = 4
 _SEARCH_MOVES_PER_QUAY_CRANE = 1_000
 _NEAR_BEST = 0.97

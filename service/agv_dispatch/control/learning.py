@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import insort
 from dataclasses import dataclass
 from statistics import fmean, median
+from typing import NamedTuple
 
 from agv_dispatch.control.facts import Mark
 from agv_dispatch.control.state import TerminalState
@@ -12,10 +13,11 @@ from agv_dispatch.model import events
 from agv_dispatch.model.answers import Learned, LearnedCrane
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
+from agv_dispatch.model.terminal import Crane
 
 _CRANE_MARKS, _AGV_MARKS = 128, 64
 _FEWEST_SAMPLES = 3
-_PRIOR_SAMPLES = 1  # the configured value counts as this many observations
+_CHANCE = 2  # a squared difference of up to this many variances is taken for chance
 _WILD_DEVIATIONS = 6  # median absolute deviations: about four standard ones
 _NEVER_WILD = 0.15  # as a share of the nominal time, for samples that hardly vary
 # The nominal time of a span that may hold waiting. Its mark drops a move that reported no end.
@@ -37,6 +39,14 @@ class MeanTimes:
         return _nominal_drive_s(self.layout, origin, target) * (1 + self.travel_loss)
 
 
+class _Observed(NamedTuple):
+    """How far the samples lie from the configured mean."""
+
+    offset: float
+    doubt: float  # the variance of `offset` by chance
+    samples: int
+
+
 def configured_loss_s(layout: Layout, crane: str) -> float:
     settings = layout.terminal.settings
     return settings.quay_loss_s if crane in layout.quay_ids else settings.yard_loss_s
@@ -53,20 +63,40 @@ def mean_times(state: TerminalState) -> MeanTimes:
 
 
 def learned(state: TerminalState) -> Learned:
-    cranes = {}
-    for crane in state.layout.cranes:
-        prior = configured_loss_s(state.layout, crane.id)
-        extras = [took - nominal for took, nominal in _moves(state.cranes[crane.id].timeline)]
-        extra, samples = _robust_mean(extras, prior, crane.handling_s)
-        cranes[crane.id] = LearnedCrane(
-            handling_s=max(0.0, crane.handling_s + extra),
-            configured_s=crane.handling_s + prior,
-            samples=samples,
+    terminal, loss = state.terminal, state.settings.travel_loss
+    cranes = _learn_side(state, terminal.quay_cranes) | _learn_side(state, terminal.yard_cranes)
+    moves = [move for agv in state.agvs.values() for move in _moves(agv.timeline)]
+    drives = _observe([took / nominal - 1 - loss for took, nominal in moves if nominal > 0], 1.0)
+    loss += drives.offset * _credit(drives.offset**2, drives.doubt)
+    return Learned(cranes=cranes, travel_loss=loss, travel_samples=drives.samples)
+
+
+def _learn_side(state: TerminalState, cranes: list[Crane]) -> dict[str, LearnedCrane]:
+    """Cranes differ from one another, and from their settings, only by what chance cannot explain.
+
+    Otherwise plans would favour whichever of two equal cranes had a few slow moves.
+    """
+    loss_s = configured_loss_s(state.layout, cranes[0].id)
+    observed = {}
+    for crane in cranes:
+        moves = _moves(state.cranes[crane.id].timeline)
+        offsets = [took - nominal - loss_s for took, nominal in moves]
+        observed[crane.id] = _observe(offsets, crane.handling_s)
+    shared = spread = doubt = 0.0
+    if seen := [crane for crane in observed.values() if crane.samples]:
+        common, doubt = fmean(c.offset for c in seen), fmean(c.doubt for c in seen)
+        spread = _variance([c.offset for c in seen])
+        shared = common * _credit(common**2, doubt / len(seen))
+    answers = {}
+    for crane in cranes:
+        own, configured_s = observed[crane.id], crane.handling_s + loss_s
+        offset = shared + (own.offset - shared) * _credit(spread, doubt) if own.samples else 0.0
+        answers[crane.id] = LearnedCrane(
+            handling_s=max(0.0, configured_s + offset),
+            configured_s=configured_s,
+            samples=own.samples,
         )
-    drives = [move for agv in state.agvs.values() for move in _moves(agv.timeline)]
-    losses = [took / nominal - 1 for took, nominal in drives if nominal > 0]
-    loss, samples = _robust_mean(losses, state.settings.travel_loss, 1.0)
-    return Learned(cranes=cranes, travel_loss=loss, travel_samples=samples)
+    return answers
 
 
 def note(state: TerminalState, event: events.Event) -> None:
@@ -132,14 +162,24 @@ def _moves(timeline: list[Mark]) -> list[tuple[float, float]]:
     return moves
 
 
-def _robust_mean(samples: list[float], prior: float, nominal: float) -> tuple[float, int]:
-    if len(samples) < _FEWEST_SAMPLES:
-        return prior, 0
-    middle = median(samples)
-    deviation = median(abs(sample - middle) for sample in samples)
+def _observe(offsets: list[float], nominal: float) -> _Observed:
+    if len(offsets) < _FEWEST_SAMPLES:
+        return _Observed(0.0, 0.0, 0)
+    middle = median(offsets)
+    deviation = median(abs(offset - middle) for offset in offsets)
     reach = max(_WILD_DEVIATIONS * deviation, _NEVER_WILD * nominal)
-    kept = [sample for sample in samples if abs(sample - middle) <= reach]
-    return fmean(kept + [prior] * _PRIOR_SAMPLES), len(kept)
+    kept = [offset for offset in offsets if abs(offset - middle) <= reach]
+    return _Observed(fmean(kept), _variance(kept) / len(kept), len(kept))
+
+
+def _variance(values: list[float]) -> float:
+    mean = fmean(values)  # `statistics.variance` is exact, and too slow for every dispatch
+    return sum((value - mean) ** 2 for value in values) / max(1, len(values) - 1)
+
+
+def _credit(squared: float, doubt: float) -> float:
+    """The share of a squared difference that lies beyond chance."""
+    return max(0.0, 1 - _CHANCE * doubt / squared) if squared else 0.0
 
 
 def _nominal_s(layout: Layout, job: Job | None, crane: str) -> float:
