@@ -94,7 +94,7 @@ def _history(state: TerminalState, facts: JobFacts, now: float) -> str:
     elif facts.cancelled:
         said.append(f"{job.id} was cancelled.")
     elif pickup and state.is_open(facts):
-        said.append(f"It carries the container to {job.dropoff_crane}, so no other AGV can.")
+        said.append(f"It carries the container to {job.dropoff_crane}, so the job stays with it.")
         if state.agvs[pickup.agv].outage.down:
             said.append(f"{pickup.agv} is down, and the container waits until it is up.")
     else:
@@ -118,7 +118,7 @@ def _beyond(state: TerminalState, facts: JobFacts, outlook: Outlook) -> Hold:
         if blocked is None or blocked.job in (facts.job.id, *ahead):
             return hold
     why = f"it is number {len(ahead) + 1} in the queue of {crane}"
-    return Hold("beyond-horizon", f"{why}, beyond the {outlook.horizon.jobs} that are planned")
+    return Hold("beyond-horizon", f"{why}, beyond the horizon of {outlook.horizon.jobs} jobs")
 
 
 def _not_released(job: str, hold: Hold) -> str:

@@ -78,10 +78,9 @@ def _staleness(state: TerminalState, now: float, wall: float) -> str | None:
     if wall - last.at > max(_OLD_PLAN_S, _MISSED_DISPATCHES * interval):
         return f"The last dispatch was {span(wall - last.at)} ago."
     heard = state.event_batches[-1][0] if state.event_batches else 0.0
-    due = min((move.pickup_at.timestamp() for move in last.answer.assignments), default=now)
-    released = min((release.at for release in state.releases.values()), default=now)
-    quiet_s = now - max(heard, released)
-    if quiet_s > settings.overdue_s and due <= now + settings.overdue_s:
+    asked = (max(r.at, _offered_at(state.job_by_id[job])) for job, r in state.releases.items())
+    quiet_s = now - max(heard, min(asked, default=now))
+    if quiet_s > settings.overdue_s:
         return f"No event has come in for {span(quiet_s)}, though work is released."
     return None
 
@@ -162,15 +161,12 @@ def _crane_row(estimator: Estimator, crane: Crane, trips: list[Trip]) -> CraneRo
     state, now, queue = estimator.state, estimator.now, estimator.state.queues[crane.id]
     past = sorted((t for t in trips if _is_past_quay(t) and _at_quay(t) >= -PAST_S), key=_at_quay)
     coming = sorted((t for t in trips if not _is_past_quay(t)), key=_at_quay)
-    lifts, gaps = _lifts(estimator, crane, [*past, *coming])
-    # A move that was only slow looks like a wait, so a wait in the past has to be longer.
-    doubt_s = max(_SHORTEST_WAIT_S, state.settings.quay_loss_s)
-    waits = [g for g in gaps if g[1] - g[0] >= (doubt_s if g[1] <= 0 else _SHORTEST_WAIT_S)]
+    lifts, waits = _lifts(estimator, crane, [*past, *coming])
     left = len(queue) - sum(trip.job in queue for trip in trips if _is_past_quay(trip))
     cycle_s = estimator.means.handling_s(None, crane.id) + crane.handover_s
     down = _down(state.cranes[crane.id].outage, now)
     first = next((facts for facts in queue.values() if awaits(facts, crane.id)), None)
-    waiting = first is not None and _ready_at(estimator, crane, first) < now - doubt_s
+    waiting = first is not None and _ready_at(estimator, crane, first) < now - _doubt_s(state)
     planned_waits = state.dispatched.plan.quay_wait_s if state.dispatched and left else {}
     return CraneRow(
         id=crane.id,
@@ -186,27 +182,39 @@ def _crane_row(estimator: Estimator, crane: Crane, trips: list[Trip]) -> CraneRo
     )
 
 
+def _doubt_s(state: TerminalState) -> float:
+    """A move that was only slow looks like a wait, so a wait in the past has to be this long."""
+    return max(_SHORTEST_WAIT_S, state.settings.quay_loss_s)
+
+
 def _lifts(estimator: Estimator, crane: Crane, trips: list[Trip]) -> tuple[list[Lift], list[Span]]:
-    """Each lift on mean times, and the gaps in which the crane had a job to do."""
+    """Each lift on mean times, and the spans in which the crane is ready and has no AGV."""
     state, now = estimator.state, estimator.now
     outage = state.cranes[crane.id].outage
     back_at = (outage.ended_at or 0.0) - now
     lifts: list[Lift] = []
-    gaps: list[Span] = []
+    waits: list[Span] = []
+    free = 0.0
     for trip in trips:
-        facts, start = state.job_by_id[trip.job], _at_quay(trip)
+        facts, start, is_past = state.job_by_id[trip.job], _at_quay(trip), _is_past_quay(trip)
         handling = estimator.means.handling_s(facts.job, crane.id)
-        before, after = (handling, 0.0) if trip.kind == "discharge" else (0.0, handling)
-        begins = start - before
+        fetch, put_away = (handling, 0.0) if trip.kind == "discharge" else (0.0, handling)
+        begins, ends = start - fetch, start + crane.handover_s + put_away
         if lifts:
-            lifts[-1].ends = min(lifts[-1].ends, start)
-            free = max(lifts[-1].ends, _offered_at(facts) - now)
-            free = max(free, back_at) if back_at <= start else free
-            if free < begins and not (outage.down and not _is_past_quay(trip)):
-                gaps.append((round(free, 1), round(begins, 1)))
-            begins = max(begins, lifts[-1].ends)
-        lifts.append(Lift(trip.job, round(begins, 1), round(start + crane.handover_s + after, 1)))
-    return lifts, gaps
+            lifts[-1].ends, free = min(lifts[-1].ends, start), min(free, start)
+            begins = max(begins, free)
+            resumed = max(free, back_at) if back_at <= start else free
+            ready = max(resumed + fetch, _offered_at(facts) - now)
+        else:
+            ready = start if is_past else max(-PAST_S, _ready_at(estimator, crane, facts) - now)
+        free = ends
+        shortest_s = _doubt_s(state) if is_past else _SHORTEST_WAIT_S
+        if start - ready >= shortest_s and (is_past or not outage.down):
+            waits.append((round(ready, 1), round(start, 1)))
+            if trip.kind == "discharge":  # it fetches first, and waits with the container
+                begins, ends = ready - fetch, ready
+        lifts.append(Lift(trip.job, round(begins, 1), round(ends, 1)))
+    return lifts, waits
 
 
 def _offered_at(facts: JobFacts) -> float:

@@ -13,7 +13,7 @@ from agv_dispatch.planning.solution import Solution, checked
 
 SHOWN = 3
 # Only the likeliest changes are timed in full, so that a large fleet takes no longer.
-_MOST_TIMED, _MOST_TRIED = 8, 20
+_MOST_TIMED, _MOST_TRIED = 10, 20
 _WANTED_SLACK_S = 20.0
 _DRIVE_WEIGHT = 0.1
 

@@ -11,7 +11,6 @@ const terminal = new URLSearchParams(location.search).get("terminal");
 const why = new Why(terminal);
 export const gantt = new Gantt(byId("gantt"), explain);
 let shown = null;
-let heardAt = null;
 
 function explain(chosen) {
   gantt.choose(chosen);
@@ -54,7 +53,7 @@ function showChooser({ terminals }) {
 }
 
 function askForKey(refusal) {
-  shown = heardAt = null;
+  shown = null;
   turnTo("sign-in");
   warn(null);
   for (const id of ["figures", "clock", "freshness"]) byId(id).replaceChildren();
@@ -75,10 +74,9 @@ async function update() {
     data = await (terminal ? get("board", "data", terminal) : get("v1", "terminals"));
   } catch (error) {
     if (error.status === 401) return askForKey(error).then(update);
-    const since = heardAt ? ` Nothing here has been updated since ${secondOf(heardAt)}.` : "";
+    const since = shown ? ` The board has stood still since ${secondOf(shown.now)}.` : "";
     return warn(causeOf(error) + since, true);
   }
-  heardAt = Date.now() / 1000;
   (terminal ? show : showChooser)(data);
 }
 

@@ -23,7 +23,7 @@ export class Painter {
     this.#family = style.fontFamily;
     const tile = new OffscreenCanvas(5, 5);
     const pen = tile.getContext("2d");
-    pen.fillStyle = this.#colours.bad;
+    pen.fillStyle = `${this.#colours.bad}c0`;
     for (let k = 0; k < 5; k++) pen.fillRect(k, 4 - k, 1.6, 1);
     this.#hatch = this.#pen.createPattern(tile, "repeat");
   }
@@ -152,7 +152,7 @@ export class Painter {
     pen.textAlign = "center";
     for (const tick of ticks) {
       const x = view.xOf(tick);
-      if (Math.abs(x - present) > 40 && x < view.width - 18) this.#write("muted", minuteOf(now + tick), x, middle);
+      if (Math.abs(x - present) > 3.4 * view.fontSize && x < view.width - 18) this.#write("muted", minuteOf(now + tick), x, middle);
     }
     this.#box("text", present, middle, 1, view.height);
     this.#box("text", present - 18, 2, 37, view.axisHeight - 5);

@@ -17,6 +17,7 @@ const CRANE_STATES = {
   down: ["✕ down", "bad"],
   idle: ["○ no work", "quiet"],
 };
+const MOST_NAMED_TILES = 50; // a larger fleet shows only its signs, to stay in view as a whole
 const NONE = "–";
 const HALF_A_DAY_S = 43200;
 const GRACE_S = 0.1; // a dispatch may take this much longer than its time limit
@@ -83,9 +84,11 @@ function showCranes(data) {
 function showFleet(data, explain) {
   fill(byId("fleet-counts"), Object.entries(AGV_STATES), () => element("li"), (item, [state, [sign, word]]) =>
     setText(item, `${sign} ${data.agvs.filter((agv) => agv.state === state).length} ${word}`));
+  const dense = data.agvs.length > MOST_NAMED_TILES;
+  byId("fleet-card").classList.toggle("dense", dense);
   fill(byId("fleet"), data.agvs, () => element("button"), (tile, { id, state }) => {
     const [sign, word] = AGV_STATES[state];
-    setText(tile, `${sign} ${id}`, state);
+    setText(tile, dense ? sign : `${sign} ${id}`, state);
     tile.title = tile.ariaLabel = `${id}: ${word}`;
     tile.onclick = () => explain({ agv: id });
   });

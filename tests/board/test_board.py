@@ -1,0 +1,142 @@
+import re
+import uuid
+from urllib.parse import quote
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tests.control.desk import at
+
+expect.set_options(timeout=30_000)
+CRANE, AGV, JOB = (
+    "<i>QC</i>",
+    "<img src=x onerror=alert(1)>",
+    "a/b?c=%2F#<script>alert(1)</script> ü",
+)
+CENTRE_OF_BAR = """async (job) => {
+  const { gantt } = await import("./board/static/board.js");
+  const row = gantt.rows.findLastIndex((row) => row.bars.some((bar) => bar.trip.job === job));
+  const bar = gantt.rows[row].bars.find((bar) => bar.trip.job === job);
+  const { xOf, yOf, rowHeight } = gantt.view;
+  return { x: xOf((bar.begins + bar.ends) / 2), y: yOf(row) + rowHeight / 2 };
+}"""
+BRIGHTNESS = """({ x, y }) => {
+  const pen = document.querySelector("canvas").getContext("2d");
+  const { data } = pen.getImageData(x - 8, y - 8, 16, 16);
+  return data.filter((_, k) => k % 4 < 3).reduce((sum, value) => sum + value) / (16 * 16 * 3);
+}"""
+
+
+@pytest.fixture
+def name(service):
+    """A terminal with ids that look like markup. Of its three jobs, only the first is released."""
+    name = f"t-{uuid.uuid4().hex[:8]}"
+    settings = {"clock": "event", "solver": "search", "time_limit_s": 0.05, "release_jobs": 1}
+    terminal = {
+        "quay_cranes": [{"id": CRANE, "handling_s": 80, "handover_s": 10}],
+        "yard_cranes": [{"id": "YC1", "handling_s": 30, "handover_s": 15}],
+        "agvs": [{"id": AGV, "at": CRANE}, {"id": "__proto__", "at": "YC1"}],
+        "travel_s": {CRANE: {"YC1": 200}},
+        "settings": settings,
+    }
+    jobs = [
+        {"id": job, "kind": "discharge", "quay_crane": CRANE, "yard_crane": "YC1"}
+        for job in (JOB, "J2", "J3")
+    ]
+    path = f"/v1/terminals/{name}"
+    service.client.put(path, json=terminal).raise_for_status()
+    service.client.post(f"{path}/jobs", json={"jobs": jobs}).raise_for_status()
+    service.client.post(f"{path}/dispatch", json={"now": at(0).isoformat()}).raise_for_status()
+    return name
+
+
+def sign_in(page, key="read-key"):
+    page.locator("#key").fill(key)
+    page.keyboard.press("Enter")
+
+
+@pytest.fixture
+def board(page, service, name):
+    page.goto(f"{service.url}/board?terminal={name}")
+    sign_in(page)
+    expect(page.locator("#cranes td").first).to_have_text(CRANE)
+    return page
+
+
+def test_only_the_page_is_public_and_it_has_a_strict_policy(service, name):
+    with httpx.Client(base_url=service.url, trust_env=False) as stranger:
+        policy = stranger.get("/board").headers["content-security-policy"]
+        assert stranger.get(f"/board/data/{name}").status_code == 401
+        assert stranger.get("/board/static/missing.js").status_code == 404
+    assert "default-src 'none'" in policy
+    assert "unsafe" not in policy
+
+
+def test_the_explanation_routes_take_any_id(service, name):
+    def explain(kind, id):
+        return service.client.get(f"/v1/terminals/{name}/{kind}/{quote(id, safe='')}/explanation")
+
+    assert explain("jobs", JOB).json()["agv"] == AGV
+    assert explain("agvs", AGV).json()["jobs"] == [JOB]
+    assert [explain(kind, "J/9").status_code for kind in ("jobs", "agvs")] == [404, 404]
+
+
+def test_a_read_only_key_leads_through_the_chooser_to_a_board(page, service, name):
+    page.goto(f"{service.url}/board")
+    sign_in(page, "wrong-key")
+    expect(page.locator("#refusal")).to_contain_text("this key is not known")
+    sign_in(page)
+    page.get_by_role("link", name=name).click()
+    expect(page.locator("#freshness")).to_contain_text("Live")
+    expect(page.locator("#solver")).to_contain_text("no. 1")
+    page.goto(f"{service.url}/board?terminal=nowhere")
+    expect(page.locator("#stale")).to_contain_text("nowhere")
+
+
+def test_a_click_explains_a_job_and_released_differs_from_planned_without_colour(board):
+    released, planned = (board.evaluate(CENTRE_OF_BAR, job) for job in (JOB, "J2"))
+    assert board.evaluate(BRIGHTNESS, released) > 2 * board.evaluate(BRIGHTNESS, planned)
+    board.locator("canvas").click(position=released)
+    expect(board.locator("#summary")).to_contain_text(f"{JOB} was released to {AGV}")
+    expect(board.locator("#alternatives td").first).to_have_text("__proto__")
+    assert board.locator("main img, main script, #cranes i").count() == 0
+
+
+def test_the_keyboard_reaches_jobs_and_agvs(board):
+    board.locator("#gantt").focus()
+    for key, told in [
+        ("ArrowRight", JOB),
+        ("ArrowRight", "J2 is not released"),
+        ("ArrowDown", AGV),
+    ]:
+        board.keyboard.press(key)
+        expect(board.locator("#summary")).to_contain_text(told)
+    board.locator("#fleet button").last.press("Enter")
+    expect(board.locator("#summary")).to_contain_text("__proto__ is planned for J2")
+    board.locator("#wanted").fill("J9")
+    board.keyboard.press("Enter")
+    expect(board.locator("#summary")).to_contain_text("there is no job 'J9'")
+
+
+def test_a_breakdown_shows_by_itself_in_words(board, service, name):
+    expect(board.locator("#alerts-title")).to_contain_text("No alerts")
+    events = [
+        {"id": "e1", "type": "handover.finished", "crane": CRANE, "job": JOB, "agv": AGV},
+        {"id": "e2", "type": "agv.down", "agv": AGV},
+    ]
+    batch = {"events": [event | {"time": at(90).isoformat()} for event in events]}
+    service.client.post(f"/v1/terminals/{name}/events", json=batch).raise_for_status()
+    expect(board.locator("#alerts")).to_contain_text(f"{AGV} is down with the container of {JOB}")
+    expect(board.locator("#fleet-counts")).to_contain_text("1 down")
+    expect(board.locator("#clock")).to_have_text("00:01:30")
+    assert board.locator("main img, main script").count() == 0
+
+
+def test_it_says_when_the_service_is_away_and_recovers(board):
+    board.context.set_offline(True)
+    expect(board.locator("#stale")).to_have_text(re.compile(r"does not answer.* since \d\d:\d\d"))
+    expect(board.locator("#freshness")).to_contain_text("Stale")
+    expect(board.locator("#cranes td").first).to_have_text(CRANE)
+    board.context.set_offline(False)
+    expect(board.locator("#stale")).to_be_hidden()
