@@ -1,13 +1,14 @@
 """Runs the commands of README.md and docs/*.md.
 
-- A page's `sh` blocks run in order in one bash, in a scratch folder with a copy of examples/.
-  Every command must succeed, and no answer may be an error.
+- A page's `sh` blocks run in order in one bash, in a scratch folder with a copy of examples/
+  and call.json, a body for /v1/solve. Every command must succeed, and no answer may be an error.
 - 127.0.0.1:8000 and localhost:8000 become a test server without keys, whose store is
   AGV_DISPATCH_STORE. For README.md it is empty. For another page it has the terminal `demo`, with
   the jobs of examples/, as the README leaves it.
 - A `json answer` block is part of the last JSON that the `sh` block before it printed. It may leave
   out fields, and it may be an error.
-- What cannot run here (an installation, docker, make, serve, another host) is fenced `shell`.
+- What cannot run here (an installation, docker, make, serve, another host, a placeholder, a run of
+  a minute) is fenced `shell`.
 """
 
 import json
@@ -59,6 +60,8 @@ def run(scripts, service, folder):
     for name in sorted(set(re.findall(r"\b(curl|jq|openssl)\b", whole))):
         program(name)
     shutil.copytree(ROOT / "examples", folder / "examples")
+    call = {"terminal": example("terminal"), **example("jobs")}
+    (folder / "call.json").write_text(json.dumps(call))
     env = {
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
         "AGV_DISPATCH_STORE": service.store,
