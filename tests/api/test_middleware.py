@@ -8,8 +8,10 @@ from agv_dispatch.api.middleware import Envelope
 from tests.api.calls import refused
 
 
-@pytest.mark.parametrize("error", [ValueError("hidden"), MemoryError()])
-def test_a_bug_gives_a_problem_that_tells_nothing_of_it(error):
+@pytest.mark.parametrize(
+    ("error", "status"), [(ValueError("hidden"), 500), (asyncio.CancelledError("hidden"), 503)]
+)
+def test_a_request_that_breaks_off_gets_a_problem_without_its_inner_cause(error, status):
     async def broken(scope, receive, send):
         raise error
 
@@ -19,6 +21,6 @@ def test_a_bug_gives_a_problem_that_tells_nothing_of_it(error):
             return await client.get("http://localhost/")
 
     registry = CollectorRegistry()
-    assert "hidden" not in refused(asyncio.run(call()), 500)
-    labels = {"method": "GET", "route": "other", "status": "500"}
+    assert "hidden" not in refused(asyncio.run(call()), status)
+    labels = {"method": "GET", "route": "other", "status": str(status)}
     assert registry.get_sample_value("agv_dispatch_http_requests_total", labels) == 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import time
 from urllib.parse import unquote
 
@@ -61,6 +62,10 @@ class Envelope:
             await (await answer_error(request, refusal))(scope, receive, send_counted)
         except ClientDisconnect:
             _log.info("the caller left in mid-body", method=request.method, path=scope["path"])
+        except asyncio.CancelledError:  # by uvicorn, when the time to drain is over
+            if not answered:
+                late = problem(503, "the service is shutting down", headers={"Retry-After": "1"})
+                await late(scope, receive, send_counted)
         except Exception:
             _log.exception("a request failed", method=request.method, path=scope["path"])
             if not answered:

@@ -40,7 +40,7 @@ TerminalName = Annotated[
     AfterValidator(_check_terminal_name),
     Path(
         description="The terminal's name.",
-        examples=["demo"],
+        openapi_examples={"demo": {"value": "demo"}},
         json_schema_extra={"pattern": _TERMINAL_NAME},
     ),
 ]
