@@ -13,7 +13,7 @@ from tests.chaos.traffic import Traffic
 from tests.control.desk import terminal
 from tests.runtime.calls import mixed_jobs
 from tests.runtime.receivers import HANG
-from tests.servers import start_service, wait_until
+from tests.servers import READY_WAIT_S, start_service, wait_until
 
 
 def test_kill_9_at_random_moments_with_a_receiver_that_fails_and_hangs(tmp_path, receiver):
@@ -23,6 +23,8 @@ def test_kill_9_at_random_moments_with_a_receiver_that_fails_and_hangs(tmp_path,
         with Traffic("t", [service.url]) as traffic:
             hook = service.client.post("/v1/terminals/t/webhooks", json={"url": receiver.url})
             for receiver.status in (500, HANG, 204):
+                pushes = len(receiver.pushes)
+                wait_until(lambda pushes=pushes: len(receiver.pushes) > pushes, READY_WAIT_S)
                 traffic.go_on()
                 time.sleep(rng.uniform(0, 0.3))
                 service.kill()

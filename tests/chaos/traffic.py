@@ -38,7 +38,7 @@ class Traffic:
 
     def __enter__(self):
         terminal = perpendicular_terminal(2, 4, 6, solver="search", time_limit_s=0.02)
-        scenario = Scenario(terminal, vessel_call(terminal, 1500))
+        scenario = Scenario(terminal, vessel_call(terminal, 5000))
         self.call("PUT", "", scenario.as_told())
         system = OperatingSystem(scenario, 1, self)
 

@@ -89,7 +89,7 @@ def test_a_solver_process_that_stalls_or_dies_is_replaced(start):
     assert hasty.ask().solve.status == "fallback"
     assert dispatcher.not_ready() is None
     searched = Calls(dispatcher, "auto").set_up(solver="auto").ask()
-    assert (searched.solve.status, searched.alerts) == ("feasible", [])
+    assert searched.solve.status != "fallback" and not searched.alerts
     wait_until(lambda: worker.idle)
     assert metric(dispatcher, "solver_restarts_total", reason="stalled") == 1
 

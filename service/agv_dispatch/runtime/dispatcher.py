@@ -68,7 +68,7 @@ class Dispatcher:
     def start(self) -> None:
         self.solvers.start()
         self.upkeep.start()
-        self.keeper.start()
+        self.keeper.start(lambda: self.solvers.starting() or not self.upkeep.loaded)
 
     def stop_waiting(self) -> None:
         """Ends solves early and wakes every wait, so that the requests under way can drain."""

@@ -36,5 +36,6 @@ _FREEZE_SURVIVORS = _FreezeSurvivors()
 def shorten_pauses() -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()
+    gc.collect()  # has nothing to visit, but makes the next full collection come while it is short
     if _FREEZE_SURVIVORS not in gc.callbacks:
         gc.callbacks.append(_FREEZE_SURVIVORS)

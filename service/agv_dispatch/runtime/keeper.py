@@ -8,6 +8,7 @@ import math
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -21,6 +22,7 @@ from agv_dispatch.store.errors import Unavailable
 
 LEASE_S = 3.0
 _RENEW_S = 0.75
+_STARTING_LOOK_S = 0.05
 # Threads start on demand. Each terminal can keep one busy with a solve.
 _MOST_THREADS = 2_000
 
@@ -35,12 +37,16 @@ class Keeper:
         self.owned: dict[str, Ownership] = {}
         self._automatic: set[str] = set()
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._thread = threading.Thread(target=self._run, name="keeper", daemon=True)
+        self._thread: threading.Thread | None = None
         self._due = asyncio.Event()
         self._stopped = False
         terminals.listeners.append(self._notice)
 
-    def start(self) -> None:
+    def start(self, starting: Callable[[], bool]) -> None:
+        """A replica that is `starting` takes no work from others, as it could only fall back."""
+        self._thread = threading.Thread(
+            target=lambda: asyncio.run(self._keep(starting)), name="keeper", daemon=True
+        )
         self._thread.start()
 
     def stop(self) -> None:
@@ -49,7 +55,7 @@ class Keeper:
         self.look_now()
 
     def join(self, timeout_s: float) -> None:
-        if self._thread.is_alive():
+        if self._thread:
             self._thread.join(timeout_s)
 
     def look_now(self) -> None:
@@ -68,10 +74,9 @@ class Keeper:
             with contextlib.suppress(RuntimeError):  # the loop has ended
                 self._loop.call_soon_threadsafe(owner.tell_news if owner else self._due.set)
 
-    def _run(self) -> None:
-        asyncio.run(self._keep())
-
-    async def _keep(self) -> None:
+    async def _keep(self, starting: Callable[[], bool]) -> None:
+        while starting() and not self._stopped:
+            await asyncio.sleep(_STARTING_LOOK_S)
         self._loop = asyncio.get_running_loop()
         self._loop.set_default_executor(ThreadPoolExecutor(_MOST_THREADS, "background"))
         while not self._stopped:

@@ -28,7 +28,7 @@ from agv_dispatch.store.log import Lease, Position
 
 _PROMISED_MARGIN_S = 0.1
 # A commit after new events prepares again, then checks, stores and answers, beside other threads.
-_COMMIT_PER_PREPARE = 4
+_COMMIT_PER_PREPARE = 3
 _STORING_S = 0.003
 _OUT_OF_DATE = -1
 
@@ -78,7 +78,8 @@ class Replanner:
                     shared.join(ask, lease, deadline)
             if not shared:
                 cpu_s = time.thread_time()
-                situation = prepare(folded.state, ask, time.time())
+                with self._turns.python_work():
+                    situation = prepare(folded.state, ask, time.time())
                 commit_s = _COMMIT_PER_PREPARE * (time.thread_time() - cpu_s) + _STORING_S
                 mine = _Round(ask, lease, began, folded.position, situation, commit_s, deadline)
                 self._rounds[name] = mine
@@ -105,7 +106,7 @@ class Replanner:
                 mine.turn, turn.deadline = turn, mine.deadline
             with self._turns.solving(turn) as budget_s:
                 solution = self._solvers.solve(mine.situation, budget_s, turn, self._solvers.live)
-            with self._terminals.current(name) as copy:
+            with self._terminals.current(name) as copy, self._turns.python_work():
                 self._close(name, mine)
                 record = self._terminals.write(
                     copy, lambda wall: _commit(copy, mine, solution, wall), mine.lease, urgent=True

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import Future, wait
 
 from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
+from agv_dispatch.runtime.children import spawn
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
 
@@ -21,7 +20,7 @@ NOTHING = ExactResult(None, None, False)
 # A solver this far past its limit is killed. A shorter overrun costs less than a new process.
 _STALLED_S = 1.0
 # Solvers keep the memory of their largest model. A process that has grown by this is replaced.
-_GROWTH_MB = 100
+_GROWTH_MB = 60
 _LOOK_AGAIN_S = 0.02
 _SHORTEST_TASK_S = 0.002
 _LONGEST_RESTART_PAUSE_S = 30.0
@@ -93,7 +92,8 @@ class _Worker:
         pause_s = 0.0
         while not self._closed.wait(pause_s):
             try:
-                with contextlib.suppress(BrokenPipeError), self._spawn() as self.process:
+                self.process = spawn("solver_process", str(self._niceness))
+                with contextlib.suppress(BrokenPipeError), self.process:
                     try:
                         reason, pause_s = self._serve(self.process), 0.0
                     finally:
@@ -104,16 +104,6 @@ class _Worker:
             if not self._closed.is_set():
                 self._metrics.solver_restarts.labels(reason).inc()
                 log.warning("replacing a solver process", reason=reason)
-
-    def _spawn(self) -> subprocess.Popen[bytes]:
-        # It needs none of the service's settings, which hold secrets.
-        env = {k: v for k, v in os.environ.items() if not k.startswith("AGV_DISPATCH_")}
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.solver_process", str(self._niceness)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=env | {"OPENBLAS_NUM_THREADS": "1"},
-        )
 
     def _serve(self, process: subprocess.Popen[bytes]) -> str:
         """Returns why the process has to go."""

@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 from typing import BinaryIO
 
 from agv_dispatch.planning.exact import ExactResult, ExactTask
-
-_PR_SET_PDEATHSIG = 1
+from agv_dispatch.runtime.children import end_with_parent
 
 
 def main(niceness: int) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service
-    if sys.platform == "linux":  # works even while a solver keeps the thread below from running
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    end_with_parent()
     tasks: queue.SimpleQueue[ExactTask] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
 

@@ -12,6 +12,7 @@ from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.planning.warmup import warm_up
+from agv_dispatch.runtime.compiler import Compiler
 from agv_dispatch.runtime.interpreter import shorten_pauses
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
@@ -25,7 +26,7 @@ class Solvers:
     """With `exact` given, no solver process is started."""
 
     def __init__(self, metrics: Metrics, exact: ExactSolver | None) -> None:
-        self._exact = exact
+        self._exact, self._compiler = exact, Compiler()
         self._no_search: str | None = _COMPILING
         processes = 0 if exact else 1
         self.live = SolverPool(processes * (2 if (os.cpu_count() or 1) >= 8 else 1), metrics)
@@ -33,17 +34,18 @@ class Solvers:
 
     def start(self) -> None:
         shorten_pauses()
-        self.live.start()
-        self.offline.start()
         threading.Thread(target=self._warm_up, name="warm-up", daemon=True).start()
 
     def close(self) -> None:
+        self._compiler.close()
         self.live.close()
         self.offline.close()
 
     def not_ready(self) -> str | None:
-        starting = self.live.starting() or self.offline.starting()
-        return self._no_search or ("the exact solvers are starting" if starting else None)
+        return self._no_search or ("the exact solvers are starting" if self.starting() else None)
+
+    def starting(self) -> bool:
+        return self._no_search == _COMPILING or self.live.starting() or self.offline.starting()
 
     def solve(
         self, situation: Situation, budget_s: float, stop: threading.Event, pool: SolverPool
@@ -61,6 +63,11 @@ class Solvers:
             return stand_in(situation, f"the planner failed: {error!r}")
 
     def _warm_up(self) -> None:
+        self._compiler.fill_cache()  # first, so that all of them never need memory at once
+        if self._compiler.closed:
+            return
+        self.live.start()
+        self.offline.start()
         try:
             warm_up()
         except Exception as error:

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 # This much of the 0.1 s that an answer may take past its limit is spent on committing.
 _COMMIT_ALLOWANCE_S = 0.04
 _LOOK_AGAIN_S = 0.01
-# Search slices take 2 ms, so this leaves live dispatch three quarters of a core.
+# Search slices take 2 ms, so this leaves three quarters of its core to others.
 _GIVE_WAY_S = 0.006
 
 
@@ -26,11 +26,18 @@ class Turn(threading.Event):
         super().__init__()
         self._turns, self.deadline, self.commit_s = turns, deadline, commit_s
         self.began: float | None = None
+        self.reserved_s = 0.0  # for its own commit, and those that have to follow it
 
     def left_s(self) -> float:
-        return self.deadline - self._turns.reserved_s - time.monotonic()
+        return self.deadline - self.reserved_s - time.monotonic()
 
     def is_set(self) -> bool:
+        """Asked between the slices of a search, which pauses here while Python has a queue."""
+        if self._turns.in_python > 1:
+            time.sleep(_GIVE_WAY_S)
+        return self.is_over()
+
+    def is_over(self) -> bool:
         ran_s = 0.0 if self.began is None else time.monotonic() - self.began
         return self._turns.stopping.is_set() or self.left_s() <= 0 or ran_s > self._turns.share_s
 
@@ -42,9 +49,19 @@ class Turns:
         self._changed = threading.Condition()
         self.under_way: list[Turn] = []
         self._waiting: list[Turn] = []
-        self._solving = 0
-        self.reserved_s = 0.0  # for the commits to come
+        self._solving = self.in_python = 0
         self.share_s = float("inf")  # the longest that a solve may keep others waiting
+
+    @contextmanager
+    def python_work(self) -> Iterator[None]:
+        """Spans a prepare or a commit."""
+        with self._changed:
+            self.in_python += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self.in_python -= 1
 
     @contextmanager
     def enter(self, deadline: float, commit_s: float) -> Iterator[Turn]:
@@ -52,28 +69,28 @@ class Turns:
         turn = Turn(self, deadline, commit_s)
         with self._changed:
             self.under_way.append(turn)
-            self._reckon()
+            self._reserve()
         try:
             yield turn
         finally:
             with self._changed:
                 self.under_way.remove(turn)
-                self._reckon()
+                self._reserve()
 
     @contextmanager
     def solving(self, turn: Turn) -> Iterator[float]:
         """Gives the time that the solve may take, which is none if its turn never came."""
         with self._changed:
             self._waiting.append(turn)
-            while not turn.is_set() and not self._is_next(turn):
-                self._reckon()
+            while not turn.is_over() and not self._is_next(turn):
+                self._share_out()
                 self._changed.wait(max(_LOOK_AGAIN_S, turn.left_s() / 2))
             self._waiting.remove(turn)
             self._solving += 1
-            self._reckon()
+            self._share_out()
             self._changed.notify_all()
             turn.began = time.monotonic()
-            budget_s = 0.0 if turn.is_set() else min(turn.left_s(), self.share_s)
+            budget_s = 0.0 if turn.is_over() else min(turn.left_s(), self.share_s)
         try:
             yield budget_s
         finally:
@@ -89,9 +106,15 @@ class Turns:
         most_urgent = min(self._waiting, key=lambda other: other.deadline)
         return self._solving < self._at_once and turn is most_urgent
 
-    def _reckon(self) -> None:
-        commits_s = sum(turn.commit_s for turn in self.under_way)
-        self.reserved_s = max(0.0, commits_s - _COMMIT_ALLOWANCE_S)
+    def _reserve(self) -> None:
+        """Lines the commits up by deadline, and ends each solve in time for its run of them."""
+        turns = sorted(self.under_way, key=lambda turn: turn.deadline)
+        commit_by = float("inf")
+        for turn in reversed(turns):
+            commit_by = min(commit_by, turn.deadline + _COMMIT_ALLOWANCE_S) - turn.commit_s
+            turn.reserved_s = max(0.0, turn.deadline - commit_by)
+
+    def _share_out(self) -> None:
         rounds = 1 + len(self._waiting) / self._at_once
         left_s = min((turn.left_s() for turn in self._waiting), default=float("inf"))
         self.share_s = max(left_s / rounds, _LOOK_AGAIN_S)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.terminals import Copy, Terminals
+from agv_dispatch.runtime.terminals import Terminals
 from agv_dispatch.store import history
 from agv_dispatch.store.errors import Unavailable
 from agv_dispatch.store.log import Position, Snapshot
@@ -17,6 +17,7 @@ from agv_dispatch.store.urls import Retention
 
 _FOLLOW_S = 0.1
 _SNAPSHOT_LOOK_S = 1.0
+_PAUSE_PER_TERMINAL_S = 0.002  # so that looking never takes much of a core
 # A snapshot is due when the log has grown by this much, and by this share of the last one's size.
 # So its cost for each entry is constant, and so is the share of start-up spent on folding.
 SNAPSHOT_BYTES = 256_000
@@ -46,7 +47,7 @@ class Upkeep:
                 work()
             except Exception:
                 log.exception("the upkeep of the store failed")
-            self._stop.wait(pause_s)
+            self._stop.wait(max(pause_s, _PAUSE_PER_TERMINAL_S * len(self._terminals.copies())))
 
     def _follow(self) -> None:
         """Every replica keeps every terminal folded, so that any call is answered in time."""
@@ -93,13 +94,13 @@ class Upkeep:
             if (folded := copy.folded) and copy.wrote_last and not self._stop.is_set():
                 self._looked_at[name] = folded.position
                 try:
-                    if looked_at.get(name) != folded.position and self._is_due(copy, folded):
+                    if looked_at.get(name) != folded.position and self._is_due(name, folded):
                         self.snapshot(name)
                 except Unavailable as error:
                     log.warning("no snapshot was saved", terminal=name, detail=error.detail)
 
-    def _is_due(self, copy: Copy, folded: history.Folded) -> bool:
-        snapshots = self._store.snapshots(copy.name)
+    def _is_due(self, name: str, folded: history.Folded) -> bool:
+        snapshots = self._store.snapshots(name)
         size, log_bytes = (snapshots[-1].size, snapshots[-1].log_bytes) if snapshots else (0, 0)
         return folded.log_bytes - log_bytes >= max(SNAPSHOT_BYTES, _SNAPSHOT_SHARE * size)
 

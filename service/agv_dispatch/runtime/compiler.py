@@ -1,0 +1,44 @@
+"""Compiles the search in a process of its own, so that the service only loads it from the cache.
+
+Compiling is long, busy Python, and its memory is never given back.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+from pathlib import Path
+
+from agv_dispatch.runtime.children import end_with_parent, spawn
+from agv_dispatch.runtime.logs import log
+
+
+class Compiler:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self.closed = False
+
+    def fill_cache(self) -> None:
+        """If this fails, or there is no cache, the service compiles for itself."""
+        from agv_dispatch.planning.search.kernels import anneal
+
+        folder = anneal.stats.cache_path  # type: ignore[attr-defined]
+        if folder is None or any(Path(folder).glob("*.nbc")):
+            return
+        log.info("compiling the search; later starts load it from the cache")
+        with contextlib.suppress(OSError), spawn("compiler") as self._process:
+            if self.closed:
+                self._process.kill()
+            self._process.communicate()
+
+    def close(self) -> None:
+        self.closed = True
+        if self._process:
+            self._process.kill()
+
+
+if __name__ == "__main__":
+    end_with_parent()
+    from agv_dispatch.planning.warmup import warm_up
+
+    warm_up()

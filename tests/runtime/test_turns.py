@@ -1,0 +1,24 @@
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from agv_dispatch.runtime.turns import Turns
+
+
+def test_solves_that_are_due_together_leave_time_for_all_their_commits():
+    turns, due = Turns(threading.Event()), time.monotonic() + 1000
+    with ExitStack() as stack:
+        distant = stack.enter_context(turns.enter(due + 500, commit_s=30))
+        together = [stack.enter_context(turns.enter(due, commit_s=10)) for _ in range(3)]
+        reserved = [turn.reserved_s for turn in (*together, distant)]
+    assert reserved == pytest.approx([30, 20, 10, 30], abs=0.1)
+
+
+def test_a_turn_that_does_not_come_in_time_gives_no_time_to_solve():
+    turns = Turns(threading.Event(), at_once=1)
+    with turns.enter(time.monotonic() + 1000, 0) as first, turns.solving(first) as budget_s:
+        assert budget_s > 900
+        with turns.enter(time.monotonic() + 0.05, 0) as second, turns.solving(second) as budget_s:
+            assert budget_s == 0
