@@ -31,7 +31,8 @@ class RedisServer:
         binary = get_binary_path() if kind == "valkey" else program("redis-server")
         self.port, self.folder = free_port(), Path(tempfile.mkdtemp(dir=folder))
         self.url = f"redis://127.0.0.1:{self.port}"
-        own = ["bind 127.0.0.1", f"port {self.port}", f'dir "{self.folder}"', 'logfile "log"']
+        own = ["bind 127.0.0.1", f"port {self.port}", f'logfile "{self.folder}/log"']
+        own.append(f'dir "{self.folder}"')
         config = self.folder / "redis.conf"
         config.write_text("\n".join([*own, *([] if sentinel else ['save ""']), *settings, ""]))
         self._command = [binary, config, *(["--sentinel"] if sentinel else [])]
