@@ -8,7 +8,7 @@ from benchmarks.common import main, print_table
 from benchmarks.horizons import timed_plan, warm_up
 
 JOBS = 15  # as in table 5-4
-LIMIT_S, TOTAL_S = 20.0, 90.0
+LIMIT_S, TOTAL_S = 20.0, 80.0
 
 
 def compare(case, jobs):

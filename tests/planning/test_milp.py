@@ -73,6 +73,14 @@ def test_the_hint_is_complete_and_feasible(jobs, window, yard_order, seed):
     assert solver.objective_value == pytest.approx(check(horizon, start), abs=0.01)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_weights_that_are_no_decimals_still_give_a_proof(seed):
+    horizon, start = varied_horizon(seed, "fixed", jobs=5)
+    objective = replace(horizon.objective, quay_sum=1 / 3, empty_travel=math.e)
+    horizon = replace(horizon, objective=objective, travel_s=horizon.travel_s * math.pi / 3)
+    assert_proves_optimum(horizon, start, "cp-sat", "benders")
+
+
 def test_whole_seconds_are_not_scaled():
     assert Ticks(formulate(*random_horizon(1, jobs=8))).per_s == 1
 

@@ -88,14 +88,27 @@ class Ticks:
             linear.vars.extend(row.variables)
             linear.coeffs.extend(coefficients)
             linear.domain.extend((least, least if row.exactly else cp_model.INT_MAX))
-        priced = np.flatnonzero(program.cost)
-        objective = proto.floating_point_objective
-        objective.vars.extend(priced.tolist())
-        objective.coeffs.extend((program.cost / self.scale)[priced].tolist())
-        objective.offset = program.offset
+        self._objective(model)
         proto.solution_hint.vars.extend(range(len(program.hint)))
         proto.solution_hint.values.extend(self._whole(program.hint))
         return model
+
+    def _objective(self, model: cp_model.CpModel) -> None:
+        """Whole costs, rounded down. CP-SAT's own scaling can end optimal with a loose bound."""
+        program, priced = self.program, np.flatnonzero(self.program.cost)
+        cost = (program.cost / self.scale)[priced]
+        low, high = (np.array(self._whole(ends))[priced] for ends in (program.low, program.high))
+        size, scale = cost @ (1.0 + high), 1.0
+        while size * scale * 10 < _MOST_ACTIVITY and not np.allclose(
+            cost * scale, np.rint(cost * scale), rtol=1e-12, atol=0
+        ):
+            scale *= 10
+        whole = np.floor(cost * scale * (1 + 1e-12))
+        objective = model.proto.objective
+        objective.vars.extend(priced.tolist())
+        objective.coeffs.extend(whole.astype(np.int64).tolist())
+        objective.offset = program.offset * scale + (cost * scale - whole) @ low
+        objective.scaling_factor = 1 / scale
 
     def _row(self, row: Row) -> tuple[list[int], int]:
         """Any solution of the row, with its times rounded down, is one of the result."""
