@@ -5,7 +5,8 @@ import time
 
 import numpy as np
 
-from agv_dispatch.control.offline import queued_state, shift_through, solve_with
+from agv_dispatch.control.offline import shift_through, solve_with
+from agv_dispatch.control.oneshot import queued_state
 from agv_dispatch.model.horizon import Noise
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.timing import time_schedule

@@ -7,12 +7,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.simulation.generate import perpendicular_terminal, vessel_call
 from agv_dispatch.simulation.operating import OperatingSystem
 from agv_dispatch.simulation.remote import RemoteTerminal
-from agv_dispatch.simulation.scenario import Scenario, with_settings
+from agv_dispatch.simulation.scenario import Scenario
 from benchmarks.common import main, print_table
-from benchmarks.service import AGVS, QUAY_CRANES, YARD_CRANES, _memory_mb
+from benchmarks.service import AGVS, QUAY_CRANES, YARD_CRANES, memory_mb
 from tests.redis_servers import DURABLE, RedisServer
 from tests.servers import start_service, wait_until
 
@@ -109,8 +110,8 @@ def run(quick=False):
         stored = sum(map(redis.client.memory_usage, redis.client.keys("agv-dispatch:{*")))
         size = {
             "terminals": count,
-            "replica_rss_mb": max(_memory_mb(replica.process.pid, "Rss") for replica in replicas),
-            "replica_pss_mb": max(_memory_mb(replica.process.pid, "Pss") for replica in replicas),
+            "replica_rss_mb": max(memory_mb(replica.process.pid, "Rss") for replica in replicas),
+            "replica_pss_mb": max(memory_mb(replica.process.pid, "Pss") for replica in replicas),
             "redis_kb_per_dispatch": stored / dispatches / 1000,
             "takeover_s": _takeover(replicas, told, names),
         }

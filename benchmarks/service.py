@@ -161,13 +161,13 @@ def _growth_figures(queue, history, rounds):
     return rows
 
 
-def _memory_mb(pid, kind):
+def memory_mb(pid, kind):
     """Of a process and all below it. Rss counts a shared page in each of them, and Pss once."""
     with suppress(FileNotFoundError, ProcessLookupError):
         own = re.search(rf"^{kind}:\s+(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M)
         lists = Path(f"/proc/{pid}/task").glob("*/children")
         children = [child for path in lists for child in _read_if_there(path).split()]
-        below = sum(_memory_mb(child, kind) for child in children)
+        below = sum(memory_mb(child, kind) for child in children)
         return (int(own[1]) * 1024 / 1e6 if own else 0) + below
     return 0
 
@@ -190,7 +190,7 @@ def _week_figures(days, shifts, hours, restarts):
                 for _ in range(shifts):
                     feed.report_many(events)
                     feed.dispatch()
-                    samples.append([_memory_mb(service.process.pid, k) for k in ("Rss", "Pss")])
+                    samples.append([memory_mb(service.process.pid, k) for k in ("Rss", "Pss")])
                 rss, pss = map(max, zip(*samples, strict=True))
                 disk = sum(file.stat().st_size for file in Path(folder).glob("store.db*")) / 1e6
                 rows.append({"day": day, "rss_mb": rss, "pss_mb": pss, "store_mb": disk})

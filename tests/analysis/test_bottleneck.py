@@ -2,7 +2,8 @@ import pytest
 
 from agv_dispatch.analysis.bottleneck import find_bottleneck, measure_workload
 from agv_dispatch.control.learning import mean_times
-from agv_dispatch.control.offline import plan_shifting, queued_state
+from agv_dispatch.control.offline import plan_shifting
+from agv_dispatch.control.oneshot import queued_state
 from agv_dispatch.model.requests import SolveRequest
 from tests.analysis.calls import vessel_call
 

@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from agv_dispatch.runtime.transfer import list_terminals
 from agv_dispatch.simulation import (
     Breakdown,
     OperatingSystem,
@@ -32,7 +31,7 @@ def test_simulate_drives_a_service_and_leaves_no_terminal(run, small_call, servi
     options = [*QUICK, "--url", service.url, "--unreliable", "--json"]
     result = run("simulate", *small_call(), *options).json()
     assert result["ours"]["makespan_s"]["mean"] >= result["limit_s"]["mean"]
-    assert list_terminals(service.store) == []
+    assert service.client.get("/v1/terminals").json() == {"terminals": []}
 
 
 def test_simulate_without_the_key_fails_with_the_cause(run, small_call, service):

@@ -1,3 +1,4 @@
+import dataclasses
 import threading
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from agv_dispatch.model.check import check
 from agv_dispatch.model.horizon import Schedule
 from agv_dispatch.planning.exact import ExactResult, SolverFailure
-from agv_dispatch.planning.planner import Options, plan
+from agv_dispatch.planning.planner import Options, plan, solve_in_process
 from agv_dispatch.planning.warmup import warm_up
 from tests.enumeration import best_cost
 from tests.horizons import random_horizon
@@ -71,3 +72,18 @@ def test_auto_gives_cp_sat_a_window_of_a_large_horizon_from_the_searchs_plan():
     assert (task.backend, task.start) == ("cp-sat", solution.schedule)
     assert 0 < len(task.window) < 20
     assert solution.bound < solution.objective < check(horizon, start)
+
+
+def test_an_exact_solver_alone_takes_windows_where_the_whole_model_is_too_large():
+    horizon, start = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6)
+    windows = []
+
+    def exact(task):
+        if task.window is None or len(windows) == 4:
+            return ExactResult(None, None, False)
+        windows.append(task.window)
+        return solve_in_process(dataclasses.replace(task, time_limit_s=1))
+
+    solution = plan(horizon, start, Options("cp-sat", 600), exact)
+    assert (solution.source, solution.report(False, 0).status) == ("cp-sat", "feasible")
+    assert solution.objective < check(horizon, start)

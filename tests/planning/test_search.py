@@ -3,10 +3,10 @@ import math
 import pytest
 
 from agv_dispatch.model.check import check
+from agv_dispatch.model.timing import precedence
 from agv_dispatch.planning.construct import Hint, construct
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
 from agv_dispatch.planning.search.graph import best_schedule, build_graph, seeded_copy
-from agv_dispatch.model.timing import precedence
 from tests.horizons import random_horizon
 
 
@@ -17,7 +17,7 @@ def test_incremental_timing_agrees_with_the_independent_check(yard_order, realiz
     for seed in range(25):
         horizon, start = random_horizon(seed, 14, 4, 3, 3, yard_order, realizations, seed % 2)
         graph = seeded_copy(build_graph(horizon, start), [seed])
-        run_annealing(graph, Effort(math.inf, 4000, lambda cost: False), 2.0)
+        run_annealing(horizon, graph, Effort(math.inf, 4000))
         found = check(horizon, best_schedule(horizon, graph))
         assert found == pytest.approx(graph.tally["best"].item(), abs=1e-3)
         gains.append(1 - found / check(horizon, start))
@@ -31,7 +31,7 @@ def test_zero_durations_hide_no_deadlock():
         for durations in (horizon.travel_s, horizon.handling_s, horizon.handover_s):
             durations[:] = 0
         graph = seeded_copy(build_graph(horizon, start), [seed])
-        run_annealing(graph, Effort(math.inf, 2000, lambda cost: False), 2.0)
+        run_annealing(horizon, graph, Effort(math.inf, 2000))
         assert check(horizon, best_schedule(horizon, graph)) <= check(horizon, start)
 
 

@@ -1,6 +1,7 @@
 import gzip
 import io
 import stat
+from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -8,7 +9,8 @@ from typer.testing import CliRunner
 
 from agv_dispatch.cli.main import app
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound
-from agv_dispatch.runtime.transfer import export_terminal, import_terminal, list_terminals, state_at
+from agv_dispatch.runtime.transfer import export_terminal, import_terminal, state_at
+from agv_dispatch.store.urls import open_store
 from tests.redis_servers import RedisServer
 from tests.runtime.calls import Calls
 from tests.servers import wait_until
@@ -90,7 +92,8 @@ def test_a_faulty_export_is_refused_and_nothing_is_imported(calls, url):
         data = faulty if isinstance(faulty, bytes) else gzip.compress(b"".join(faulty))
         with pytest.raises(Invalid, match=cause):
             import_terminal(url, io.BytesIO(data), "copy")
-    assert list_terminals(url) == ["t"]
+    with closing(open_store(url)) as store:
+        assert list(store.heads()) == ["t"]
 
 
 def test_the_commands_write_a_private_file_and_replace_none_unasked(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from importlib.util import find_spec
 from pathlib import Path
 
 from agv_dispatch.analysis.answers import Analysis
@@ -11,16 +10,6 @@ from agv_dispatch.model.errors import Invalid
 _BLUE, _GREY, _RED = "#2a6aa5", "#555555", "#c8480b"
 # A limit this far above the curve would flatten it, and is only named in the legend.
 _MOST_HEADROOM = 1.6
-
-
-def check_chart(path: Path) -> None:
-    """Before the simulations, so that a mistake costs no time."""
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise Invalid(f"{path}: a chart's name ends in .png, .svg or .pdf")
-    if not path.parent.is_dir():
-        raise Invalid(f"{path}: there is no folder {path.parent}")
-    if find_spec("matplotlib") is None:
-        raise Invalid("a chart needs the extra 'charts': pip install 'agv-dispatch[charts]'")
 
 
 def write_chart(analysis: Analysis, path: Path) -> None:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from agv_dispatch.control.learning import MeanTimes, mean_times
-from agv_dispatch.control.offline import queued_state, shift_through, solve_with
+from agv_dispatch.control.offline import shift_through, solve_with
+from agv_dispatch.control.oneshot import queued_state
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits

@@ -21,7 +21,6 @@ from agv_dispatch.control.offline import plan_shifting
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.runtime.errors import Unavailable
-from agv_dispatch.runtime.turns import GivingWay
 
 router = api_router(tag="Analysis")
 
@@ -113,7 +112,7 @@ async def _offline(request: Request, work: Callable[[threading.Event], BaseModel
     context = context_of(request)
 
     def in_slot() -> Response:
-        with context.dispatcher.offline_slot():
-            return answer(work(GivingWay(context.dispatcher._turns)))
+        with context.dispatcher.offline_slot() as stop:
+            return answer(work(stop))
 
     return await to_thread.run_sync(in_slot, limiter=context.solve_threads)

@@ -118,9 +118,8 @@ def override(terminal: Terminal, **options: object) -> Terminal:
     """Options that are not None go before the terminal's settings of the same name."""
     from pydantic import ValidationError
 
-    from agv_dispatch.model.terminal import Settings
+    from agv_dispatch.model.terminal import Settings, with_settings
     from agv_dispatch.model.validation import explain
-    from agv_dispatch.simulation.scenario import with_settings
 
     try:
         return with_settings(terminal, **{k: v for k, v in options.items() if v is not None})

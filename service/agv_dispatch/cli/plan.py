@@ -65,8 +65,12 @@ def plan(
     Example:
       agv-dispatch plan terminal.yaml work-list.csv --travel travel.csv --gantt plan.png
     """
+    from agv_dispatch.files.charts import check_chart
+    from agv_dispatch.files.load import load_request
     from agv_dispatch.model.requests import SolveRequest
 
+    if gantt:
+        check_chart(gantt)
     if as_json and as_csv:
         raise Invalid("choose one of --json and --csv")
     start = inputs.read_time(now, "--now")
@@ -86,7 +90,8 @@ def plan(
     elif any((travel, travel_unit, speed, columns, sheet, encoding, time_zone, decimal)):
         raise Invalid("JOBS is missing: a /v1/solve request takes no options for reading tables")
     else:
-        request = _read_request(terminal_file)
+        inputs.refuse_a_table(terminal_file)
+        request = load_request(terminal_file)
         terminal, jobs, start = request.terminal, request.jobs, start or request.now
     terminal = inputs.override(
         terminal,
@@ -117,34 +122,6 @@ def plan(
 
         write_gantt(result, terminal, jobs, gantt)
         note(f"The chart is in {gantt}")
-
-
-def _read_request(path: Path) -> SolveRequest:
-    from pydantic import ValidationError
-
-    from agv_dispatch.files import sizes
-    from agv_dispatch.files.documents import read_document
-    from agv_dispatch.model.requests import SolveRequest
-    from agv_dispatch.model.validation import explain, field_text
-
-    inputs.refuse_a_table(path)
-    try:
-        with path.open("rb") as file:
-            data = file.read(sizes.FILE_BYTES + 1)
-        if len(data) > sizes.FILE_BYTES:
-            raise Invalid(sizes.FILE_TOO_LARGE)
-        document = read_document(data, None, is_json=path.suffix.lower() == ".json")
-        if not isinstance(document, dict) or "terminal" not in document:
-            raise Invalid("this is no /v1/solve request; give a terminal and then a work list")
-        return SolveRequest.model_validate(document)
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
-    except ValidationError as error:
-        fault = explain(error.errors()[:1], SolveRequest)[0]
-        cause = f"{field_text(fault.field)}: {fault.detail}"
-    except Invalid as fault:
-        cause = fault.detail
-    raise Invalid(f"{path}: {cause}")
 
 
 def _solve(request: SolveRequest) -> Plan:

@@ -43,7 +43,7 @@ def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
             routes[release.agv].append(state.job_by_id[job])
         elif reason != "picked up":
             withdrawals.append(Withdrawal(job=job, agv=release.agv, reason=reason))
-    held = {crane: job for crane in state.cranes if (job := estimator.held(crane))}
+    held = {crane: facts for crane in state.cranes if (facts := estimator.held(crane))}
     silent = {agv for agv, facts in state.agvs.items() if facts.silent}
     announced = {}
     if state.settings.yard_order == "optimized":

@@ -17,24 +17,22 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from agv_dispatch.control import commands
 from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.fold import apply
 from agv_dispatch.control.framing import Framing
 from agv_dispatch.control.learning import mean_times
 from agv_dispatch.control.observe import observe
+from agv_dispatch.control.oneshot import queued_state
 from agv_dispatch.control.presenting import handovers_by_time, present_plan
 from agv_dispatch.control.situation import Situation, Steps, prepare
 from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
-from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.events import Handover
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.horizon import Bools, Horizon, Schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import ExactSolver
@@ -108,7 +106,7 @@ def shift_through(
         left_s = deadline - shift_began
         hurried = left_s <= 0 or (stop is not None and stop.is_set())
         if hurried:
-            state.terminal = _with_settings(
+            state.terminal = with_settings(
                 state.terminal, horizon_jobs=limits.HORIZON_JOBS, realizations=1
             )
         situation = prepare(state, DispatchRequest(), now, call.rest)
@@ -140,24 +138,6 @@ def shift_through(
     return whole, dataclasses.replace(solution, bound=bound, stood_in=stood_in), True
 
 
-def _with_settings(terminal: Terminal, **changes: object) -> Terminal:
-    return terminal.model_copy(update={"settings": terminal.settings.model_copy(update=changes)})
-
-
-def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, float]:
-    """A terminal that holds the request's jobs and has seen no event, and its present."""
-    if request.jobs and not request.terminal.agvs:
-        raise Invalid("there are jobs, but there is no AGV", ("terminal", "agvs"))
-    terminal = _with_settings(request.terminal, clock="wall", learn=False)
-    now = request.now.timestamp() if request.now else round(wall, 3)
-    try:
-        state = apply(None, commands.configure(None, terminal, now))
-    except Refusal as refusal:
-        raise refusal.under("terminal") from None
-    record, _ = commands.add_jobs(state, request.jobs, now)
-    return (apply(state, record) if record else state), now
-
-
 class _WholeHorizon(Horizon):
     @cached_property
     def may_follow(self) -> Bools:
@@ -171,7 +151,7 @@ def _frame_whole(state: TerminalState, now: float) -> Horizon:
     """Every job of a state that has seen no event, as a horizon that is timed but never solved."""
     terminal = state.terminal
     most = max(2, _MOST_JUDGED_DRAWS // max(1, len(state.jobs)))
-    state.terminal = _with_settings(terminal, realizations=min(state.settings.realizations, most))
+    state.terminal = with_settings(terminal, realizations=min(state.settings.realizations, most))
     estimator = Estimator(state, mean_times(state), now)
     horizon = Framing(estimator, commitments(state, estimator), state.jobs).horizon()
     state.terminal = terminal

@@ -6,32 +6,38 @@ from agv_dispatch.control import commands
 from agv_dispatch.control.fold import apply
 from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.check import check
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.planning.solution import Solution
 
 
-def prepare_once(request: SolveRequest, wall: float) -> Situation:
-    settings = request.terminal.settings
-    horizon_jobs = settings.horizon_jobs or max(1, len(request.jobs))
-    if horizon_jobs > limits.HORIZON_JOBS:
-        detail = f"a horizon holds at most {limits.HORIZON_JOBS:,} jobs; set horizon_jobs"
-        raise Invalid(detail, ("jobs",))
+def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, float]:
+    """A terminal that holds the request's jobs and has seen no event, and its present."""
     if request.jobs and not request.terminal.agvs:
         raise Invalid("there are jobs, but there is no AGV", ("terminal", "agvs"))
-    settings = settings.model_copy(update={"clock": "wall", "horizon_jobs": horizon_jobs})
-    terminal = request.terminal.model_copy(update={"settings": settings})
+    terminal = with_settings(request.terminal, clock="wall", learn=False)
     now = request.now.timestamp() if request.now else round(wall, 3)
     try:
         state = apply(None, commands.configure(None, terminal, now))
     except Refusal as refusal:
         raise refusal.under("terminal") from None
-    if record := commands.add_jobs(state, request.jobs, now)[0]:
-        apply(state, record)
+    record, _ = commands.add_jobs(state, request.jobs, now)
+    return (apply(state, record) if record else state), now
+
+
+def prepare_once(request: SolveRequest, wall: float) -> Situation:
+    horizon_jobs = request.terminal.settings.horizon_jobs or max(1, len(request.jobs))
+    if horizon_jobs > limits.HORIZON_JOBS:
+        detail = f"a horizon holds at most {limits.HORIZON_JOBS:,} jobs; set horizon_jobs"
+        raise Invalid(detail, ("jobs",))
+    state, now = queued_state(request, wall)
+    state.terminal = with_settings(state.terminal, horizon_jobs=horizon_jobs)
     return prepare(state, DispatchRequest(), now)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator
 from itertools import chain, islice, takewhile
+from statistics import fmean
 
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import awaits
@@ -12,7 +13,8 @@ from agv_dispatch.control.facts import JobFacts
 from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 
-JOBS_PER_QUAY_CRANE = 10
+JOBS_PER_QUAY_CRANE = 8
+_MOST_JOBS_PER_QUAY_CRANE = 20
 
 
 def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> list[JobFacts]:
@@ -45,7 +47,7 @@ def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> l
 
     if most is None:
         working = sum(bool(queue) for queue in state.queues.values())
-        most = min(JOBS_PER_QUAY_CRANE * working, limits.HORIZON_JOBS)
+        most = min(_jobs_per_quay_crane(state) * working, limits.HORIZON_JOBS)
     room = most - sum(not facts.pickup for facts in chosen.values())
     # In `fixed` order the yard keeps queue order too, so no earlier job may be left out.
     in_queue_order = state.settings.yard_order == "fixed"
@@ -70,3 +72,12 @@ def _up_to_the_last_of(wanted: set[str], sequence: Iterator[JobFacts]) -> list[J
         if facts.job.id in wanted:
             end, missing = len(jobs), missing - 1
     return jobs[:end]
+
+
+def _jobs_per_quay_crane(state: TerminalState) -> int:
+    """A load must enter the horizon well before it has to leave the farthest block."""
+    terminal, quay = state.terminal, len(state.queues)
+    drive_s = state.layout.travel_s[quay : len(state.cranes), :quay].max()
+    lead_s = drive_s + fmean(crane.handling_s for crane in terminal.yard_cranes)
+    cycle_s = fmean(crane.handling_s + crane.handover_s for crane in terminal.quay_cranes)
+    return min(_MOST_JOBS_PER_QUAY_CRANE, JOBS_PER_QUAY_CRANE + round(lead_s / max(cycle_s, 1.0)))

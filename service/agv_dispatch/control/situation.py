@@ -102,9 +102,10 @@ def _settle(
 ) -> tuple[Framing, Horizon, Schedule, bool]:
     """Gives up as little as it can of `fixed` until a schedule exists. Mostly that is nothing."""
     state = estimator.state
-    disturbed = fixed.silent or any(
-        unit.outage.down for unit in (*state.agvs.values(), *state.cranes.values())
-    )
+    outages = [facts.outage for facts in state.agvs.values()]
+    outages += [facts.outage for facts in state.cranes.values()]
+    # Then the last plan may be far off, so a fresh one competes with it.
+    disturbed = bool(fixed.silent) or any(outage.down for outage in outages)
     while True:
         jobs = select_jobs(state, fixed, state.settings.horizon_jobs)
         if _drop_unplannable(fixed, {facts.job.id for facts in jobs}):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from agv_dispatch.files.activities import Activities, Activity, Span
+from agv_dispatch.files.charts import check_chart
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".svg", ".pdf")
 _LANE_INCHES, _MOST_INCHES = 0.3, 60
 _NAME_CHARS = 24
 _STYLE: Any = {
@@ -55,14 +55,9 @@ class _Lane(NamedTuple):
 
 def write_gantt(plan: Plan, terminal: Terminal, jobs: list[Job], path: Path) -> None:
     """The file's ending chooses PNG, SVG or PDF."""
-    if path.suffix.lower() not in _FORMATS:
-        raise Invalid(f"{path}: a chart's name ends in {', '.join(_FORMATS)}")
-    try:
-        import matplotlib
-    except ImportError:
-        raise Invalid(
-            "a chart needs the extra 'charts': pip install 'agv-dispatch[charts]'"
-        ) from None
+    check_chart(path)
+    import matplotlib
+
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = _draw(plan, terminal, Activities(plan, terminal, jobs))

@@ -17,7 +17,7 @@ from agv_dispatch.files.travel import TravelUnit, read_travel
 from agv_dispatch.files.work_list import WorkList, read_work_list
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import Layout
-from agv_dispatch.model.requests import JobBatch
+from agv_dispatch.model.requests import JobBatch, SolveRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.validation import explain, field_text
 
@@ -91,6 +91,14 @@ def load_jobs(
                     raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
                 seen.add(job.id)
         return WorkList(jobs)
+
+
+def load_request(path: Path) -> SolveRequest:
+    with _naming(path):
+        document = _document(path, None)
+        if not isinstance(document, dict) or "terminal" not in document:
+            raise Invalid("this is no /v1/solve request; give a terminal and then a work list")
+        return _validate(SolveRequest, document)
 
 
 def _read(path: Path) -> bytes:

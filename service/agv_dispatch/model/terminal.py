@@ -104,3 +104,8 @@ class Terminal(Message):
     speed_m_s: float | None = Field(default=None, ge=0.01, le=100, strict=True)
     """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
     settings: Settings = Settings()
+
+
+def with_settings(terminal: Terminal, **changes: object) -> Terminal:
+    settings = Settings.model_validate(terminal.settings.model_dump(exclude_unset=True) | changes)
+    return terminal.model_copy(update={"settings": settings})

@@ -47,7 +47,10 @@ def unhindered_starts(horizon: Horizon) -> Floats:
                 due[h + 1] = start + handover + horizon.travel_s.item(c, yard)
             else:
                 way = horizon.handover_s.item(yard) + horizon.travel_s.item(yard, c)
-                fetched = max(horizon.crane_free_s.item(yard) + handling[h - 1], horizon.earliest_s.item(h - 1))
+                fetched = max(
+                    horizon.crane_free_s.item(yard) + handling[h - 1],
+                    horizon.earliest_s.item(h - 1),
+                )
                 start = max(free, 0.0 if horizon.carried[h // 2] else fetched + way)
                 due[h - 1] = start - way
             due[h] = start
@@ -106,7 +109,7 @@ class _Builder:
 
     def finish(self) -> None:
         """An AGV that takes no new work may be out for long, so nothing queues behind it."""
-        working: list[bool] = self.horizon.allowed[~self.horizon.locked].any(axis=0).tolist()
+        working = [bool(jobs.any()) for jobs in self.horizon.allowed[~self.horizon.locked].T]
         everyone = [True] * len(working)
         while True:
             self._do_assigned(working)

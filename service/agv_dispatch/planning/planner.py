@@ -18,7 +18,7 @@ from agv_dispatch.model.terminal import SolverName
 from agv_dispatch.model.timing import InvalidSchedule, time_schedule
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import Backend, ExactResult, ExactSolver, ExactTask, SolverFailure
-from agv_dispatch.planning.search.annealing import Effort, run_annealing
+from agv_dispatch.planning.search.annealing import HOT_S, WARM_S, Effort, run_annealing
 from agv_dispatch.planning.search.graph import Graph, best_schedule, build_graph, seeded_copy
 from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, checked
 
@@ -29,8 +29,10 @@ _AFTERMATH_S_PER_JOB = 4e-5
 # `auto` gives CP-SAT the whole horizon up to this many free jobs, and else a window of this many.
 _WHOLE_JOBS = {"fixed": 40, "optimized": 12, "first-come": 0}
 _WINDOW_JOBS = 6
-# The search gains next to nothing past this many moves for each pair of a job and another job or AGV.
-_MOVES_PER_PAIR = 300
+_LEAST_WINDOW_S = 0.02
+# Moves for each pair of a job and another job or AGV. Past the first figure the search gains next
+# to nothing; the second gives CP-SAT a start that is good enough to prove a whole horizon from.
+_MOVES_PER_PAIR, _MOVES_PER_PAIR_BEFORE_A_PROOF = 300, 8
 _SEARCH_THREADS = min(2, os.cpu_count() or 1)
 
 
@@ -65,7 +67,7 @@ def plan(
         elif options.solver == "search":
             run.search(run.deadline, _SEARCH_THREADS)
         else:
-            run.await_exact(run.start_exact(options.solver), options.solver)
+            run.exact_alone(options.solver)
     return dataclasses.replace(
         run.best, failure=run.failure, stood_in=run.failure is not None and not run.solved
     )
@@ -88,26 +90,43 @@ class _Run:
         self.failure: str | None = None
         self.solved = False
         self.searches = 0
+        self.rng = random.Random(options.seed + first.objective)
 
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""
-        free_jobs = int((~self.horizon.locked).sum())
-        whole = free_jobs <= _WHOLE_JOBS[self.horizon.yard_order]
+        whole = (~self.horizon.locked).sum() <= _WHOLE_JOBS[self.horizon.yard_order]
         left = self.deadline - time.monotonic()
-        self.search(self.deadline - left * (0.7 if whole else 0.25), _SEARCH_THREADS)
+        if whole:
+            self.search(self.deadline - 0.7 * left, 1, _MOVES_PER_PAIR_BEFORE_A_PROOF)
+        else:
+            self.search(self.deadline - 0.25 * left, _SEARCH_THREADS)
         if self.best.optimal or self.stop.is_set():
             return
         answer = self.start_exact("cp-sat", None if whole else self._window())
         if self.options.search_moves is None:
-            self.search(self.deadline, 1, reheat=1.0 if whole else 0.15, beside=answer)
+            self.search(self.deadline, 1, heat_s=HOT_S if whole else WARM_S, beside=answer)
         if not self.best.optimal:
             self.await_exact(answer, "cp-sat")
+
+    def exact_alone(self, backend: Backend) -> None:
+        """The whole horizon, or one window after another where that model is too large."""
+        if backend == "benders" and self.horizon.yard_order != "fixed":
+            backend = "cp-sat"  # events have forced this one plan out of the fixed order
+        too_large = not (self.await_exact(self.start_exact(backend), backend) or self.failure)
+        while too_large and backend != "benders" and not self.stop.is_set():
+            if self.deadline - time.monotonic() < _LEAST_WINDOW_S:
+                break
+            if not self.await_exact(self.start_exact(backend, self._window()), backend):
+                break
+        if not self.solved:
+            self.failure = self.failure or f"{backend} found no plan within the time limit"
 
     def search(
         self,
         deadline: float,
         threads: int,
-        reheat: float = 1.0,
+        moves_per_pair: int = _MOVES_PER_PAIR,
+        heat_s: float = HOT_S,
         beside: Future[ExactResult] | None = None,
     ) -> None:
         horizon, options, bound = self.horizon, self.options, self.best.bound
@@ -123,17 +142,19 @@ class _Run:
             proven = beside and beside.done() and not beside.exception() and beside.result().proven
             return bool(proven) or met_bound.is_set() or self.stop.is_set()
 
-        pairs = horizon.jobs * (horizon.jobs + len(horizon.agv_ids))
-        effort = Effort(deadline, _MOVES_PER_PAIR * pairs, enough)
+        moves = moves_per_pair * horizon.jobs * (horizon.jobs + len(horizon.agv_ids))
         if options.search_moves is not None:
-            effort, threads = Effort(math.inf, min(options.search_moves, effort.moves), enough), 1
+            deadline, moves, threads = math.inf, min(options.search_moves, moves), 1
+        effort = Effort(deadline, moves, enough, heat_s)
         self.searches += 1
         try:
             graph = build_graph(horizon, self.best.schedule)
 
             def run(thread: int) -> Graph:
-                copy = seeded_copy(graph, [options.seed, self.searches, thread])
-                return run_annealing(copy, effort, reheat * _cost_scale(horizon))
+                copy = seeded_copy(
+                    graph, [options.seed, int(self.best.objective), self.searches, thread]
+                )
+                return run_annealing(horizon, copy, effort)
 
             with ThreadPoolExecutor(threads, "search") as pool:
                 others = [pool.submit(run, thread) for thread in range(1, threads)]
@@ -158,28 +179,28 @@ class _Run:
         threading.Thread(target=solve, name=backend, daemon=True).start()
         return answer
 
-    def await_exact(self, answer: Future[ExactResult], backend: Backend) -> None:
+    def await_exact(self, answer: Future[ExactResult], backend: Backend) -> bool:
+        """Returns whether it gave a valid plan. Running out of time is no failure by itself."""
         try:
             result = answer.result(max(0.0, self.deadline + _GRACE_S - time.monotonic()))
-            if result.schedule is None:
-                raise TimeoutError
-            self._offer(result.schedule, backend, result)
+            if result.schedule is not None:
+                self._offer(result.schedule, backend, result)
+                return True
         except TimeoutError:
-            # After a search, a MILP that runs out of time has merely found nothing better.
-            if not self.solved:
-                self.failure = f"{backend} found no plan within the time limit"
+            pass
         except (SolverFailure, InvalidSchedule) as error:
             self.failure = f"{backend} failed: {error}"
         except Exception as error:
             self.failure = f"{backend} failed: {error!r}"
+        return False
 
     def _offer(self, schedule: Schedule, source: str, exact: ExactResult | None = None) -> None:
         found, best = checked(self.horizon, schedule, source), self.best
         self.solved = True
-        if found.objective < best.objective - TOLERANCE or self.options.solver == source:
-            best = dataclasses.replace(
-                found if found.objective <= best.objective else best, source=source
-            )
+        if found.objective < best.objective - TOLERANCE:
+            best = found
+        elif self.options.solver == source:  # the one solver that was asked stands by this plan
+            best = dataclasses.replace(best, source=source)
         bound = self.best.bound
         if exact:
             bound = best.objective if exact.proven else max(bound, exact.bound or 0.0)
@@ -189,15 +210,6 @@ class _Run:
         """Free jobs that are next to one another in time, mostly those about to be released."""
         start = time_schedule(self.horizon, self.best.schedule).start_s
         free = np.flatnonzero(~self.horizon.locked)
-        by_time = free[np.argsort(start[2 * free], kind="stable")].tolist()
-        rng = random.Random(self.best.objective)
-        first = int(rng.random() ** 2 * max(0, len(by_time) - _WINDOW_JOBS))
+        by_time: list[int] = free[np.argsort(start[2 * free], kind="stable")].tolist()
+        first = int(self.rng.random() ** 2 * max(0, len(by_time) - _WINDOW_JOBS))
         return by_time[first : first + _WINDOW_JOBS]
-
-
-def _cost_scale(horizon: Horizon) -> float:
-    """About what one second's delay of one quay crane costs."""
-    weights, quay = horizon.objective, horizon.quay_cranes
-    each = weights.quay_sum + weights.yard_sum + weights.handover_weight.sum() / (2 * quay)
-    scale = each + (weights.quay_max + weights.yard_max) / quay + weights.empty_travel
-    return float(scale * (1 + weights.worst_case_weight if horizon.noise else 1))

@@ -34,4 +34,4 @@ def warm_up() -> None:
         objective=stated_objective(Weights(quay_sum=1), jobs=1, quay_cranes=1),
     )
     graph = seeded_copy(build_graph(horizon, Schedule([[0]], [[0], [1]])), [0])
-    run_annealing(graph, Effort(np.inf, 1, lambda cost: False), 1.0)
+    run_annealing(horizon, graph, Effort(np.inf, moves=1))

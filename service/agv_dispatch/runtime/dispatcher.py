@@ -126,24 +126,23 @@ class Dispatcher:
 
     def solve(self, request: SolveRequest, began: float | None = None) -> Plan:
         began = time.monotonic() if began is None else began
-        with self.offline_slot():
+        with self.offline_slot() as stop:
             situation = prepare_once(request, time.time())
             budget_s = began + situation.settings.time_limit_s - time.monotonic()
-            stop = GivingWay(self._turns)
             solution = self.solvers.solve(situation, budget_s, stop, self.solvers.offline)
             plan = answer_once(situation, solution, time.monotonic() - began)
         self.metrics.count_solve("solve", plan.solve, solution.failure is not None)
         return plan
 
     @contextmanager
-    def offline_slot(self) -> Iterator[None]:
-        """One of the places for heavy work that is not live dispatch."""
+    def offline_slot(self) -> Iterator[threading.Event]:
+        """A place for heavy work, with a stop signal that makes it give way to live dispatch."""
         if self._stopping.is_set():
             raise Unavailable("the service is shutting down")
         if not self._offline_slots.acquire(blocking=False):
             raise Busy(f"all {self._solves_at_once} places for solves are taken")
         try:
-            yield
+            yield GivingWay(self._turns)
         finally:
             self._offline_slots.release()
 

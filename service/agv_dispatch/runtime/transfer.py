@@ -22,11 +22,6 @@ from agv_dispatch.store.log import Store
 from agv_dispatch.store.urls import open_store
 
 
-def list_terminals(store_url: str) -> list[str]:
-    with _opened(store_url) as store:
-        return sorted(store.heads())
-
-
 def state_at(store_url: str, t: str, moment: datetime | None) -> TerminalState:
     """`moment` is on the wall clock of the service, whichever clock the terminal has."""
     with _opened(store_url) as store:

@@ -1,11 +1,12 @@
 """A noisy terminal and the usual dispatching rules."""
 
+from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.simulation.generate import perpendicular_terminal, random_breakdowns, vessel_call
 from agv_dispatch.simulation.link import Link
 from agv_dispatch.simulation.operating import OperatingSystem, play
 from agv_dispatch.simulation.promises import BrokenPromise
 from agv_dispatch.simulation.rules import RULES, play_rule
-from agv_dispatch.simulation.scenario import Breakdown, Scenario, with_fleet, with_settings
+from agv_dispatch.simulation.scenario import Breakdown, Scenario, with_fleet
 from agv_dispatch.simulation.score import Score
 
 __all__ = [

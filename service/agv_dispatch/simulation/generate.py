@@ -6,8 +6,8 @@ import random
 from typing import Literal
 
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Crane, Terminal
-from agv_dispatch.simulation.scenario import Breakdown, with_fleet, with_settings
+from agv_dispatch.model.terminal import Crane, Terminal, with_settings
+from agv_dispatch.simulation.scenario import Breakdown, with_fleet
 
 # The losses of the published model.
 USUAL_LOSSES = {"travel_loss": 0.2, "quay_loss_s": 20.0}

@@ -11,10 +11,11 @@ from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.simulation.equipment import Box
 from agv_dispatch.simulation.link import Link, Post
 from agv_dispatch.simulation.promises import BrokenPromise, check_answer
-from agv_dispatch.simulation.scenario import Scenario, with_settings
+from agv_dispatch.simulation.scenario import Scenario
 from agv_dispatch.simulation.score import Score, score
 from agv_dispatch.simulation.site import Site
 

@@ -12,7 +12,7 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
-from agv_dispatch.model.terminal import Agv, Settings, Terminal
+from agv_dispatch.model.terminal import Agv, Terminal, with_settings
 
 _USUAL_START = datetime(2026, 1, 1, 6, tzinfo=UTC)
 # Idle time is played tick by tick too, so a mistyped year would never end.
@@ -81,11 +81,6 @@ class Scenario:
     def as_told(self) -> Terminal:
         """The terminal to give to a dispatcher: simulated time is its clock."""
         return with_settings(self.told or self.terminal, clock="event", auto_dispatch=False)
-
-
-def with_settings(terminal: Terminal, **changes: object) -> Terminal:
-    settings = Settings.model_validate(terminal.settings.model_dump(exclude_unset=True) | changes)
-    return terminal.model_copy(update={"settings": settings})
 
 
 def with_fleet(terminal: Terminal, size: int) -> Terminal:

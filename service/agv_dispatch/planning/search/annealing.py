@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
+from agv_dispatch.model.horizon import Horizon
 from agv_dispatch.planning.search.graph import Graph
 from agv_dispatch.planning.search.kernels import anneal
 
 _SLICE_S = 0.002
-_FIRST_SLICE_MOVES = 100
+_LEAST_SLICE_MOVES = 20
 _COOLING_STEPS = 50
-K = dict(
-    yard=0.25,
-    tails=0.6,
-    swap=0.85,
-    requeue=0.3,
-    anyagv=0.2,
-    reach=0.7,
-    trade=0.5,
-    giveup=100.0,
-    visits=6,
-    hot=3.0,
-    cold=0.2,
-)
+# Temperatures and patience are in seconds of delay to one quay crane.
+HOT_S, WARM_S, _COLD_S = 6.0, 1.0, 0.3
+_PATIENCE_S = 150.0
 
 
 @dataclass(frozen=True)
@@ -35,28 +25,32 @@ class Effort:
 
     deadline: float
     moves: int
-    enough: Callable[[float], bool]  # ends it early, given the best cost so far
+    enough: Callable[[float], bool] = lambda cost: False  # ends it early, given the best cost
+    heat_s: float = HOT_S
 
 
-def run_annealing(graph: Graph, effort: Effort, scale: float) -> Graph:
-    tune = np.array(list(K.values()), dtype=float)
+def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
+    scale = _cost_of_a_second(horizon)
+    longest_slice = effort.moves // _COOLING_STEPS + 1
+    timed = effort.deadline < math.inf
+    done, moves = 0, _LEAST_SLICE_MOVES if timed else longest_slice
     began = now = time.monotonic()
-    done, moves = 0, _FIRST_SLICE_MOVES
-    timed = effort.deadline < np.inf
     while now < effort.deadline and done < effort.moves:
         if effort.enough(graph.tally["best"].item()):
             break
         progress = max(done / effort.moves, (now - began) / (effort.deadline - began))
-        most = effort.moves // _COOLING_STEPS + 1
-        moves = min(moves, most) if timed else most
-        anneal(graph, moves, scale * K["hot"] * (K["cold"] / K["hot"]) ** progress, tune)
+        heat_s = effort.heat_s * (_COLD_S / effort.heat_s) ** progress
+        anneal(graph, moves, scale * heat_s, scale * _PATIENCE_S)
         done += moves
         before, now = now, time.monotonic()
-        moves = max(
-            _FIRST_SLICE_MOVES, min(4 * moves, int(moves * _SLICE_S / (now - before + 1e-9)))
-        )
-    K_STATS.append(done)
+        if timed:
+            fitting = int(moves * _SLICE_S / max(now - before, 1e-6))
+            moves = max(_LEAST_SLICE_MOVES, min(fitting, 4 * moves, longest_slice))
     return graph
 
 
-K_STATS = []
+def _cost_of_a_second(horizon: Horizon) -> float:
+    weights, quay = horizon.objective, horizon.quay_cranes
+    each = weights.quay_sum + weights.yard_sum + weights.handover_weight.sum() / (2 * quay)
+    scale = each + (weights.quay_max + weights.yard_max) / quay + weights.empty_travel
+    return float(scale * (1 + weights.worst_case_weight if horizon.noise else 1))

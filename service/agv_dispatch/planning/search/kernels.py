@@ -1,9 +1,8 @@
-"""The compiled entry points. Neither can be interrupted, so callers keep each call short."""
+"""The compiled entry point. It cannot be interrupted, so callers keep each call short."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from agv_dispatch.planning.search.compiling import kernel, step
 from agv_dispatch.planning.search.editing import begin_move, undo_move
@@ -15,7 +14,8 @@ _MOVES_BETWEEN_SORTS = 256
 
 
 @kernel
-def anneal(g: Graph, moves: int, temperature: float, tune: Any) -> None:
+def anneal(g: Graph, moves: int, temperature: float, patience: float) -> None:
+    """A move is dropped unfinished once it is `patience` dearer than would be accepted."""
     tally = g.tally[0]
     for count in range(moves):
         if count % _MOVES_BETWEEN_SORTS == 0:
@@ -23,10 +23,7 @@ def anneal(g: Graph, moves: int, temperature: float, tune: Any) -> None:
         linear, ends = tally.linear, tally.ends
         rise = -temperature * math.log(uniform(g))
         begin_move(g)
-        if not (
-            propose(g, tune)
-            and retime(g, linear + ends + rise, linear + rise + tune[7], int(tune[8]))
-        ):
+        if not (propose(g) and retime(g, linear + ends + rise, linear + rise + patience)):
             undo_move(g, linear, ends)
         elif tally.linear + tally.ends < tally.best - 1e-7:
             tally.best = tally.linear + tally.ends

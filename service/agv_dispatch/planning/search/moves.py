@@ -16,6 +16,16 @@ from agv_dispatch.planning.search.graph import (
 )
 from agv_dispatch.planning.search.retiming import agv_free_at
 
+# The mix of moves. Results hardly depend on these, so long as every kind of move is made.
+_YARD_SHARE = 0.25
+_TAIL_SHARE, _SWAP_SHARE = 0.6, 0.25  # of the other moves; the rest move one job
+_REQUEUE_CHANCE = 0.35
+_TRADE_CHANCE = 0.5
+_PASS_ANOTHER_CHANCE = 0.25
+_ANY_AGV_CHANCE = 0.2
+# How far apart, in the order by time, two partners may be.
+_REACH_PER_AGV, _LEAST_REACH = 0.7, 6
+
 
 @step
 def uniform(g: Graph) -> float:
@@ -29,31 +39,33 @@ def uniform(g: Graph) -> float:
 
 
 @step
-def propose(g: Graph, tune) -> bool:
+def propose(g: Graph) -> bool:
     """Makes one move. Returns whether it keeps the rules, short of a circle."""
     yard_moves = 0 if g.tally[0].first_come else len(g.free_yard_handovers)
-    if yard_moves and (uniform(g) < tune[0] or not len(g.free_pickups)):
-        moved = _reorder_yard(g, g.free_yard_handovers[int(uniform(g) * yard_moves)], tune)
+    if yard_moves and (uniform(g) < _YARD_SHARE or not len(g.free_pickups)):
+        moved = _reorder_yard(g, g.free_yard_handovers[int(uniform(g) * yard_moves)])
     elif len(g.free_pickups):
-        moved = _reassign(g, g.free_pickups[int(uniform(g) * len(g.free_pickups))], tune)
+        moved = _reassign(g, g.free_pickups[int(uniform(g) * len(g.free_pickups))])
     else:
         moved = False
     return moved and _keeps_rules(g)
 
 
 @step
-def _reassign(g: Graph, pickup: int, tune) -> bool:
+def _reassign(g: Graph, pickup: int) -> bool:
     before = g.link[pickup, AGV_PREVIOUS]
-    other = _gap_near(g, pickup, tune)
+    other = _gap_near(g, pickup)
     rival = g.link[other, AGV_NEXT]
     if other == before or other == pickup + 1 or not _is_gap(g, other):
         return False
     kind = uniform(g)
     after = g.link[pickup + 1, AGV_NEXT]
-    if kind < tune[1]:  # the two AGVs swap all their remaining jobs
+    if kind < _TAIL_SHARE:  # the two AGVs swap all their remaining jobs
         join_on_agv(g, before, rival)
         join_on_agv(g, other, pickup)
-    elif kind < tune[2] and rival != NONE and rival + 1 != before:  # they swap one job
+    elif (
+        kind < _TAIL_SHARE + _SWAP_SHARE and rival != NONE and rival + 1 != before
+    ):  # they swap one job
         join_on_agv(g, pickup + 1, g.link[rival + 1, AGV_NEXT])
         join_on_agv(g, rival + 1, after)
         join_on_agv(g, before, rival)
@@ -63,7 +75,7 @@ def _reassign(g: Graph, pickup: int, tune) -> bool:
         join_on_agv(g, pickup + 1, rival)
         join_on_agv(g, other, pickup)
         rival = after
-    if not g.tally[0].first_come and uniform(g) < tune[3]:
+    if not g.tally[0].first_come and uniform(g) < _REQUEUE_CHANCE:
         _requeue_in_yard(g, pickup)
         if rival != NONE:
             _requeue_in_yard(g, rival)
@@ -71,18 +83,18 @@ def _reassign(g: Graph, pickup: int, tune) -> bool:
 
 
 @step
-def _gap_near(g: Graph, pickup: int, tune) -> int:
+def _gap_near(g: Graph, pickup: int) -> int:
     """A drop-off or an AGV's head, after which the job of `pickup` might fit."""
     tally = g.tally[0]
     agvs = tally.crane_heads - tally.handovers
-    if uniform(g) < tune[4]:
+    if uniform(g) < _ANY_AGV_CHANCE:
         gap = tally.handovers + int(uniform(g) * agvs)
         due = g.node[pickup].time + (uniform(g) - 0.5) * g.node[pickup].drive
         while g.link[gap, AGV_NEXT] != NONE and g.node[g.link[gap, AGV_NEXT] | 1].time < due:
             gap = g.link[gap, AGV_NEXT] | 1
         return int(gap)
     centre = pickup if uniform(g) < 0.5 else g.link[pickup, AGV_PREVIOUS]
-    reach = min(tune[5] * agvs + 6, len(g.order))
+    reach = min(_REACH_PER_AGV * agvs + _LEAST_REACH, len(g.order))
     position = g.node[centre].position + int((uniform(g) - uniform(g)) * (reach + 1))
     position = abs(position)
     near = g.order[max(0, min(position, 2 * len(g.order) - 1 - position))]
@@ -121,15 +133,15 @@ def _requeue_in_yard(g: Graph, pickup: int) -> None:
 
 
 @step
-def _reorder_yard(g: Graph, h: int, tune) -> bool:
+def _reorder_yard(g: Graph, h: int) -> bool:
     direction = CRANE_NEXT if uniform(g) < 0.5 else CRANE_PREVIOUS
     passed = g.link[h, direction]
     if not g.node[passed].crane_free:
         return False
-    while uniform(g) < 0.25 and g.node[g.link[passed, direction]].crane_free:
+    while uniform(g) < _PASS_ANOTHER_CHANCE and g.node[g.link[passed, direction]].crane_free:
         passed = g.link[passed, direction]
     move_on_crane(g, h, passed if direction == CRANE_NEXT else g.link[passed, CRANE_PREVIOUS])
-    if uniform(g) < tune[6]:
+    if uniform(g) < _TRADE_CHANCE:
         _trade_agvs(g, h, passed)
     return True
 

@@ -20,10 +20,11 @@ from agv_dispatch.planning.search.graph import (
 )
 
 _LINKS_PER_CRANE_MOVE = 6
+_MOST_VISITS = 6  # a handover that is re-timed more often is taken to lie on a circle
 
 
 @step
-def retime(g: Graph, limit: float, give_up: float, most_visits: int) -> bool:
+def retime(g: Graph, limit: float, give_up: float) -> bool:
     """Returns whether the times settle at a cost within `limit`. If not, the move must be undone.
 
     Once nothing can get earlier, the cost only rises, so most bad moves end after a few handovers.
@@ -54,7 +55,7 @@ def retime(g: Graph, limit: float, give_up: float, most_visits: int) -> bool:
             g.hope[word] ^= bit
             tally.hopes -= 1
         h = g.order[64 * word + np.int64(offset)]
-        if _visit(g, h) > most_visits:
+        if _visit(g, h) > _MOST_VISITS:
             return False
         if tally.first_come and _serve_first_come(g, h):
             continue
@@ -167,10 +168,10 @@ def agv_free_at(g: Graph, h: int) -> float:
 
 @step
 def _serve_first_come(g: Graph, h: int) -> bool:
-    """Swaps `h` with a neighbour where a yard crane left to itself would. See `model.first_come`."""
+    """Swaps `h` with a neighbour where the crane itself would. See `model.first_come`."""
     if not g.node[h].crane_free or g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
         return False
-    for first in (np.int64(g.link[h, CRANE_PREVIOUS]), np.int64(h)):
+    for first in (g.link[h, CRANE_PREVIOUS], h):
         second = g.link[first, CRANE_NEXT]
         if g.node[first].crane_free and g.node[second].crane_free and _overtakes(g, second, first):
             move_on_crane(g, first, second)
