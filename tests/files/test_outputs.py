@@ -82,7 +82,7 @@ def test_a_plan_without_moves_has_a_chart(tmp_path):
 def test_chart_refusals(tmp_path, monkeypatch):
     with pytest.raises(Invalid, match=r"ends in \.png"):
         write_gantt(*small("J1"), tmp_path / "plan.doc")
-    with pytest.raises(Invalid, match="cannot be written"):
+    with pytest.raises(Invalid, match="there is no folder"):
         write_gantt(*small("J1"), tmp_path / "nowhere" / "plan.svg")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(Invalid, match=r"agv-dispatch\[charts\]"):

@@ -75,7 +75,7 @@ def test_auto_gives_cp_sat_a_window_of_a_large_horizon_from_the_searchs_plan():
 
 
 def test_an_exact_solver_alone_takes_windows_where_the_whole_model_is_too_large():
-    horizon, start = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6)
+    horizon, start = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6, tuned=True)
     windows = []
 
     def exact(task):

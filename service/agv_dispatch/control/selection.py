@@ -77,7 +77,7 @@ def _up_to_the_last_of(wanted: set[str], sequence: Iterator[JobFacts]) -> list[J
 def _jobs_per_quay_crane(state: TerminalState) -> int:
     """A load must enter the horizon well before it has to leave the farthest block."""
     terminal, quay = state.terminal, len(state.queues)
-    drive_s = state.layout.travel_s[quay : len(state.cranes), :quay].max()
+    drive_s: float = state.layout.travel_s[quay : len(state.cranes), :quay].max()
     lead_s = drive_s + fmean(crane.handling_s for crane in terminal.yard_cranes)
     cycle_s = fmean(crane.handling_s + crane.handover_s for crane in terminal.quay_cranes)
     return min(_MOST_JOBS_PER_QUAY_CRANE, JOBS_PER_QUAY_CRANE + round(lead_s / max(cycle_s, 1.0)))
