@@ -105,7 +105,10 @@ class Framing:
     def _allowed(self, agv_locked: list[list[int]]) -> Bools:
         index = self.layout.agv_index
         # An AGV whose cargo cannot be planned is stuck with it.
-        stuck = [len(locked) < len(self.fixed.routes[v]) for v, locked in zip(index, agv_locked, strict=True)]
+        stuck = [
+            len(locked) < len(self.fixed.routes[v])
+            for v, locked in zip(index, agv_locked, strict=True)
+        ]
         movable = ~np.array(stuck, dtype=bool)
         working = movable & np.array([agv not in self.out for agv in index], dtype=bool)
         allowed = np.tile(working, (len(self.jobs), 1))

@@ -110,6 +110,8 @@ class TerminalState:
         """An AGV holds one container, so its next handover proves an unreported drop-off."""
         if facts.dropoff or not facts.pickup:
             return facts.dropoff is not None
+        if not self.layout.serves(facts.job):
+            return True  # it was done when its equipment was removed, and no event reopens it
         agv = self.agvs.get(facts.pickup.agv)
         return agv is None or agv.handover is None or agv.handover.job != facts.job.id
 

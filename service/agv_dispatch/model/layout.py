@@ -36,6 +36,10 @@ class Layout:
         self.travel_s = self._fill_travel([*self.cranes, *terminal.places])
         _check_solver(terminal)
 
+    def serves(self, job: Job) -> bool:
+        cranes = job.quay_crane in self.quay_ids and job.yard_crane in self.yard_ids
+        return cranes and (job.agv is None or job.agv in self.agv_index)
+
     def check_job(self, job: Job, field: Path) -> None:
         for key, what, name, known in (
             ("quay_crane", "quay crane", job.quay_crane, self.quay_ids),

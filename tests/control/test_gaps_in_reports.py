@@ -1,0 +1,18 @@
+"""Terminals that report little, late, or against what the service has inferred."""
+
+from agv_dispatch.control import commands
+from agv_dispatch.control.state import from_snapshot, to_snapshot
+from tests.control.desk import Desk, agv_of, job, terminal
+
+
+def test_a_late_pickup_does_not_reopen_a_job_whose_crane_is_gone():
+    desk = Desk([job("J1", quay="QC2"), job("J2"), job("J3")])
+    desk.hand_over(100, "QC2", "J1", "AGV1")
+    desk.hand_over(400, "QC1", "J2", "AGV1")
+    whole = terminal()
+    smaller = {"quay_cranes": whole.quay_cranes[:1], "travel_s": {"QC1": whole.travel_s["QC1"]}}
+    desk.do(commands.configure, whole.model_copy(update=smaller))
+    desk.hand_over(410, "QC1", "J1", "AGV2")
+    assert desk.status("J1") == "done"
+    assert set(agv_of(desk.ask(420))) == {"J3"}
+    assert from_snapshot(to_snapshot(desk.state)) == desk.state
