@@ -2,7 +2,8 @@
 
 from agv_dispatch.control import commands
 from agv_dispatch.control.state import from_snapshot, to_snapshot
-from tests.control.desk import Desk, agv_of, job, terminal
+from agv_dispatch.model.requests import DispatchRequest
+from tests.control.desk import Desk, agv_of, alerts, at, job, terminal, withdrawn
 
 
 def test_a_late_pickup_does_not_reopen_a_job_whose_crane_is_gone():
@@ -16,3 +17,13 @@ def test_a_late_pickup_does_not_reopen_a_job_whose_crane_is_gone():
     assert desk.status("J1") == "done"
     assert set(agv_of(desk.ask(420))) == {"J3"}
     assert from_snapshot(to_snapshot(desk.state)) == desk.state
+
+
+def test_releases_made_before_an_event_clock_starts_count_from_its_start():
+    desk = Desk([job("J1", agv="AGV1"), job("J2", quay="QC2", agv="AGV2")])
+    desk.wall = at(1e7).timestamp
+    desk.dispatch(DispatchRequest())
+    desk.tell("agv.down", 10, agv="AGV1")
+    desk.tell("agv.up", 20, agv="AGV1")
+    assert withdrawn(desk.ask(30)) == {"J1": "agv.down"}
+    assert ("overdue", "J2") in alerts(desk.ask(2000))

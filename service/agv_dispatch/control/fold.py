@@ -83,8 +83,18 @@ def _report(state: TerminalState, record: records.EventsReported) -> None:
 
 
 def _see_times(state: TerminalState, first: float, last: float) -> None:
+    if state.last_time is None and state.settings.clock == "event":
+        _backdate(state, first)
     state.first_time = first if state.first_time is None else min(first, state.first_time)
     state.last_time = last if state.last_time is None else max(last, state.last_time)
+
+
+def _backdate(state: TerminalState, start: float) -> None:
+    """What was answered before an event clock started bears the wall clock's time."""
+    for release in state.releases.values():
+        release.at = min(release.at, start)
+    state.announced_at = {job: min(time, start) for job, time in state.announced_at.items()}
+    state.withdrawals = [(min(time, start), entry) for time, entry in state.withdrawals]
 
 
 def _expire(state: TerminalState, before: float) -> None:
