@@ -27,3 +27,15 @@ def test_releases_made_before_an_event_clock_starts_count_from_its_start():
     desk.tell("agv.up", 20, agv="AGV1")
     assert withdrawn(desk.ask(30)) == {"J1": "agv.down"}
     assert ("overdue", "J2") in alerts(desk.ask(2000))
+
+
+def test_a_fetch_that_overtakes_the_report_of_a_pickup_withdraws_nothing():
+    desk = Desk([job("J1"), job("J2")], agvs=1)
+    desk.ask(0)
+    desk.tell("fetch.started", 0, crane="QC1", job="J1")
+    desk.tell("fetch.started", 110, crane="QC1", job="J2")
+    answer = desk.ask(120)
+    assert (agv_of(answer), answer.withdrawn) == ({"J1": "AGV1"}, [])
+    # No report has followed, so the crane has put J1 back.
+    answer = desk.ask(300)
+    assert (agv_of(answer), withdrawn(answer)) == ({"J2": "AGV1"}, {"J1": "deadlock"})

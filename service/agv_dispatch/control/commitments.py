@@ -11,6 +11,8 @@ from agv_dispatch.model.answers import Withdrawal
 
 # A crane may have begun an announced fetch this much sooner than planned, with the event on its way.
 _FETCH_DOUBT_S = 10.0
+# For this long after a crane's next fetch, the report of its last handover may be on its way.
+_HANDOVER_DOUBT_S = 120.0
 
 
 @dataclass
@@ -51,6 +53,18 @@ def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
     elif state.settings.yard_order == "first-come":
         announced = _presumed_fetches(state, routes)
     return Commitments(routes, held, announced, withdrawals, silent)
+
+
+def unreported_pickups(fixed: Commitments, now: float) -> dict[str, JobFacts]:
+    """By crane: a released job that it fetched, and has only just moved on from."""
+    return {
+        facts.fetch.name: facts
+        for route in fixed.routes.values()
+        for facts in route
+        if facts.fetch and not facts.pickup
+        if (later := fixed.held.get(facts.fetch.name)) and later.fetch
+        if later.fetch.time > max(facts.fetch.time, now - _HANDOVER_DOUBT_S)
+    }
 
 
 def yard_order_left(state: TerminalState, crane: str) -> list[JobFacts]:

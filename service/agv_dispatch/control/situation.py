@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
-from agv_dispatch.control.commitments import Commitments, commitments
+from agv_dispatch.control.commitments import Commitments, commitments, unreported_pickups
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
 from agv_dispatch.control.learning import mean_times
@@ -123,7 +123,10 @@ def _settle(
         if starts:
             start = min(starts, key=lambda s: cost(horizon, s)) if starts[1:] else starts[0]
             return framing, horizon, start, hint is not None
-        _give_way(fixed, horizon, built)
+        if earlier := unreported_pickups(fixed, estimator.now):
+            fixed.held |= earlier
+        else:
+            _give_way(fixed, horizon, built)
 
 
 def _drop_unplannable(fixed: Commitments, chosen: set[str]) -> bool:
