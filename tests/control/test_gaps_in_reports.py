@@ -1,5 +1,7 @@
 """Terminals that report little, late, or against what the service has inferred."""
 
+import pytest
+
 from agv_dispatch.control import commands
 from agv_dispatch.control.state import from_snapshot, to_snapshot
 from agv_dispatch.model.requests import DispatchRequest
@@ -39,3 +41,34 @@ def test_a_fetch_that_overtakes_the_report_of_a_pickup_withdraws_nothing():
     # No report has followed, so the crane has put J1 back.
     answer = desk.ask(300)
     assert (agv_of(answer), withdrawn(answer)) == ({"J2": "AGV1"}, {"J1": "deadlock"})
+
+
+@pytest.mark.parametrize("yard_order", ["optimized", "fixed"])
+def test_a_yard_crane_keeps_the_load_it_was_told_to_fetch_when_its_agv_breaks_down(yard_order):
+    desk = Desk([job("L", "load")], yard_order=yard_order)
+    broken = agv_of(desk.ask(0))["L"]
+    desk.add_jobs([job("D", quay="QC2")])
+    assert desk.ask(5).yard_orders["YC1"] == ["L", "D"]
+    desk.tell("agv.down", 20, agv=broken)
+    answer = desk.ask(30)
+    assert answer.yard_orders["YC1"][0] == answer.assignments[0].job == "L"
+
+
+def test_a_first_come_crane_keeps_the_load_that_an_operator_withdraws():
+    jobs = [job("D", quay="QC2", agv="AGV2"), job("L", "load")]
+    desk = Desk(jobs, yard_order="first-come")
+    assert agv_of(desk.ask(0))["L"] == "AGV1"
+    desk.hand_over(140, "QC2", "D", "AGV2")
+    desk.do(commands.withdraw, "L")
+    # AGV2 cannot drop D off before the crane is rid of L.
+    assert agv_of(desk.ask(150)) == {"L": "AGV1"}
+
+
+def test_a_load_stays_in_its_yard_order_while_no_agv_is_in_service():
+    desk = Desk([job("L", "load")], agvs=1)
+    desk.ask(0)
+    desk.tell("agv.down", 20, agv="AGV1")
+    desk.add_jobs([job("D", quay="QC2")])
+    assert desk.ask(30).yard_orders["YC1"] == ["L"]
+    desk.tell("agv.up", 600, agv="AGV1")
+    assert agv_of(desk.ask(600)) == {"L": "AGV1"}

@@ -9,7 +9,7 @@ from agv_dispatch.control.facts import JobFacts
 from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import Withdrawal
 
-# A crane may have begun an announced fetch this much sooner than planned, with the event on its way.
+# A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
 _FETCH_DOUBT_S = 10.0
 # For this long after a crane's next fetch, the report of its last handover may be on its way.
 _HANDOVER_DOUBT_S = 120.0
@@ -18,7 +18,7 @@ _HANDOVER_DOUBT_S = 120.0
 @dataclass
 class Commitments:
     routes: dict[str, list[JobFacts]]  # by AGV: its cargo, then its open assignments
-    held: dict[str, JobFacts]  # by crane: known from a fetch
+    held: dict[str, JobFacts]  # by crane: the job that it fetches or holds
     # By yard crane: the front of the order that it was given, up to a fetch that may have begun.
     announced: dict[str, list[JobFacts]]
     withdrawals: list[Withdrawal]
@@ -47,11 +47,12 @@ def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
             withdrawals.append(Withdrawal(job=job, agv=release.agv, reason=reason))
     held = {crane: facts for crane in state.cranes if (facts := estimator.held(crane))}
     silent = {agv for agv, facts in state.agvs.items() if facts.silent}
-    announced = {}
-    if state.settings.yard_order == "optimized":
+    if state.settings.yard_order == "first-come":
+        announced = _presumed_fetches(state, routes, withdrawals)
+    else:
         announced = _announced(state, estimator.now)
-    elif state.settings.yard_order == "first-come":
-        announced = _presumed_fetches(state, routes)
+        if any(facts.outage.down for facts in state.agvs.values()):
+            held |= _unreported_fetches(state, announced)
     return Commitments(routes, held, announced, withdrawals, silent)
 
 
@@ -89,15 +90,32 @@ def _announced(state: TerminalState, now: float) -> dict[str, list[JobFacts]]:
     return announced
 
 
+def _unreported_fetches(
+    state: TerminalState, announced: dict[str, list[JobFacts]]
+) -> dict[str, JobFacts]:
+    """A crane that reports no fetches holds its first load, even if no AGV is left for it."""
+    return {
+        crane: order[0]
+        for crane, order in announced.items()
+        if order and order[0].job.kind == "load" and state.cranes[crane].fetch is None
+    }
+
+
 def _presumed_fetches(
-    state: TerminalState, routes: dict[str, list[JobFacts]]
+    state: TerminalState, routes: dict[str, list[JobFacts]], withdrawals: list[Withdrawal]
 ) -> dict[str, list[JobFacts]]:
-    """A first-come crane that reports no fetches is at work on the first load with an AGV sent."""
-    sent = (route[0] for route in routes.values() if route and not route[0].pickup)
+    """A first-come crane that reports no fetches is at work on the first load with an AGV sent.
+
+    A withdrawal does not undo that fetch, so a load that lost its AGV goes before the others.
+    """
+    lost = {entry.job for entry in (*withdrawals, *(entry for _, entry in state.withdrawals))}
+    sent = [route[0] for route in routes.values() if route]
+    sent += (state.job_by_id[job] for job in lost if job in state.job_by_id)
     return {
         facts.job.yard_crane: [facts]
-        for facts in sorted(sent, key=lambda facts: -facts.rank)
-        if facts.job.kind == "load" and state.cranes[facts.job.yard_crane].fetch is None
+        for facts in sorted(sent, key=lambda facts: (facts.job.id in lost, -facts.rank))
+        if facts.job.kind == "load" and not facts.pickup and state.is_open(facts)
+        if state.cranes[facts.job.yard_crane].fetch is None
     }
 
 

@@ -37,6 +37,7 @@ def commit(
         down_cranes={c for c, facts in enumerate(state.cranes.values()) if facts.outage.down},
     )
     orders = release.announce(horizon, schedule, timing, choice, within_s)
+    blocked = {crane: [job] for crane, job in situation.blocked_loads.items()}
     picked_up_at = {
         j: pickup.time
         for j, job in enumerate(horizon.job_ids)
@@ -54,7 +55,7 @@ def commit(
             move for job, move in zip(jobs, plan.moves, strict=True) if job in choice.jobs
         ],
         withdrawn=[*_recent_withdrawals(state, now), *situation.withdrawals],
-        yard_orders=name_yard_orders(horizon, orders),
+        yard_orders=name_yard_orders(horizon, orders) | blocked,
         solve=report,
         alerts=situation.alerts + fallback,
     )

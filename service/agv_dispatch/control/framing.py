@@ -92,10 +92,11 @@ class Framing:
         locks = []
         for crane, order in waiting.items():
             if crane in self.layout.yard_ids:
-                if self.yard_order == "fixed":  # the yard works on past a stranded container
-                    order.sort(key=lambda f: f.pickup is not None and f.pickup.agv in self.out)
-                else:
-                    order = self.fixed.announced.get(crane, [])
+                begun = self.fixed.announced.get(crane, [])
+                rest = [f for f in order if self.yard_order == "fixed" and f not in begun]
+                # The yard works on past a stranded container.
+                rest.sort(key=lambda f: f.pickup is not None and f.pickup.agv in self.out)
+                order = begun + rest
             if held := self.fixed.held.get(crane):
                 order = [held, *(facts for facts in order if facts is not held)]
             jobs = (facts.job for facts in order if facts.job.id in self.number)

@@ -40,6 +40,7 @@ class Situation:
     out_of_service: set[str]  # AGVs
     silent: list[str]  # AGVs newly found so
     alerts: list[Alert]
+    blocked_loads: dict[str, str]  # by yard crane: a job that it holds, and that no plan reaches
 
     def options(self, spent_s: float = 0.0) -> Options:
         """For the planner, when `spent_s` of the call's time limit is gone."""
@@ -72,6 +73,11 @@ def prepare(
         out_of_service=framing.out,
         silent=silent,
         alerts=[*overdue, *standing_alerts(estimator, fixed)],
+        blocked_loads={
+            crane: facts.job.id
+            for crane, facts in fixed.held.items()
+            if crane in state.layout.yard_ids and facts.job.id in fixed.blocked
+        },
     )
 
 
@@ -142,14 +148,14 @@ def _drop_unplannable(fixed: Commitments, chosen: set[str]) -> bool:
 
 
 def _give_way(fixed: Commitments, horizon: Horizon, built: Construction) -> None:
-    """Assumptions go first, then preferences, then released work, and last the stuck jobs."""
+    """Preferences go first, then assumptions, then released work, and last the stuck jobs."""
+    if fixed.keep_published_order and horizon.allowed.any(axis=1).all():
+        fixed.keep_published_order = False
+        return
     if any(fixed.announced.values()):
         fixed.announced = {}
         return
     stuck = set(built.stuck)
-    if fixed.keep_published_order and horizon.allowed.any(axis=1).all():
-        fixed.keep_published_order = False
-        return
     released = [
         (job, agv, position)
         for agv, jobs in zip(horizon.agv_ids, horizon.agv_locked, strict=True)
