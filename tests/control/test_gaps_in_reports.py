@@ -1,5 +1,7 @@
 """Terminals that report little, late, or against what the service has inferred."""
 
+from itertools import permutations
+
 import pytest
 
 from agv_dispatch.control import commands
@@ -72,3 +74,14 @@ def test_a_load_stays_in_its_yard_order_while_no_agv_is_in_service():
     assert desk.ask(30).yard_orders["YC1"] == ["L"]
     desk.tell("agv.up", 600, agv="AGV1")
     assert agv_of(desk.ask(600)) == {"L": "AGV1"}
+
+
+@pytest.mark.parametrize(
+    "handovers", list(permutations([("QC1", "J9"), ("YC1", "J9"), ("QC1", "J10")]))
+)
+def test_handovers_with_one_time_stamp_leave_the_undelivered_container_on_the_agv(handovers):
+    desk = Desk([job("J9"), job("J10")], agvs=1)
+    for crane, name in handovers:
+        desk.hand_over(100, crane, name, "AGV1")
+    assert (desk.status("J9"), desk.status("J10")) == ("done", "carrying")
+    assert desk.ask(100).yard_orders["YC1"] == ["J10"]

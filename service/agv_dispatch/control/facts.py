@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 from agv_dispatch.model.job import Job
 
 _UPS_KEPT = 16
+_TIES_KEPT = 64
 
 
 class Sighting(NamedTuple):
@@ -101,6 +102,17 @@ class AgvFacts:
     timeline: list[Mark] = field(default_factory=list)
     # Set when it is found silent, with `reported_at` as it was then. Any later report ends that.
     silent_since_report: float | None = None
+    tied: list[Sighting] = field(default_factory=list)  # others at the moment of `handover`
+
+    def note_handover(self, seen: Sighting) -> None:
+        """Of several at one moment, the last is a pick-up that has no drop-off among them."""
+        known = [*self.tied[-_TIES_KEPT:], self.handover or seen, seen]
+        moment = max(other.time for other in known)
+        latest = {other for other in known if other.time == moment}
+        dropped = {other.job for other in latest if not other.pickup}
+        *self.tied, self.handover = sorted(
+            latest, key=lambda s: (s.job not in dropped, s.job, not s.pickup, s)
+        )
 
     @property
     def silent(self) -> bool:

@@ -72,11 +72,10 @@ def _handover(state: TerminalState, event: events.Handover, time: float, now: fl
     crane.handover = _latest(crane.handover, seen)
     agv = _reporting(state, event.agv, time)
     before = agv.handover or seen
-    # At one moment, an AGV drops off before it picks up.
-    agv.handover = max(before, seen, key=lambda s: (s.time, s.pickup, s))
-    _requeue(state, facts, now)
-    if before.job != event.job and before.job in state.job_by_id:
-        _requeue(state, state.job_by_id[before.job], now)
+    agv.note_handover(seen)
+    for sighting in (seen, before, agv.handover or seen):
+        if sighting.job in state.job_by_id:
+            _requeue(state, state.job_by_id[sighting.job], now)
 
 
 def _fetch(state: TerminalState, event: events.FetchStarted, time: float) -> None:
