@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 
 from agv_dispatch.control import records, release
+from agv_dispatch.control.closed_loop import spread_s
 from agv_dispatch.control.presenting import handovers_by_time, name_yard_orders, present_plan
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.control.state import TerminalState
@@ -28,15 +29,17 @@ def commit(
     within_s = situation.ask.within_s
     check(horizon, schedule)
     timing = time_schedule(horizon, schedule)
+    margin_s = release.MARGIN_SPREADS * spread_s(horizon, situation.settings)
     choice = release.choose(
         horizon,
         timing,
+        margin_s,
         situation.release_jobs,
         within_s,
         out_agvs={state.layout.agv_index[agv] for agv in situation.out_of_service},
         down_cranes={c for c, facts in enumerate(state.cranes.values()) if facts.outage.down},
     )
-    orders = release.announce(horizon, schedule, timing, choice, within_s)
+    orders = release.announce(horizon, schedule, timing, margin_s, choice, within_s)
     blocked = {crane: [job] for crane, job in situation.blocked_loads.items()}
     picked_up_at = {
         j: pickup.time

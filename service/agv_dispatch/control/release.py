@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from agv_dispatch.control.closed_loop import TUNE
-from agv_dispatch.model.horizon import Horizon, Schedule
+import numpy as np
+
+from agv_dispatch.model.horizon import Floats, Horizon, Schedule
 from agv_dispatch.model.timing import Precedence, Timing, precedence
 
 # A caller that gives no `within_s` is taken to ask again within this time.
 USUAL_INTERVAL_S = 30.0
+# A drive or a fetch is ordered this many standard deviations before it has to begin.
+MARGIN_SPREADS = 2.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ def _behind(links: Precedence, causes: Iterable[int]) -> set[int]:
 def choose(
     horizon: Horizon,
     timing: Timing,
+    margin_s: Floats,
     release_jobs: int,
     within_s: float | None,
     out_agvs: set[int],
@@ -53,7 +57,7 @@ def choose(
     links = timing.precedence
     pickups = [h for h in links.order if h % 2 == 0]
     chosen = {h // 2 for h in pickups if horizon.locked[h // 2]}
-    leave_by = _leave_by(horizon, timing)
+    leave_by = _leave_by(horizon, timing, margin_s)
     halted = _behind(
         links,
         (h for h in links.order if links.agv[h] in out_agvs or horizon.crane[h] in down_cranes),
@@ -85,45 +89,43 @@ def choose(
     return Choice(chosen.union(added), held_back)
 
 
-def _leave_by(horizon: Horizon, timing: Timing) -> list[float]:
+def _leave_by(horizon: Horizon, timing: Timing, margin_s: Floats) -> list[float]:
     """By pick-up: when its AGV has to leave, with a margin, and no sooner than it is free."""
     free = timing.agv_ready_s - timing.drive_s
-    latest = timing.start_s - timing.drive_s - TUNE["lead"]
-    leave_by: list[float] = latest.clip(min=free - TUNE.get("early", 10.0)).tolist()
+    latest = np.maximum(timing.start_s - timing.drive_s - margin_s, free)
+    # A first-come crane fetches only once the AGV is sent, so that cannot wait for the drive.
+    for_fetch = np.where(timing.start_s > horizon.earliest_s, free, latest - horizon.handling_s)
+    leave_by: list[float] = np.where(horizon.fetch_awaits_agv, for_fetch, latest).tolist()
     for h in timing.precedence.order:
-        if horizon.fetch_awaits_agv[h]:
-            leave_by[h] = min(leave_by[h], free.item(h) - TUNE.get("early", 10.0))
         if h % 2 == 0 and (before := timing.precedence.agv_previous[h]) >= 0:
             leave_by[h] = max(leave_by[h], leave_by[before - 1])
     return leave_by
 
 
 def announce(
-    horizon: Horizon, schedule: Schedule, timing: Timing, choice: Choice, within_s: float | None
+    horizon: Horizon,
+    schedule: Schedule,
+    timing: Timing,
+    margin_s: Floats,
+    choice: Choice,
+    within_s: float | None,
 ) -> list[list[int]]:
     """Each yard crane's order, cut before the first load that it need not begin yet.
 
     A crane fetches a load as soon as it gets to it, and can do nothing else until an AGV takes it.
     """
-    due = (USUAL_INTERVAL_S if within_s is None else within_s) + TUNE["fetch"]
+    begin_by = timing.start_s - margin_s
+    begin_by[::2] -= horizon.handling_s[::2]
+    due = (begin_by <= (USUAL_INTERVAL_S if within_s is None else within_s)).tolist()
     orders = []
     for crane in range(horizon.quay_cranes, len(horizon.crane_ids)):
         order = schedule.crane_orders[crane]
-        begun = len(horizon.crane_locked[crane]) if horizon.yard_order != "fixed" else 0
-        needed = [
-            position + 1
-            for position, h in enumerate(order)
-            if position < begun
-            or (
-                h // 2 in choice.jobs
-                and (TUNE["announce"] or h % 2)
-                and (within_s is None or h % 2 == 0)
-                and TUNE["announce"]
-            )
-            or timing.start_s[h] - horizon.handling_s[h] * (h % 2 == 0) <= due
-        ]
-        end = max(needed, default=0)
-        while end < len(order) and order[end] % 2:
-            end += 1
+        end = len(horizon.crane_locked[crane])
+        if horizon.yard_order == "fixed":  # all is locked, but at most the first has begun
+            end = int(horizon.crane_free_s[crane] < 0)
+        for position, h in enumerate(order):
+            released = h // 2 in choice.jobs and (within_s is None or h % 2 == 0)
+            if released or due[h] or (h % 2 and position == end):
+                end = max(end, position + 1)
         orders.append(order[:end])
     return orders

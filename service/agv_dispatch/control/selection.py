@@ -13,8 +13,10 @@ from agv_dispatch.control.facts import JobFacts
 from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 
-JOBS_PER_QUAY_CRANE = 8
-_MOST_JOBS_PER_QUAY_CRANE = 20
+# For each working quay crane, the default horizon has some jobs and a multiple of the longest
+# time from the start of a fetch in the yard to the quay.
+_SPARE_JOBS, _LEAD_TIMES = 6, 1.7
+_LEAST_JOBS, _MOST_JOBS = 10, 20
 
 
 def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> list[JobFacts]:
@@ -80,4 +82,6 @@ def _jobs_per_quay_crane(state: TerminalState) -> int:
     drive_s: float = state.layout.travel_s[quay : len(state.cranes), :quay].max()
     lead_s = drive_s + fmean(crane.handling_s for crane in terminal.yard_cranes)
     cycle_s = fmean(crane.handling_s + crane.handover_s for crane in terminal.quay_cranes)
-    return min(_MOST_JOBS_PER_QUAY_CRANE, JOBS_PER_QUAY_CRANE + round(lead_s / max(cycle_s, 1.0)))
+    return min(
+        _MOST_JOBS, max(_LEAST_JOBS, _SPARE_JOBS + round(_LEAD_TIMES * lead_s / max(cycle_s, 1.0)))
+    )

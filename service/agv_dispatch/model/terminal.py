@@ -62,7 +62,8 @@ class Settings(Message):
     time_limit_s: float = Field(default=0.5, gt=0, le=limits.TIME_LIMIT_S, strict=True)
     """For a whole call, model building included."""
     horizon_jobs: int | None = Field(default=None, ge=1, le=limits.HORIZON_JOBS, strict=True)
-    """N_p: the jobs that are planned. By default about 10 for each working quay crane."""
+    """N_p: the jobs that are planned. By default 10 for each working quay crane, and up to 20
+    where drives are long."""
     release_jobs: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
     """N_r: the most assignments that are open at once. By default the fleet size."""
     previous_cycles: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
