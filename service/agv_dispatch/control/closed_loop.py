@@ -1,7 +1,7 @@
 """The default objective. It looks past the horizon, where the published one stops.
 
-The constants were fitted in closed loop on simulated terminals of 2 to 30 quay cranes. Halving or
-doubling any one of them changes a vessel call by about a percent at most.
+The constants were fitted in closed loop on simulated terminals of 2 to 12 quay cranes. The
+optimum is flat: near these values, the luck of one call outweighs any one of them.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _EMPTY_TRAVEL = 0.01
 _FADE_S = 350.0
 # A crane that would finish this much sooner than the last one is 1/e as urgent, down to the least.
 _SLACK_S, _LEAST_URGENCY = 260.0, 0.15
-_CUSHION_PER_SPREAD = 0.55
+_CUSHION_PER_SPREAD = 0.85
 
 
 def closed_loop_objective(

@@ -13,7 +13,7 @@ from agv_dispatch.model.timing import Precedence, Timing, precedence
 # A caller that gives no `within_s` is taken to ask again within this time.
 USUAL_INTERVAL_S = 30.0
 # A drive or a fetch is ordered this many standard deviations before it has to begin.
-MARGIN_SPREADS = 2.0
+MARGIN_SPREADS = 3.0
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def unhindered_starts(horizon: Horizon) -> Floats:
 
 
 def due_order(horizon: Horizon) -> Hint:
-    """For a first plan: a load from a far block leaves before a nearer one that is loaded sooner."""
+    """For a first plan: a load from a far block may leave before one that is loaded sooner."""
     due = unhindered_starts(horizon).tolist()
     return Hint(sorted(horizon.handovers, key=due.__getitem__), {})
 

@@ -24,8 +24,8 @@ from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, ch
 
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
-# Checking and answering take about this long for each job, after the solvers end.
-_AFTERMATH_S_PER_JOB = 4e-5
+# What follows the solvers takes about as long as this many checks of a plan.
+_CHECKS_AFTERWARDS = 4
 # `auto` gives CP-SAT the whole horizon up to this many free jobs, and else a window of this many.
 _WHOLE_JOBS = {"fixed": 40, "optimized": 12, "first-come": 0}
 _WINDOW_JOBS = 6
@@ -83,9 +83,10 @@ class _Run:
         stop: threading.Event,
     ) -> None:
         self.horizon, self.options, self.exact, self.stop = horizon, options, exact, stop
-        aftermath = _AFTERMATH_S_PER_JOB * horizon.jobs
-        self.deadline = time.monotonic() + options.time_limit_s - aftermath
+        began, cpu_s = time.monotonic(), time.thread_time()
         first = as_it_stands(horizon, start, options.warm)
+        afterwards_s = _CHECKS_AFTERWARDS * (time.thread_time() - cpu_s)
+        self.deadline = began + options.time_limit_s - afterwards_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
         self.failure: str | None = None
         self.solved = False

@@ -39,7 +39,7 @@ class Solution:
 
 
 def checked(horizon: Horizon, schedule: Schedule, source: str) -> Solution:
-    """Raises `InvalidSchedule`. A yard that chooses for itself gets the order that it would take."""
+    """Raises `InvalidSchedule`. A first-come yard gets the order that it would choose."""
     objective = check(horizon, schedule)
     if horizon.yard_order == "first-come":
         schedule = predict_yard(horizon, schedule.routes)
