@@ -1,7 +1,7 @@
 """Closed loop against the real service, judged by the independent referee.
 
 The referee is no part of this repository: REFEREE names its folder. Each case is saved as it ends,
-and CASES (names, with commas) runs only some.
+and CASES and SEEDS (lists with commas) run only some.
 """
 
 import json
@@ -15,7 +15,7 @@ from unittest import mock
 from benchmarks.common import RESULTS, main, print_table
 from tests.servers import start_service
 
-SEEDS = (1, 2, 3)
+SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "1,2,3").split(",")]
 SCENARIOS = (
     *("small", "medium", "large-discharge", "large-mixed", "large-yard-bound"),
     *("large-breakdowns", "wsc2025", "mega"),
@@ -51,6 +51,7 @@ def judge(case, url, seeds):
 
     inventory = [by_seed(rule) for rule in referee.RULES if rule.startswith("inventory")]
     return row | {
+        "seeds": list(seeds),
         "ours_s": [shift.world.score()["makespan_s"] for shift in shifts],
         "best_rule_s": by_seed(row["best_rule"]),
         "nearest_s": by_seed("nearest"),
@@ -65,7 +66,7 @@ def summary(case, row):
         "case": case,
         "makespan_s": round(row["makespan_s"]),
         "vs best rule": f"{row['vs_best_rule']:.3f}",
-        "by seed": f"{min(ratios):.3f} to {max(ratios):.3f}",
+        "by seed": ", ".join(f"{ratio:.3f}" for ratio in ratios),
         "vs nearest": f"{row['vs_nearest']:.3f}",
         "vs inventory": f"{row['makespan_s'] / statistics.mean(row['inventory_s']):.3f}",
         "vs limit": f"{row['vs_limit']:.3f}",
