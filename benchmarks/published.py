@@ -2,8 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 
-from agv_dispatch.control.oneshot import prepare_once
 from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.offline.oneshot import prepare_once
 
 # By test case, from table 5-4.
 QUAY_CRANES = [2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8, 9, 9, 10, 10]

@@ -5,7 +5,7 @@ import pytest
 from agv_dispatch.model.answers import Plan
 from tests.analysis.calls import vessel_call
 from tests.api.calls import dispatch, new_terminal, refused
-from tests.control.test_offline import assert_valid
+from tests.offline.test_offline import assert_valid
 from tests.servers import start_service
 
 

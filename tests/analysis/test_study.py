@@ -10,9 +10,9 @@ from agv_dispatch.analysis.fleet import sample_queue
 from agv_dispatch.analysis.study import analyze
 from agv_dispatch.analysis.subject import live_subject, requested_subject
 from agv_dispatch.control.in_memory import InMemoryTerminal
-from agv_dispatch.control.state import to_snapshot
 from agv_dispatch.model.events import AgvDown
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.state.terminal_state import to_snapshot
 from tests.analysis.calls import NOW, vessel_call
 
 

@@ -13,12 +13,12 @@ from contextlib import closing, contextmanager
 
 import httpx
 
-from agv_dispatch.control import records
 from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.requests import DispatchRequest, EventBatch, JobBatch
 from agv_dispatch.simulation.generate import perpendicular_terminal, vessel_call
 from agv_dispatch.simulation.operating import OperatingSystem
 from agv_dispatch.simulation.scenario import Scenario
+from agv_dispatch.state import records
 from agv_dispatch.store import history
 from agv_dispatch.store.urls import open_store
 from tests.servers import READY_WAIT_S, wait_until

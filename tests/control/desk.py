@@ -3,11 +3,11 @@
 import itertools
 from datetime import UTC, datetime, timedelta
 
-from agv_dispatch.control import commands
 from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest, EventBatch
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.state import commands
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 

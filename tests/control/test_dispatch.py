@@ -1,10 +1,10 @@
 import pytest
 
-from agv_dispatch.control import commands, records, views
-from agv_dispatch.control.fold import apply
-from agv_dispatch.control.state import from_snapshot, to_snapshot
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Conflict, Invalid
+from agv_dispatch.state import commands, records, views
+from agv_dispatch.state.fold import apply
+from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, at, job, seconds, terminal, withdrawn
 
 

@@ -4,11 +4,11 @@ import random
 
 import pytest
 
-from agv_dispatch.control import commands
 from agv_dispatch.control.dispatch import commit
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.errors import Conflict, Invalid
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.state import commands
 from tests.control.desk import Desk, agv_of, alerts, at, job, seconds, terminal, withdrawn
 
 

@@ -4,9 +4,9 @@ from itertools import permutations
 
 import pytest
 
-from agv_dispatch.control import commands
-from agv_dispatch.control.state import from_snapshot, to_snapshot
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.state import commands
+from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, alerts, at, job, terminal, withdrawn
 
 

@@ -4,11 +4,11 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from agv_dispatch.control import commands
 from agv_dispatch.control.dispatch import commit
 from agv_dispatch.control.situation import prepare
-from agv_dispatch.control.state import from_snapshot, to_snapshot
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.state import commands
+from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, at, job, withdrawn
 from tests.control.floor import Floor
 

@@ -6,7 +6,6 @@ from xml.etree import ElementTree
 
 import pytest
 
-from agv_dispatch.control.oneshot import prepare_once
 from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.files.activities import Activities
 from agv_dispatch.files.gantt import write_gantt
@@ -17,6 +16,7 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.offline.oneshot import prepare_once
 from tests.files.samples import EXAMPLES, terminal
 
 REPORT = SolveReport(

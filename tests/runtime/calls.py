@@ -4,9 +4,9 @@ import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from agv_dispatch.control import commands
 from agv_dispatch.model.requests import DispatchRequest, EventBatch
 from agv_dispatch.planning.exact import ExactResult
+from agv_dispatch.state import commands
 from tests.control.desk import at, job, terminal
 
 _EVENT_IDS = itertools.count()

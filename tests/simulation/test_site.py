@@ -3,11 +3,11 @@ import statistics
 
 import pytest
 
-from agv_dispatch.control.offline import plan_shifting
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.simulation import (
     Breakdown,
     Scenario,

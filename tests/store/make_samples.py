@@ -11,12 +11,12 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from agv_dispatch.control import commands
-from agv_dispatch.control.views import job_page
 from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.subscriptions import Progress
 from agv_dispatch.runtime.transfer import export_terminal, import_terminal
 from agv_dispatch.runtime.webhook_models import FailedDelivery
+from agv_dispatch.state import commands
+from agv_dispatch.state.views import job_page
 from tests.control.desk import at
 from tests.redis_servers import RedisServer
 from tests.runtime.calls import Calls, finds_nothing

@@ -4,8 +4,8 @@ import copy
 
 import pytest
 
-from agv_dispatch.control import records
 from agv_dispatch.model.errors import NotFound
+from agv_dispatch.state import records
 from agv_dispatch.store import history, snapshots
 from agv_dispatch.store.errors import Unreadable
 from agv_dispatch.store.log import Entry, Position, Snapshot

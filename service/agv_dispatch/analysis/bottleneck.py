@@ -9,9 +9,9 @@ from statistics import fmean
 import numpy as np
 
 from agv_dispatch.analysis.answers import Bottleneck, Resource, ResourceCircuit
-from agv_dispatch.control.learning import MeanTimes
 from agv_dispatch.model import maxplus
 from agv_dispatch.model.job import Job
+from agv_dispatch.state.learning import MeanTimes
 
 # The matrix has a node for a handover at the quay and one for a handover in the yard.
 _CIRCUITS: dict[Resource, list[int]] = {"quay": [0], "yard": [1], "fleet": [0, 1]}

@@ -10,12 +10,12 @@ import numpy as np
 
 from agv_dispatch.analysis.answers import FleetPoint
 from agv_dispatch.analysis.bottleneck import Workload
-from agv_dispatch.control.learning import MeanTimes, configured_loss_s
 from agv_dispatch.model import limits
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.simulation import BrokenPromise, Link, Scenario, play, with_fleet, with_settings
 from agv_dispatch.simulation.site import Site
+from agv_dispatch.state.learning import MeanTimes, configured_loss_s
 
 # Of the fleet that would just keep up with the cranes if nothing ever queued.
 _SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)

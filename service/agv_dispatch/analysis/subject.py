@@ -8,16 +8,16 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agv_dispatch.control.learning import MeanTimes, mean_times
-from agv_dispatch.control.offline import shift_through, solve_with
-from agv_dispatch.control.oneshot import queued_state
 from agv_dispatch.control.situation import prepare
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.offline.oneshot import queued_state
+from agv_dispatch.offline.shifting import shift_through, solve_with
 from agv_dispatch.simulation import with_fleet, with_settings
+from agv_dispatch.state.learning import MeanTimes, mean_times
+from agv_dispatch.state.terminal_state import TerminalState
 
 _SEARCH_MOVES = 20_000  # for each horizon
 

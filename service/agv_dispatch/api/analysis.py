@@ -17,9 +17,9 @@ from agv_dispatch.analysis.subject import Subject, live_subject, requested_subje
 from agv_dispatch.api import examples
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
-from agv_dispatch.control.offline import plan_shifting
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.runtime.errors import Unavailable
 
 router = api_router(tag="Analysis")

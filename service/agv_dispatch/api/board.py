@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from agv_dispatch.api.access import needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TerminalName, api_router
-from agv_dispatch.control.overview import overview
+from agv_dispatch.insight.overview import overview
 from agv_dispatch.model.errors import NotFound
 
 router = api_router("/board")

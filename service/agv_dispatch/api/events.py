@@ -14,9 +14,9 @@ from agv_dispatch.api.cloud_events import BATCHED, STRUCTURED, CloudEvent, Unwra
 from agv_dispatch.api.context import context_of
 from agv_dispatch.api.openapi import reference, request_body
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
-from agv_dispatch.control import commands
 from agv_dispatch.model.answers import EventsTaken, Rejection
 from agv_dispatch.model.requests import EventBatch
+from agv_dispatch.state import commands
 
 router = api_router(tag="Events")
 _BODIES = {

@@ -11,10 +11,10 @@ from pydantic import BaseModel
 
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
-from agv_dispatch.control.explain import ask_agv, ask_job
-from agv_dispatch.control.explain_models import AgvExplanation, JobExplanation
-from agv_dispatch.control.state import TerminalState
+from agv_dispatch.insight.explain import ask_agv, ask_job
+from agv_dispatch.insight.explain_models import AgvExplanation, JobExplanation
 from agv_dispatch.runtime.dispatcher import Dispatcher
+from agv_dispatch.state.terminal_state import TerminalState
 
 router = api_router(TERMINAL, "Explanations")
 # However many people ask, a dispatch shares the interpreter with only one of them.

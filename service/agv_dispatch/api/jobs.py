@@ -14,13 +14,13 @@ from agv_dispatch.api.bodies import is_json, media_type, read_message, wrong_med
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.openapi import reference, request_body
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
-from agv_dispatch.control import commands, views
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.files.cells import DecimalMark
 from agv_dispatch.files.work_list import WorkList, read_work_list
 from agv_dispatch.model.answers import JobPage, JobsAdded, JobView
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
+from agv_dispatch.state import commands, views
+from agv_dispatch.state.terminal_state import TerminalState
 
 router = api_router(TERMINAL, "Jobs")
 _BODIES = {

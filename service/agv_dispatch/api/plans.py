@@ -10,11 +10,11 @@ from fastapi import Body, Request, Response
 from agv_dispatch.api import examples
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
-from agv_dispatch.control.records import Dispatched
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import Dispatch, Plan
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.state.records import Dispatched
+from agv_dispatch.state.terminal_state import TerminalState
 
 router = api_router(tag="Plans")
 

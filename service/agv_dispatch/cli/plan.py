@@ -125,7 +125,7 @@ def plan(
 
 
 def _solve(request: SolveRequest) -> Plan:
-    from agv_dispatch.control.offline import plan_shifting
+    from agv_dispatch.offline.shifting import plan_shifting
 
     inputs.load_solvers(request.terminal)
     jobs = len(request.jobs)

@@ -11,8 +11,8 @@ from agv_dispatch.cli.common import JsonFlag, print_json, print_table, say
 from agv_dispatch.cli.inputs import option, read_time
 
 if TYPE_CHECKING:
-    from agv_dispatch.control.facts import Outage
-    from agv_dispatch.control.state import TerminalState
+    from agv_dispatch.state.facts import Outage
+    from agv_dispatch.state.terminal_state import TerminalState
 
 Row = dict[str, str | None]
 
@@ -55,8 +55,8 @@ def replay(
 
 
 def _describe(state: TerminalState) -> dict[str, Any]:
-    from agv_dispatch.control.views import job_view
     from agv_dispatch.model.job import JobStatus
+    from agv_dispatch.state.views import job_view
 
     jobs = [job_view(state, facts) for facts in state.jobs]
     counts = Counter(job.status for job in jobs)

@@ -1,1 +1,1 @@
-"""Events to state, state to horizon, plan to released assignments."""
+"""From the state to a horizon, and from a plan to released assignments and alerts."""

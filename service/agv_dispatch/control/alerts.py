@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from agv_dispatch.control.commitments import Commitments, yard_order_left
 from agv_dispatch.control.estimate import Estimator, awaits, next_crane
-from agv_dispatch.control.facts import JobFacts
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.terminal import Agv
+from agv_dispatch.state.facts import JobFacts
 
 
 def find_overdue(estimator: Estimator, fixed: Commitments) -> tuple[list[Alert], list[str]]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from agv_dispatch.control.estimate import Estimator, awaits
-from agv_dispatch.control.facts import JobFacts
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import Withdrawal
+from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.terminal_state import TerminalState
 
 # A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
 _FETCH_DOUBT_S = 10.0

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import dataclasses
 
-from agv_dispatch.control import records, release
+from agv_dispatch.control import release
 from agv_dispatch.control.closed_loop import spread_s
 from agv_dispatch.control.presenting import handovers_by_time, name_yard_orders, present_plan
 from agv_dispatch.control.situation import Situation, prepare
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Alert, Dispatch, Withdrawal
 from agv_dispatch.model.check import check
 from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.solution import Solution, as_it_stands
+from agv_dispatch.state import records
+from agv_dispatch.state.terminal_state import TerminalState
 
 
 def commit(

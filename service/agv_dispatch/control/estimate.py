@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from agv_dispatch.control.facts import JobFacts, Outage, Sighting
-from agv_dispatch.control.learning import MeanTimes, configured_loss_s
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.terminal import Agv, Crane
+from agv_dispatch.state.facts import JobFacts, Outage, Sighting
+from agv_dispatch.state.learning import MeanTimes, configured_loss_s
+from agv_dispatch.state.terminal_state import TerminalState
 
 # Equipment that is out with no estimate, or past its estimate, is planned as back after this long.
 UNKNOWN_OUTAGE_S = 1800.0

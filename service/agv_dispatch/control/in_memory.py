@@ -6,9 +6,7 @@ import dataclasses
 import time
 from collections.abc import Callable
 
-from agv_dispatch.control import commands, records
 from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.fold import apply
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.events import Event
@@ -17,6 +15,8 @@ from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution
+from agv_dispatch.state import commands, records
+from agv_dispatch.state.fold import apply
 
 
 class InMemoryTerminal:

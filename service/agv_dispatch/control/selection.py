@@ -9,9 +9,9 @@ from statistics import fmean
 
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import awaits
-from agv_dispatch.control.facts import JobFacts
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
+from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.terminal_state import TerminalState
 
 # For each working quay crane, the default horizon has some jobs and a multiple of the longest
 # time from the start of a fetch in the yard to the quay.

@@ -8,10 +8,8 @@ from agv_dispatch.control.alerts import find_overdue, standing_alerts
 from agv_dispatch.control.commitments import Commitments, commitments, unreported_pickups
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
-from agv_dispatch.control.learning import mean_times
 from agv_dispatch.control.release import can_proceed
 from agv_dispatch.control.selection import select_jobs
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import Alert, Withdrawal
 from agv_dispatch.model.horizon import Horizon, Schedule
 from agv_dispatch.model.objective import cost
@@ -19,6 +17,8 @@ from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Settings
 from agv_dispatch.planning.construct import Construction, Hint, construct, due_order
 from agv_dispatch.planning.planner import Options
+from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.terminal_state import TerminalState
 
 # A plan's handovers by time: the job, whether it is the drop-off, and the AGV.
 Steps = list[tuple[str, bool, str]]

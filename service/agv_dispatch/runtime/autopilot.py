@@ -5,12 +5,12 @@ from __future__ import annotations
 import asyncio
 import time
 
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Settings
 from agv_dispatch.runtime.ownership import Ownership
 from agv_dispatch.runtime.replanning import Replanner
 from agv_dispatch.runtime.terminals import Terminals
+from agv_dispatch.state.terminal_state import TerminalState
 
 # News waits this long for more, and this long after the last dispatch.
 _GATHER_S = 0.05

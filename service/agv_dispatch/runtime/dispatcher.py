@@ -8,14 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
-from agv_dispatch.control import commands
-from agv_dispatch.control.oneshot import answer_once, prepare_once
-from agv_dispatch.control.records import Record
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import Dispatch, EventsTaken, Plan
 from agv_dispatch.model.errors import Conflict
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.offline.oneshot import answer_once, prepare_once
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.runtime.autopilot import Autopilot
 from agv_dispatch.runtime.delivery import Courier
@@ -31,6 +28,9 @@ from agv_dispatch.runtime.terminals import Command, Terminals
 from agv_dispatch.runtime.turns import GivingWay, Turns
 from agv_dispatch.runtime.upkeep import Upkeep
 from agv_dispatch.runtime.webhook_models import FailedDelivery, Webhook, WebhookCreated
+from agv_dispatch.state import commands
+from agv_dispatch.state.records import Record
+from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store.urls import open_store, retention_of
 
 T = TypeVar("T")

@@ -13,8 +13,8 @@ from prometheus_client import (
     generate_latest,
 )
 
-from agv_dispatch.control.records import Dispatched
 from agv_dispatch.model.answers import AlertKind, EventsTaken, SolveReport
+from agv_dispatch.state.records import Dispatched
 
 _PREFIX = "agv_dispatch"
 _SECONDS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 0.6, 1, 2, 5, 10, 30, 60)

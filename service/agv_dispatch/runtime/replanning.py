@@ -13,7 +13,6 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.records import Dispatched
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.requests import DispatchRequest
@@ -24,6 +23,7 @@ from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.solvers import Solvers, stand_in
 from agv_dispatch.runtime.terminals import Copy, Terminals
 from agv_dispatch.runtime.turns import Turn, Turns
+from agv_dispatch.state.records import Dispatched
 from agv_dispatch.store.log import Lease, Position
 
 _PROMISED_MARGIN_S = 0.1

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from agv_dispatch.control import records
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.outbox import letters_for
+from agv_dispatch.state import records
+from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import history
 from agv_dispatch.store.errors import Unavailable, VersionConflict
 from agv_dispatch.store.history import Folded

@@ -13,8 +13,8 @@ from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter
 
-from agv_dispatch.control.facts import JobFacts
-from agv_dispatch.control.state import TerminalState, from_snapshot, to_snapshot
+from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.terminal_state import TerminalState, from_snapshot, to_snapshot
 
 # The fields that grow with the queue and the history.
 _LONG: dict[str, TypeAdapter[Any]] = {

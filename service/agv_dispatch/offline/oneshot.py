@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from agv_dispatch.control import commands
-from agv_dispatch.control.fold import apply
 from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.control.situation import Situation, prepare
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.check import check
@@ -15,6 +12,9 @@ from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.planning.solution import Solution
+from agv_dispatch.state import commands
+from agv_dispatch.state.fold import apply
+from agv_dispatch.state.terminal_state import TerminalState
 
 
 def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, float]:

@@ -8,11 +8,9 @@ from itertools import islice, takewhile
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
 from agv_dispatch.control.commitments import Commitments, commitments
 from agv_dispatch.control.estimate import Estimator, awaits
-from agv_dispatch.control.explain import activity, present
-from agv_dispatch.control.facts import JobFacts, Outage, Sighting
-from agv_dispatch.control.holds import span
-from agv_dispatch.control.learning import mean_times
-from agv_dispatch.control.overview_models import (
+from agv_dispatch.insight.explain import activity, present
+from agv_dispatch.insight.holds import span
+from agv_dispatch.insight.overview_models import (
     AgvRow,
     CraneRow,
     Down,
@@ -22,9 +20,11 @@ from agv_dispatch.control.overview_models import (
     Stage,
     Trip,
 )
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import Alert, Move
 from agv_dispatch.model.terminal import Crane
+from agv_dispatch.state.facts import JobFacts, Outage, Sighting
+from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.terminal_state import TerminalState
 
 PAST_S = 1800.0
 _MOST_DONE = 3000  # more than 100 quay cranes do in that time

@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from agv_dispatch.control.explain_models import AgvActivity
+from agv_dispatch.insight.explain_models import AgvActivity
 from agv_dispatch.model.answers import Alert, SolveReport
 from agv_dispatch.model.job import JobKind
 

@@ -5,9 +5,6 @@
 
 from __future__ import annotations
 
-from agv_dispatch.control import records
-from agv_dispatch.control.observe import digest
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import EventsTaken, JobsAdded, Rejection, Withdrawal
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound
@@ -16,6 +13,9 @@ from agv_dispatch.model.fields import moment, stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.state import records
+from agv_dispatch.state.observe import digest
+from agv_dispatch.state.terminal_state import TerminalState
 
 
 def configure(state: TerminalState | None, terminal: Terminal, wall: float) -> records.Record:

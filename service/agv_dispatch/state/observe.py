@@ -5,10 +5,10 @@ from __future__ import annotations
 import zlib
 from typing import TypeVar
 
-from agv_dispatch.control import learning
-from agv_dispatch.control.facts import AgvFacts, JobFacts, Seen, Sighting
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import events
+from agv_dispatch.state import learning
+from agv_dispatch.state.facts import AgvFacts, JobFacts, Seen, Sighting
+from agv_dispatch.state.terminal_state import TerminalState
 
 _Fact = TypeVar("_Fact", Sighting, Seen, float)
 

@@ -4,13 +4,13 @@ from datetime import timedelta
 import pytest
 from pydantic import TypeAdapter
 
-from agv_dispatch.control import commands
 from agv_dispatch.control.in_memory import InMemoryTerminal
-from agv_dispatch.control.learning import learned, mean_times
-from agv_dispatch.control.state import from_snapshot, to_snapshot
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.simulation import Link, Scenario, play, with_settings
+from agv_dispatch.state import commands
+from agv_dispatch.state.learning import learned, mean_times
+from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.analysis.calls import NOW, vessel_call
 
 EVENT = TypeAdapter(Event)

@@ -2,10 +2,8 @@ from collections import Counter
 
 import pytest
 
-from agv_dispatch.control import commands
-from agv_dispatch.control.explain import ask_agv, ask_job
 from agv_dispatch.control.in_memory import InMemoryTerminal
-from agv_dispatch.control.state import to_snapshot
+from agv_dispatch.insight.explain import ask_agv, ask_job
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.simulation import (
@@ -16,6 +14,8 @@ from agv_dispatch.simulation import (
     random_breakdowns,
     vessel_call,
 )
+from agv_dispatch.state import commands
+from agv_dispatch.state.terminal_state import to_snapshot
 from tests.control.desk import Desk, agv_of, at, job, seconds
 
 QUAY_ONLY = {"quay_sum": 1}

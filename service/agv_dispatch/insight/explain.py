@@ -12,21 +12,21 @@ from itertools import takewhile
 
 from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator, awaits
-from agv_dispatch.control.explain_models import (
+from agv_dispatch.control.situation import Situation
+from agv_dispatch.insight.explain_models import (
     AgvActivity,
     AgvExplanation,
     Alternative,
     IdleReason,
     JobExplanation,
 )
-from agv_dispatch.control.facts import JobFacts
-from agv_dispatch.control.holds import Hold, Outlook, span, when
-from agv_dispatch.control.learning import mean_times
-from agv_dispatch.control.situation import Situation
-from agv_dispatch.control.state import TerminalState
+from agv_dispatch.insight.holds import Hold, Outlook, span, when
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.layout import unknown_name
+from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.terminal_state import TerminalState
 
 _SAME_COST_S = 0.5
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from bisect import bisect_left
 
-from agv_dispatch.control.facts import JobFacts
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model.answers import JobPage, JobView
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.terminal_state import TerminalState
 
 _CURSOR_DIGITS = 18
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from statistics import fmean, median
 from typing import NamedTuple
 
-from agv_dispatch.control.facts import Mark
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import events
 from agv_dispatch.model.answers import Learned, LearnedCrane
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Crane
+from agv_dispatch.state.facts import Mark
+from agv_dispatch.state.terminal_state import TerminalState
 
 _CRANE_MARKS, _AGV_MARKS = 128, 64
 _FEWEST_SAMPLES = 3

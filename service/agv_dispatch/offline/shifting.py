@@ -20,12 +20,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
-from agv_dispatch.control.learning import mean_times
-from agv_dispatch.control.observe import observe
-from agv_dispatch.control.oneshot import queued_state
 from agv_dispatch.control.presenting import handovers_by_time, present_plan
 from agv_dispatch.control.situation import Situation, Steps, prepare
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.events import Handover
@@ -34,10 +30,14 @@ from agv_dispatch.model.horizon import Bools, Horizon, Schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan, solve_in_process
 from agv_dispatch.planning.solution import Solution, as_it_stands, checked
+from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.observe import observe
+from agv_dispatch.state.terminal_state import TerminalState
 
 # Jobs times realizations. A longer call is planned on all its realizations, but judged on fewer.
 _MOST_JUDGED_DRAWS = 500_000

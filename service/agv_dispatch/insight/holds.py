@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from agv_dispatch.control.explain_models import HoldReason
 from agv_dispatch.control.situation import prepare
-from agv_dispatch.control.state import TerminalState
-from agv_dispatch.control.what_if import WhatIf
+from agv_dispatch.insight.explain_models import HoldReason
+from agv_dispatch.insight.what_if import WhatIf
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.state.terminal_state import TerminalState
 
 
 @dataclass(frozen=True)

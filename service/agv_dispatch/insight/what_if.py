@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from agv_dispatch.control.explain_models import Alternative
+from agv_dispatch.insight.explain_models import Alternative
 from agv_dispatch.model.horizon import Horizon, Schedule
 from agv_dispatch.model.timing import InvalidSchedule, Timing, time_schedule
 from agv_dispatch.planning.solution import Solution, checked

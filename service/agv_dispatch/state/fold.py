@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from bisect import bisect_left
 
-from agv_dispatch.control import learning, records
-from agv_dispatch.control.facts import JobFacts, Release
-from agv_dispatch.control.observe import digest, observe
-from agv_dispatch.control.state import TerminalState
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Withdrawal
+from agv_dispatch.state import learning, records
+from agv_dispatch.state.facts import JobFacts, Release
+from agv_dispatch.state.observe import digest, observe
+from agv_dispatch.state.terminal_state import TerminalState
 
 _MOST_EVENT_IDS = 500_000
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
 
-from agv_dispatch.control.facts import AgvFacts, CraneFacts, JobFacts, Release
-from agv_dispatch.control.records import Dispatched
 from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.job import JobStatus
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Settings, Terminal
+from agv_dispatch.state.facts import AgvFacts, CraneFacts, JobFacts, Release
+from agv_dispatch.state.records import Dispatched
 
 
 @dataclass

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from agv_dispatch.control.offline import plan_shifting
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.simulation import with_settings
 from tests.analysis.calls import NOW, vessel_call
 

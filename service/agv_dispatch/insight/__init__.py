@@ -1,0 +1,1 @@
+"""What people are shown: explanations, what-ifs and the board's view."""

@@ -1,0 +1,1 @@
+"""Plans that store nothing: one horizon, or a whole vessel call in advance."""

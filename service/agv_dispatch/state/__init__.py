@@ -1,0 +1,1 @@
+"""Log records and their fold: what is known to have happened."""
