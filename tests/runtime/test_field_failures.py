@@ -104,7 +104,7 @@ def test_a_solver_process_that_stalls_or_dies_is_replaced(start):
 PARENT = """
 import time
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.solver_pool import SolverPool
+from agv_dispatch.runtime.solving.solver_pool import SolverPool
 pool = SolverPool(1, Metrics())
 pool.start()
 while pool.starting():

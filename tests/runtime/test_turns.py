@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from agv_dispatch.runtime.turns import Turns
+from agv_dispatch.runtime.solving.turns import Turns
 
 
 def test_solves_that_are_due_together_leave_time_for_all_their_commits():

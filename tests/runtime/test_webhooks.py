@@ -4,8 +4,8 @@ import pytest
 from standardwebhooks import WebhookVerificationError
 
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound
-from agv_dispatch.runtime import delivery, outbox
-from agv_dispatch.runtime.subscriptions import WEBHOOKS_PER_TERMINAL
+from agv_dispatch.runtime.delivery import outbox, pushing
+from agv_dispatch.runtime.delivery.subscriptions import WEBHOOKS_PER_TERMINAL
 from agv_dispatch.store.log import Letter, Position
 from tests.runtime.calls import Calls, metric, mixed_jobs
 from tests.runtime.receivers import HANG, Receiver
@@ -45,11 +45,11 @@ def test_a_failure_is_retried_under_its_id_and_can_be_seen(calls, receiver):
     receiver.status = 204
     wait_until(lambda: calls.dispatcher.webhooks("t")[0].status == "active")
     assert {push.id for push in receiver.pushes} == {failure.message_id}
-    assert delivery.TIMEOUT_S + delivery.PAUSES_S[0] < 5
+    assert pushing.TIMEOUT_S + pushing.PAUSES_S[0] < 5
 
 
 def test_receivers_that_hang_or_are_gone_slow_no_other(calls, receiver, monkeypatch):
-    monkeypatch.setattr(delivery, "TIMEOUT_S", 600)
+    monkeypatch.setattr(pushing, "TIMEOUT_S", 600)
     with Receiver(HANG) as hanging:
         calls.dispatcher.add_webhook("t", hanging.url)
         gone = calls.dispatcher.add_webhook("t", f"http://127.0.0.1:{free_port()}")
@@ -194,7 +194,7 @@ def test_on_the_wall_clock_the_timer_releases_only_what_is_due(start):
 
 
 def test_a_receiver_that_hangs_is_given_up_on_and_tried_again(calls, receiver, monkeypatch):
-    monkeypatch.setattr(delivery, "TIMEOUT_S", 0.3)
+    monkeypatch.setattr(pushing, "TIMEOUT_S", 0.3)
     receiver.status = HANG
     hook = calls.dispatcher.add_webhook("t", receiver.url)
     calls.ask()

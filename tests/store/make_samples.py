@@ -11,10 +11,10 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from agv_dispatch.runtime.delivery.subscriptions import Progress
+from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery
 from agv_dispatch.runtime.dispatcher import Dispatcher
-from agv_dispatch.runtime.subscriptions import Progress
 from agv_dispatch.runtime.transfer import export_terminal, import_terminal
-from agv_dispatch.runtime.webhook_models import FailedDelivery
 from agv_dispatch.state import commands
 from agv_dispatch.state.views import job_page
 from tests.control.desk import at

@@ -15,19 +15,19 @@ from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.offline.oneshot import answer_once, prepare_once
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.runtime.autopilot import Autopilot
-from agv_dispatch.runtime.delivery import Courier
+from agv_dispatch.runtime.delivery.outbox import OutboundMessage
+from agv_dispatch.runtime.delivery.pushing import Courier
+from agv_dispatch.runtime.delivery.streams import Streams
+from agv_dispatch.runtime.delivery.subscriptions import Subscriptions
+from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery, Webhook, WebhookCreated
 from agv_dispatch.runtime.errors import Busy, Unavailable
 from agv_dispatch.runtime.keeper import Keeper
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.outbox import OutboundMessage
 from agv_dispatch.runtime.replanning import Replanner
-from agv_dispatch.runtime.solvers import Solvers
-from agv_dispatch.runtime.streams import Streams
-from agv_dispatch.runtime.subscriptions import Subscriptions
+from agv_dispatch.runtime.solving.solvers import Solvers
+from agv_dispatch.runtime.solving.turns import GivingWay, Turns
 from agv_dispatch.runtime.terminals import Command, Terminals
-from agv_dispatch.runtime.turns import GivingWay, Turns
 from agv_dispatch.runtime.upkeep import Upkeep
-from agv_dispatch.runtime.webhook_models import FailedDelivery, Webhook, WebhookCreated
 from agv_dispatch.state import commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from agv_dispatch.runtime.autopilot import Autopilot
-from agv_dispatch.runtime.delivery import Courier
+from agv_dispatch.runtime.delivery.pushing import Courier
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.ownership import Ownership, Step

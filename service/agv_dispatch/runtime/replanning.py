@@ -20,9 +20,9 @@ from agv_dispatch.model.timing import InvalidSchedule
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.solvers import Solvers, stand_in
+from agv_dispatch.runtime.solving.solvers import Solvers, stand_in
+from agv_dispatch.runtime.solving.turns import Turn, Turns
 from agv_dispatch.runtime.terminals import Copy, Terminals
-from agv_dispatch.runtime.turns import Turn, Turns
 from agv_dispatch.state.records import Dispatched
 from agv_dispatch.store.log import Lease, Position
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from agv_dispatch.model.errors import NotFound
+from agv_dispatch.runtime.delivery.outbox import letters_for
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.outbox import letters_for
 from agv_dispatch.state import records
 from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import history

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound
 from agv_dispatch.model.fields import Id
 from agv_dispatch.model.layout import unknown_name
-from agv_dispatch.runtime.outbox import letters_for
+from agv_dispatch.runtime.delivery.outbox import letters_for
 from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import archive, history
 from agv_dispatch.store.errors import VersionConflict

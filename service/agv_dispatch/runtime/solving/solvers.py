@@ -12,11 +12,11 @@ from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.planning.warmup import warm_up
-from agv_dispatch.runtime.compiler import Compiler
 from agv_dispatch.runtime.interpreter import shorten_pauses
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.solver_pool import SolverPool
+from agv_dispatch.runtime.solving.compiler import Compiler
+from agv_dispatch.runtime.solving.solver_pool import SolverPool
 
 _OFFLINE_NICENESS = 5
 _COMPILING = "the search is still being compiled"

@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound
 from agv_dispatch.model.fields import moment
-from agv_dispatch.runtime import outbox
+from agv_dispatch.runtime.delivery import outbox
+from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery, Webhook, WebhookCreated
 from agv_dispatch.runtime.terminals import no_terminal
-from agv_dispatch.runtime.webhook_models import FailedDelivery, Webhook, WebhookCreated
 from agv_dispatch.store.log import Store, StoredWebhook
 from agv_dispatch.store.packing import pack, unpack
 

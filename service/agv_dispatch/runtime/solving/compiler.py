@@ -9,8 +9,8 @@ import contextlib
 import subprocess
 from pathlib import Path
 
-from agv_dispatch.runtime.children import end_with_parent, spawn
 from agv_dispatch.runtime.logs import log
+from agv_dispatch.runtime.solving.children import end_with_parent, spawn
 
 
 class Compiler:

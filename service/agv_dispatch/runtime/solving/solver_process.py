@@ -11,7 +11,7 @@ import threading
 from typing import BinaryIO
 
 from agv_dispatch.planning.exact import ExactResult, ExactTask
-from agv_dispatch.runtime.children import end_with_parent
+from agv_dispatch.runtime.solving.children import end_with_parent
 
 
 def main(niceness: int) -> None:

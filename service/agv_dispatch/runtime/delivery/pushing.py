@@ -16,12 +16,17 @@ import httpx
 
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import moment
-from agv_dispatch.runtime import outbox
+from agv_dispatch.runtime.delivery import outbox
+from agv_dispatch.runtime.delivery.subscriptions import (
+    SECRET_PREFIX,
+    Endpoint,
+    Progress,
+    Subscriptions,
+)
+from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.ownership import Ownership
-from agv_dispatch.runtime.subscriptions import SECRET_PREFIX, Endpoint, Progress, Subscriptions
-from agv_dispatch.runtime.webhook_models import FailedDelivery
 from agv_dispatch.store.log import Letter, Store
 
 # With the first pause, a receiver that hangs is tried again within 5 s.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 
-from agv_dispatch.runtime import outbox
+from agv_dispatch.runtime.delivery import outbox
 from agv_dispatch.runtime.terminals import Copy, Terminals, no_terminal
 
 

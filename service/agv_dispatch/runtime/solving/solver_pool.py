@@ -12,9 +12,9 @@ import time
 from concurrent.futures import Future, wait
 
 from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
-from agv_dispatch.runtime.children import spawn
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
+from agv_dispatch.runtime.solving.children import spawn
 
 NOTHING = ExactResult(None, None, False)
 # A solver this far past its limit is killed. A shorter overrun costs less than a new process.

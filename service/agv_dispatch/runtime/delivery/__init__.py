@@ -1,0 +1,1 @@
+"""A terminal's messages on their way out, by webhook and by stream."""

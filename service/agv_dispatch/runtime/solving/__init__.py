@@ -1,0 +1,1 @@
+"""The solvers' processes and threads, and their turns at the cores."""
