@@ -18,10 +18,10 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m agv_dispatch.api.schemas --check schemas
+	$(BIN)/python -m agv_dispatch.api.spec.schemas --check schemas
 
 schemas: $(VENV)/.run
-	$(BIN)/python -m agv_dispatch.api.schemas schemas
+	$(BIN)/python -m agv_dispatch.api.spec.schemas schemas
 
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -6,7 +6,7 @@ import sys
 import jsonschema_rs
 import pytest
 
-from agv_dispatch.api import examples, schemas
+from agv_dispatch.api.spec import examples, schemas
 from tests.api.calls import dispatch, example
 from tests.servers import service_environment
 

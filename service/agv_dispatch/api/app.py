@@ -9,7 +9,10 @@ from fastapi import FastAPI
 from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 
-from agv_dispatch.api import (
+from agv_dispatch.api.context import Context
+from agv_dispatch.api.middleware import Envelope
+from agv_dispatch.api.problems import handle_errors
+from agv_dispatch.api.routes import (
     analysis,
     board,
     events,
@@ -21,11 +24,8 @@ from agv_dispatch.api import (
     terminals,
     webhooks,
 )
-from agv_dispatch.api.context import Context
-from agv_dispatch.api.middleware import Envelope
-from agv_dispatch.api.openapi import describe
-from agv_dispatch.api.problems import handle_errors
 from agv_dispatch.api.routing import GuardedRoute
+from agv_dispatch.api.spec.openapi import describe
 
 _ROUTERS = [
     terminals.router,

@@ -17,7 +17,7 @@ from fastapi.routing import APIRoute
 from pydantic import AfterValidator, BaseModel
 
 from agv_dispatch.api.access import access_for, authorize
-from agv_dispatch.api.bodies import BoundedRequest, read_message
+from agv_dispatch.api.reading.bodies import BoundedRequest, read_message
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import unknown_name

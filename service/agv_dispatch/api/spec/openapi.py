@@ -11,8 +11,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from agv_dispatch.api.access import Access, access_for
-from agv_dispatch.api.cloud_events import CloudEvent
 from agv_dispatch.api.problems import PROBLEM_JSON, Problem
+from agv_dispatch.api.reading.cloud_events import CloudEvent
 from agv_dispatch.model.requests import EventBatch, JobBatch
 
 Json = dict[str, Any]

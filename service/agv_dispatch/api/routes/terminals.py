@@ -6,9 +6,9 @@ from typing import Annotated
 
 from fastapi import Body, Response
 
-from agv_dispatch.api import examples
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Learned
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.terminal import Terminal

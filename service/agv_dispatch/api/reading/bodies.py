@@ -9,9 +9,10 @@ import anyio
 from fastapi import Request
 from pydantic import BaseModel
 
-from agv_dispatch.api import documents, limits
+from agv_dispatch.api import limits
 from agv_dispatch.api.context import context_of
 from agv_dispatch.api.problems import HttpRefusal
+from agv_dispatch.api.reading import documents
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
 from agv_dispatch.runtime.errors import Busy

@@ -7,13 +7,14 @@ from functools import partial
 from anyio import to_thread
 from fastapi import Request, Response
 
-from agv_dispatch.api import cloud_events, examples
 from agv_dispatch.api.access import needs
-from agv_dispatch.api.bodies import media_type, read_json, read_message
-from agv_dispatch.api.cloud_events import BATCHED, STRUCTURED, CloudEvent, Unwrapped
 from agv_dispatch.api.context import context_of
-from agv_dispatch.api.openapi import reference, request_body
+from agv_dispatch.api.reading import cloud_events
+from agv_dispatch.api.reading.bodies import media_type, read_json, read_message
+from agv_dispatch.api.reading.cloud_events import BATCHED, STRUCTURED, CloudEvent, Unwrapped
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.api.spec import examples
+from agv_dispatch.api.spec.openapi import reference, request_body
 from agv_dispatch.model.answers import EventsTaken, Rejection
 from agv_dispatch.model.requests import EventBatch
 from agv_dispatch.state import commands

@@ -7,9 +7,9 @@ from typing import Annotated
 from anyio import to_thread
 from fastapi import Body, Request, Response
 
-from agv_dispatch.api import examples
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Dispatch, Plan
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from agv_dispatch.api.app import create_routes
-from agv_dispatch.api.openapi import SCHEMAS, Json
+from agv_dispatch.api.spec.openapi import SCHEMAS, Json
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 

@@ -23,7 +23,7 @@ _MEDIA_TYPES = {
 }
 _FILES = {
     path.name: path
-    for path in (Path(__file__).parent / "static").iterdir()
+    for path in (Path(__file__).parent.parent / "static").iterdir()
     if path.suffix in _MEDIA_TYPES
 }
 _PAGE_HEADERS = {

@@ -14,9 +14,9 @@ from pydantic import BaseModel
 from agv_dispatch.analysis.answers import Analysis, Confidence, ErrorSeconds, Precision
 from agv_dispatch.analysis.study import analyze as analyze_subject
 from agv_dispatch.analysis.subject import Subject, live_subject, requested_subject
-from agv_dispatch.api import examples
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.shifting import plan_shifting

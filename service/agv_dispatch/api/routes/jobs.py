@@ -9,11 +9,12 @@ from typing import Annotated
 from anyio import to_thread
 from fastapi import Body, Query, Request, Response
 
-from agv_dispatch.api import examples, limits
-from agv_dispatch.api.bodies import is_json, media_type, read_message, wrong_media_type
+from agv_dispatch.api import limits
 from agv_dispatch.api.context import TheDispatcher, context_of
-from agv_dispatch.api.openapi import reference, request_body
+from agv_dispatch.api.reading.bodies import is_json, media_type, read_message, wrong_media_type
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
+from agv_dispatch.api.spec import examples
+from agv_dispatch.api.spec.openapi import reference, request_body
 from agv_dispatch.files.cells import DecimalMark
 from agv_dispatch.files.work_list import WorkList, read_work_list
 from agv_dispatch.model.answers import JobPage, JobsAdded, JobView

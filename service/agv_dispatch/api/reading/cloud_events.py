@@ -11,8 +11,8 @@ from urllib.parse import unquote
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from agv_dispatch.api import documents
 from agv_dispatch.api.problems import Faults, HttpRefusal
+from agv_dispatch.api.reading import documents
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid, Path, Refusal
 from agv_dispatch.model.fields import Id, Message, Time
