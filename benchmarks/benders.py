@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from agv_dispatch.model.check import check
+from agv_dispatch.model.graph.check import check
 from agv_dispatch.planning.exact import ExactTask
 from agv_dispatch.planning.milp import solve_exact
 from agv_dispatch.planning.milp.benders import Benders

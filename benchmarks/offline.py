@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Noise
+from agv_dispatch.model.graph.horizon import Noise
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import SolveRequest
-from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.offline.shifting import shift_through, solve_with
 from agv_dispatch.simulation import (

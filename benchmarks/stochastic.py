@@ -7,7 +7,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
-from agv_dispatch.model.objective import cost, realization_costs
+from agv_dispatch.model.graph.objective import cost, realization_costs
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import answer_once, prepare_once
 from agv_dispatch.planning.planner import Options, plan

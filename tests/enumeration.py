@@ -8,9 +8,9 @@ from itertools import pairwise, permutations, product
 
 import pytest
 
-from agv_dispatch.model.check import check
-from agv_dispatch.model.horizon import Schedule
-from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.horizon import Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.planning.exact import ExactTask
 from agv_dispatch.planning.milp import solve_exact
 from tests.horizons import random_horizon

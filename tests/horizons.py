@@ -5,9 +5,9 @@ import random
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.noise import sample_noise
-from agv_dispatch.model.objective import stated_objective
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.noise import sample_noise
+from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.terminal import Weights
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from agv_dispatch.analysis.subject import requested_subject
 from agv_dispatch.analysis.waits import explain_waits
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import SolveRequest
-from agv_dispatch.model.timing import time_schedule
 from tests.horizons import random_horizon
 
 

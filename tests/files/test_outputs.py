@@ -13,9 +13,9 @@ from agv_dispatch.files.load import load_jobs, load_terminal
 from agv_dispatch.files.schedule import schedule_csv, schedule_rows
 from agv_dispatch.model.answers import SolveReport
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import SolveRequest
-from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.offline.oneshot import prepare_once
 from tests.files.samples import EXAMPLES, terminal
 

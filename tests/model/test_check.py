@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from agv_dispatch.control.situation import prepare
-from agv_dispatch.model.check import check
-from agv_dispatch.model.first_come import predict_yard
-from agv_dispatch.model.horizon import Schedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.first_come import predict_yard
+from agv_dispatch.model.graph.horizon import Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.model.timing import InvalidSchedule, time_schedule
 from tests.control.desk import Desk, at, job
 
 JOBS = [job("J1"), job("J2", "load", "QC2"), job("J3")]

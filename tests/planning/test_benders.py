@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from agv_dispatch.model.check import check
 from agv_dispatch.model.errors import Invalid
-from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.exact import ExactTask
 from agv_dispatch.planning.milp import solve_exact
 from agv_dispatch.planning.milp.benders import Benders

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from agv_dispatch.model.check import check
-from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning import bounds
 from agv_dispatch.planning.bounds import earliest_starts, lower_bound
 from benchmarks import published

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from ortools.sat.python import cp_model
 
-from agv_dispatch.model.check import check
+from agv_dispatch.model.graph.check import check
 from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
 from agv_dispatch.planning.milp import solve_exact
 from agv_dispatch.planning.milp.cp_sat import Ticks, solve_with_cp_sat

@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from agv_dispatch.model.check import check
+from agv_dispatch.model.graph.check import check
 from agv_dispatch.planning.exact import ExactTask
 from agv_dispatch.planning.milp import solve_exact
 from agv_dispatch.planning.milp.solve import prepare_ranges

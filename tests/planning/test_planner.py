@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from agv_dispatch.model.check import check
-from agv_dispatch.model.horizon import Schedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.planning.exact import ExactResult, SolverFailure
 from agv_dispatch.planning.planner import Options, plan, solve_in_process
 from agv_dispatch.planning.warmup import warm_up

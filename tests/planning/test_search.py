@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from agv_dispatch.model.check import check
-from agv_dispatch.model.timing import precedence
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.timing import precedence
 from agv_dispatch.planning.construct import Hint, construct
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
 from agv_dispatch.planning.search.graph import best_schedule, build_graph, seeded_copy

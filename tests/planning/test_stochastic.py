@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from agv_dispatch.model.horizon import Noise, Schedule
-from agv_dispatch.model.noise import sample_noise
-from agv_dispatch.model.objective import cost, realization_costs
+from agv_dispatch.model.graph.horizon import Noise, Schedule
+from agv_dispatch.model.graph.noise import sample_noise
+from agv_dispatch.model.graph.objective import cost, realization_costs
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.sampling import realizations_for
-from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.offline.oneshot import answer_once, prepare_once
 from agv_dispatch.planning.planner import Options, plan
 from agv_dispatch.planning.solution import as_it_stands

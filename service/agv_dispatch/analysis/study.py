@@ -22,9 +22,9 @@ from agv_dispatch.analysis.fleet import FleetTrial, enough_agvs, fleet_sizes, sa
 from agv_dispatch.analysis.subject import Subject
 from agv_dispatch.analysis.waits import explain_waits
 from agv_dispatch.analysis.wording import summarize
-from agv_dispatch.model.noise import sample_noise
+from agv_dispatch.model.graph.noise import sample_noise
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.sampling import realizations_for
-from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.state.learning import configured_loss_s
 
 _DRAWS_FOR_DEVIATION = 400

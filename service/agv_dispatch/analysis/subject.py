@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.model import limits
-from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.offline.oneshot import queued_state

@@ -10,8 +10,8 @@ import numpy as np
 
 from agv_dispatch.analysis.answers import Cause, CraneWaits, PathStep, StepKind, Wait
 from agv_dispatch.model.fields import moment
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.timing import Timing, time_schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.planning.solution import TOLERANCE
 
 _STEPS_LISTED = 16

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Horizon, Objective
+from agv_dispatch.model.graph.horizon import Floats, Horizon, Objective
 from agv_dispatch.model.terminal import Settings
 from agv_dispatch.planning.construct import unhindered_starts
 

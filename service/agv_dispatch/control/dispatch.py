@@ -14,8 +14,8 @@ from agv_dispatch.control.presenting import handovers_by_time, name_yard_orders,
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Alert, Dispatch, Withdrawal
-from agv_dispatch.model.check import check
-from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.state import records

@@ -9,9 +9,9 @@ import numpy as np
 from agv_dispatch.control.closed_loop import closed_loop_objective
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, awaits
-from agv_dispatch.model.horizon import Bools, Floats, Horizon, Noise
-from agv_dispatch.model.noise import sample_noise
-from agv_dispatch.model.objective import stated_objective
+from agv_dispatch.model.graph.horizon import Bools, Floats, Horizon, Noise
+from agv_dispatch.model.graph.noise import sample_noise
+from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.terminal import Weights
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.learning import configured_loss_s

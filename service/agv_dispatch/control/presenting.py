@@ -9,9 +9,9 @@ import numpy as np
 
 from agv_dispatch.model.answers import CraneFinish, Move, Plan, SolveReport, Uncertainty
 from agv_dispatch.model.fields import moment
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.objective import realization_costs
-from agv_dispatch.model.timing import Timing, time_schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.objective import realization_costs
+from agv_dispatch.model.graph.timing import Timing, time_schedule
 
 
 def present_plan(

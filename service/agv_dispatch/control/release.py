@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Horizon, Schedule
-from agv_dispatch.model.timing import Precedence, Timing, precedence
+from agv_dispatch.model.graph.horizon import Floats, Horizon, Schedule
+from agv_dispatch.model.graph.timing import Precedence, Timing, precedence
 
 # A caller that gives no `within_s` is taken to ask again within this time.
 USUAL_INTERVAL_S = 30.0

@@ -11,8 +11,8 @@ from agv_dispatch.control.framing import Framing
 from agv_dispatch.control.release import can_proceed
 from agv_dispatch.control.selection import select_jobs
 from agv_dispatch.model.answers import Alert, Withdrawal
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.objective import cost
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.objective import cost
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Settings
 from agv_dispatch.planning.construct import Construction, Hint, construct, due_order

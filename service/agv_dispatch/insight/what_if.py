@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from agv_dispatch.insight.explain_models import Alternative
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.timing import InvalidSchedule, Timing, time_schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
 from agv_dispatch.planning.solution import Solution, checked
 
 SHOWN = 3

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid, Path
-from agv_dispatch.model.horizon import Floats
+from agv_dispatch.model.graph.horizon import Floats
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Place, Terminal
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats
+from agv_dispatch.model.graph.horizon import Floats
 
 NO_ARC = -np.inf
 

@@ -6,11 +6,11 @@ from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
-from agv_dispatch.model.check import check
 from agv_dispatch.model.errors import Invalid, Refusal
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
-from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.state import commands
 from agv_dispatch.state.fold import apply

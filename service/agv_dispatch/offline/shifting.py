@@ -26,10 +26,10 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.events import Handover
 from agv_dispatch.model.fields import moment
-from agv_dispatch.model.horizon import Bools, Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Bools, Horizon, Schedule
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
-from agv_dispatch.model.timing import time_schedule
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import ExactSolver

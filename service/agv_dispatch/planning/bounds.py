@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Horizon, Noise
-from agv_dispatch.model.objective import mean_plus_worst
+from agv_dispatch.model.graph.horizon import Floats, Horizon, Noise
+from agv_dispatch.model.graph.objective import mean_plus_worst
 
 # Each pass lets the AGVs that are busy, and those that come by way of another job, arrive later.
 _PASSES = 4

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Floats, Horizon, Schedule
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
 
 Backend = Literal["cp-sat", "scip", "benders"]
 

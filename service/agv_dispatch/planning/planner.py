@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
 from agv_dispatch.model.terminal import SolverName
-from agv_dispatch.model.timing import InvalidSchedule, time_schedule
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import Backend, ExactResult, ExactSolver, ExactTask, SolverFailure
 from agv_dispatch.planning.search.annealing import HOT_S, WARM_S, Effort, run_annealing

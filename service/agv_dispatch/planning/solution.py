@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from agv_dispatch.model.answers import SolveReport, SolveStatus
-from agv_dispatch.model.check import check
-from agv_dispatch.model.first_come import predict_yard
-from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.first_come import predict_yard
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
 
 # Answers give times to the millisecond, so a smaller difference in cost is none.
 TOLERANCE = 1e-3

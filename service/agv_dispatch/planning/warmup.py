@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.objective import stated_objective
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.terminal import Weights
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
 from agv_dispatch.planning.search.graph import build_graph, seeded_copy

@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 from agv_dispatch.control.dispatch import commit
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model.answers import Dispatch
+from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.model.timing import InvalidSchedule
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Schedule
-from agv_dispatch.model.objective import mean_plus_worst, realization_costs
-from agv_dispatch.model.timing import InvalidSchedule, Timing, time_schedule
+from agv_dispatch.model.graph.horizon import Floats, Schedule
+from agv_dispatch.model.graph.objective import mean_plus_worst, realization_costs
+from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
 from agv_dispatch.planning.milp.cp_sat import solve_with_cp_sat
 from agv_dispatch.planning.milp.formulation import add_worst_cost
 from agv_dispatch.planning.milp.program import OutOfTime, Program, Row

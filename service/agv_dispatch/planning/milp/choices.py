@@ -9,7 +9,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
 
 # In a window, a yard handover may pass this many held ones on either side.
 _YARD_REACH = 2

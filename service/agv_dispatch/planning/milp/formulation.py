@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Schedule
+from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.planning.milp.network import HELD
 from agv_dispatch.planning.milp.program import Program, Row
 from agv_dispatch.planning.milp.ranges import Ranges

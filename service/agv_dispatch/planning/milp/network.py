@@ -10,9 +10,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Bools, Floats, Ints
-from agv_dispatch.model.objective import mean_plus_worst, realization_costs
-from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.model.graph.horizon import Bools, Floats, Ints
+from agv_dispatch.model.graph.objective import mean_plus_worst, realization_costs
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.bounds import durations
 from agv_dispatch.planning.milp.choices import Choices
 

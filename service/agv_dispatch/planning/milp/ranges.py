@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats
-from agv_dispatch.model.objective import mean_plus_worst
+from agv_dispatch.model.graph.horizon import Floats
+from agv_dispatch.model.graph.objective import mean_plus_worst
 from agv_dispatch.planning.bounds import earliest_starts
 from agv_dispatch.planning.milp.network import HELD, Network
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats
+from agv_dispatch.model.graph.horizon import Floats
 from agv_dispatch.planning.milp.program import Program, Row, seconds_left
 from agv_dispatch.planning.milp.ranges import Ranges
 

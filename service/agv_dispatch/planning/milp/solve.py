@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import time
 
-from agv_dispatch.model.check import check
 from agv_dispatch.model.errors import Invalid
-from agv_dispatch.model.horizon import Schedule
-from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.horizon import Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.planning.bounds import durations
 from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
 from agv_dispatch.planning.milp.benders import Benders

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from agv_dispatch.model.horizon import Schedule
+from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.planning.exact import ExactResult
 
 _ABSOLUTE_GAP = 1e-3

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agv_dispatch.model.horizon import Horizon
+from agv_dispatch.model.graph.horizon import Horizon
 from agv_dispatch.planning.search.graph import Graph
 from agv_dispatch.planning.search.kernels import anneal
 

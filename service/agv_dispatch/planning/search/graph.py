@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.objective import cost
-from agv_dispatch.model.timing import time_schedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.objective import cost
+from agv_dispatch.model.graph.timing import time_schedule
 
 AGV_PREVIOUS, AGV_NEXT, CRANE_PREVIOUS, CRANE_NEXT = range(4)
 NONE = -1

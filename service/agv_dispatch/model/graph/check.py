@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.objective import cost
-from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.objective import cost
+from agv_dispatch.model.graph.timing import InvalidSchedule
 
 
 def check(horizon: Horizon, schedule: Schedule) -> float:

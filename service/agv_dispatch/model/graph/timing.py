@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Horizon, Noise, Schedule
+from agv_dispatch.model.graph.horizon import Floats, Horizon, Noise, Schedule
 
 
 class InvalidSchedule(Exception):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Horizon, Noise, Objective, Schedule
+from agv_dispatch.model.graph.horizon import Floats, Horizon, Noise, Objective, Schedule
+from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.terminal import Weights
-from agv_dispatch.model.timing import time_schedule
 
 
 def stated_objective(

@@ -9,8 +9,8 @@ from __future__ import annotations
 import heapq
 from collections import deque
 
-from agv_dispatch.model.horizon import Horizon, Schedule
-from agv_dispatch.model.timing import InvalidSchedule
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule
 
 _ASKS, _CHOOSES = 0, 1  # at one moment, all ask before any crane chooses
 

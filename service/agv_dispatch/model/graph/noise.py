@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from agv_dispatch.model.horizon import Floats, Noise
+from agv_dispatch.model.graph.horizon import Floats, Noise
 
 
 @lru_cache(maxsize=512)

@@ -1,0 +1,1 @@
+"""A plan in numbers: its timed events, the arcs between them, its cost and its check."""
