@@ -33,10 +33,10 @@ class Classical(Benders):
         network, master, routing = self.network, self.master, self.routing
         master.cost, master.offset = [0.0] * len(master.cost), 0.0
         self.estimate = master.add_time(0.0, network.start_cost, network.start_cost, cost=1.0)
-        jobs = network.horizon.jobs
+        jobs = network.horizon.trips
         # Names that stay the same when the horizon grows.
         self.names = {
-            k: (p if p < jobs else jobs - p - 1, routing.job[k])
+            k: (p if p < jobs else jobs - p - 1, routing.trip[k])
             for k in routing.binary
             for p in [routing.predecessor[k]]
         }

@@ -100,7 +100,7 @@ def _plan(scenario, release_jobs):
 
 def _makespan(horizon, schedule, noise=None):
     start_s = time_schedule(horizon, schedule, noise).start_s
-    return float(start_s[horizon.crane < horizon.quay_cranes].max())
+    return float(start_s[horizon.work.crane < horizon.quay_cranes].max())
 
 
 def _planned(jobs, share, seed):
@@ -118,7 +118,7 @@ def _played(case, way, seed):
         return play(scenario, seed, search_moves=MOVES_PER_JOB).makespan_s
     horizon, schedule = _plan(scenario, SHIFTS["1/2"])
     boxes = build_boxes(scenario, build_cranes(scenario), seed)
-    legs = [leg for job in horizon.job_ids for leg in (boxes[job].pickup, boxes[job].dropoff)]
+    legs = [leg for job in horizon.work.job_ids for leg in (boxes[job].pickup, boxes[job].dropoff)]
     mean_factor = 1 + scenario.terminal.settings.travel_loss
     delays = Noise(
         handling_s=np.array([[leg.handling_s] for leg in legs]),

@@ -41,13 +41,13 @@ class _Matrix:
         self.quay = range(horizon.quay_cranes)
         self.yard = range(horizon.quay_cranes, len(horizon.crane_ids))
         self.cranes = range(len(horizon.crane_ids))
-        agvs, jobs = len(horizon.agv_ids), range(horizon.jobs)
+        agvs, jobs = len(horizon.agv_ids), range(horizon.trips)
         self.before = {k: range(max(-agvs, k - previous_cycles), k) for k in jobs}
         self.travel, self.handover = horizon.travel_s.tolist(), horizon.handover_s.tolist()
         self.big = self._big_m()
 
-        self.is_load = {k: bool(horizon.crane[2 * k] >= horizon.quay_cranes) for k in jobs}
-        self.ends_at = {k: int(horizon.crane[2 * k + 1]) for k in jobs}
+        self.is_load = {k: bool(horizon.work.crane[2 * k] >= horizon.quay_cranes) for k in jobs}
+        self.ends_at = {k: int(horizon.work.crane[2 * k + 1]) for k in jobs}
         self.x = {(c, k): self.solver.NumVar(0, self.big, "") for c in self.cranes for k in jobs}
         for v, k in enumerate(range(-agvs, 0)):
             place = self.ends_at[k] = int(horizon.agv_place[v])
@@ -70,7 +70,7 @@ class _Matrix:
     def _big_m(self):
         """As small as is safe: all the work, done one move at a time."""
         horizon = self.horizon
-        moves = horizon.handling_s + horizon.handover_s[horizon.crane] + horizon.travel_s.max()
+        moves = horizon.handling_s + horizon.handover_s[horizon.work.crane] + horizon.travel_s.max()
         return float(max(*horizon.agv_free_s, *horizon.crane_free_s) + moves.sum())
 
     def _select_one(self, options):
@@ -93,7 +93,7 @@ class _Matrix:
         return 2 * k + ((crane in self.quay) == self.is_load[k])
 
     def _serves(self, crane, k):
-        return k >= 0 and bool(self.horizon.crane[self._handover_at(k, crane)] == crane)
+        return k >= 0 and bool(self.horizon.work.crane[self._handover_at(k, crane)] == crane)
 
     def _crane_paths(self, k):
         """The cranes' parts of eq. 4-2 to 4-15, and eq. 4-16, by which idle cranes keep a time."""
@@ -145,7 +145,7 @@ class _Matrix:
 
     def _objective(self):
         """Eq. 5-13 and 5-14."""
-        weights, end = self.horizon.objective, self.horizon.jobs - 1
+        weights, end = self.horizon.objective, self.horizon.trips - 1
         latest, objective = self.solver.NumVar(0, self.big, ""), self.solver.Objective()
         objective.SetCoefficient(latest, weights.quay_max)
         for q in self.quay:

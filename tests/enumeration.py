@@ -4,8 +4,9 @@ import contextlib
 import math
 import random
 from dataclasses import replace
-from itertools import pairwise, permutations, product
+from itertools import compress, pairwise, permutations, product
 
+import numpy as np
 import pytest
 
 from agv_dispatch.model.graph.check import check
@@ -18,7 +19,7 @@ from tests.horizons import random_horizon
 
 def all_routes(horizon):
     plans = [horizon.agv_locked]
-    for job in range(horizon.jobs):
+    for job in range(horizon.trips):
         if not horizon.locked[job]:
             plans = [
                 [*routes[:v], [*route[:place], job, *route[place:]], *routes[v + 1 :]]
@@ -33,7 +34,7 @@ def all_routes(horizon):
 def all_crane_orders(horizon):
     by_crane = []
     for crane, locked in enumerate(horizon.crane_locked):
-        rest = [h for h in horizon.handovers if horizon.crane[h] == crane and h not in locked]
+        rest = np.flatnonzero(horizon.free_lifts & (horizon.work.crane == crane)).tolist()
         by_crane.append([[*locked, *order] for order in permutations(rest)])
     return [list(orders) for orders in product(*by_crane)]
 
@@ -41,8 +42,10 @@ def all_crane_orders(horizon):
 def valid_schedules(horizon, crane_orders=None):
     """Yields each with its cost. Given `crane_orders`, only the routes vary."""
     choices = [crane_orders] if crane_orders else all_crane_orders(horizon)
-    for routes, orders in product(all_routes(horizon), choices):
-        schedule = Schedule(routes, orders)
+    twins = [t for t, trip in enumerate(horizon.work.trips) if trip.turned]
+    turns = [frozenset(compress(twins, mask)) for mask in product((0, 1), repeat=len(twins))]
+    for routes, orders, turned in product(all_routes(horizon), choices, turns):
+        schedule = Schedule(routes, orders, turned)
         with contextlib.suppress(InvalidSchedule):
             yield schedule, check(horizon, schedule)
 
@@ -66,10 +69,10 @@ def varied_horizon(seed, yard_order, **sizes):
     return horizon, start
 
 
-def instant_horizon(seed, yard_order):
+def instant_horizon(seed, yard_order, **sizes):
     """Next to nothing takes time, so times alone do not rule out a circle."""
-    horizon, start = random_horizon(seed, yard_order=yard_order)
-    names = ["handling_s", "handover_s", "crane_free_s"]
+    horizon, start = random_horizon(seed, yard_order=yard_order, **sizes)
+    names = ["handling_s", "handover_s", "crane_free_s", "lap_s"]
     zeros = {name: 0 * getattr(horizon, name) for name in names}
     travel = horizon.travel_s * (horizon.travel_s > 150)
     return replace(horizon, travel_s=travel, agvs_keep_order=False, **zeros), start

@@ -5,83 +5,129 @@ import random
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.horizon import Finish, Horizon, Schedule
 from agv_dispatch.model.graph.noise import sample_noise
 from agv_dispatch.model.graph.objective import stated_objective
+from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.terminal import Weights
 
 
+def random_work(rng, trips, quay, yard, agvs, buffer, real, yard_order):
+    """Returns the work, each AGV's route, and how many trips are released."""
+    builder, job_ids, routes = WorkBuilder(), [], [[] for _ in range(agvs)]
+    released, used = rng.randrange(max(2, trips // 3)), [0] * len(buffer)
+
+    def name():
+        job_ids.append(f"J{len(job_ids) + 1}")
+        return len(job_ids) - 1
+
+    def stop(jobs, crane, gives, met=False):
+        # Only the first stops at a crane can be in its slots already.
+        lifted = met or (gives and not used[crane] and rng.random() < 0.3)
+        used[crane] += not met
+        buffered = bool(buffer[crane])
+        return builder.add_stop(jobs, crane, gives, buffered=buffered, met=met, lifted=lifted)
+
+    for crane in range(quay, quay + yard):
+        if buffer[crane] and rng.random() < 0.3:
+            builder.add_stop((name(),), crane, False, buffered=True, met=True)
+            used[crane] += 1
+    for trip in range(trips):
+        agv, is_load = rng.randrange(agvs), rng.random() < 0.5
+        jobs = tuple(name() for _ in range(1 + (real and rng.random() < 0.35)))
+        in_yard = [((job,), quay + rng.randrange(yard), is_load) for job in jobs]
+        places = [(jobs, rng.randrange(quay), not is_load), *in_yard][:: -1 if is_load else 1]
+        made = rng.randrange(len(places)) if trip < released and not routes[agv] else 0
+        stops = [stop(*place, met=k < made) for k, place in enumerate(places)]
+        apart = len({crane for _, crane, _ in in_yard}) == 2
+        builder.add_trip(stops, may_turn=apart and trip >= released and yard_order != "fixed")
+        routes[agv].append(trip)
+    return builder.build(job_ids), routes, released
+
+
 def random_horizon(
-    seed, jobs=4, agvs=2, quay=2, yard=2, yard_order="optimized", realizations=1, tuned=False
+    seed,
+    jobs=4,
+    agvs=2,
+    quay=2,
+    yard=2,
+    yard_order="optimized",
+    realizations=1,
+    tuned=False,
+    real=False,
 ):
-    """Returns a horizon and a valid schedule for it, in which everything keeps queue order."""
+    """Returns a horizon and a valid schedule for it, in which everything keeps queue order.
+
+    `jobs` counts trips. A `real` horizon has twins, buffers, laps and, if it is tuned, two ships.
+    """
     rng = random.Random(seed)
     cranes = quay + yard
-    crane = []
-    for _ in range(jobs):
-        ends = [rng.randrange(quay), quay + rng.randrange(yard)]
-        crane += ends[:: rng.choice([1, -1])]
-    routes = [[] for _ in range(agvs)]
+    buffer = np.array([rng.choice([0, 1, 2, 2, 3]) * real for _ in range(cranes)])
+    work, routes, released = random_work(rng, jobs, quay, yard, agvs, buffer, real, yard_order)
+    agv_locked = [[trip for trip in route if trip < released] for route in routes]
     allowed = np.ones((jobs, agvs), dtype=bool)
-    carried = np.zeros(jobs, dtype=bool)
-    agv_locked = [[] for _ in range(agvs)]
-    released = rng.randrange(max(2, jobs // 3))
-    for job in range(jobs):
-        agv = rng.randrange(agvs)
-        if job < released:
-            carried[job] = not routes[agv] and rng.random() < 0.5
-            agv_locked[agv].append(job)
-        if job < released or rng.random() < 0.1:
-            allowed[job] = np.arange(agvs) == agv
-        routes[agv].append(job)
-    handovers = [h for h in range(2 * jobs) if h % 2 or not carried[h // 2]]
-    orders = [[h for h in handovers if crane[h] == c] for c in range(cranes)]
+    for v, route in enumerate(routes):
+        for trip in route:
+            if trip < released or rng.random() < 0.1:
+                allowed[trip] = np.arange(agvs) == v
+    orders = [np.flatnonzero(work.is_lift & (work.crane == c)).tolist() for c in range(cranes)]
 
     def locked(c):
         if c < quay or yard_order == "fixed":
             return list(orders[c])
-        return [h for h in orders[c][:1] if h % 2 == 0 and h // 2 < released]
+        return [e for e in orders[c][:1] if work.gives[e] and work.trip[e] < released]
+
+    def line(c):
+        stored = [s.handover for s in work.stops if s.crane == c and s.lift == NONE != s.handover]
+        return [*stored, *work.take[locked(c)].tolist()] if buffer[c] else []
 
     def seconds(low, high, *shape):
         return np.array(
             [rng.randint(low, high) for _ in range(int(np.prod(shape)))], float
         ).reshape(shape)
 
+    def ship(priority):
+        last = [rng.choice(order) for order in orders[:quay] if order and rng.random() < 0.8]
+        return Finish(priority, last, seconds(0, 300, len(last)).tolist())
+
     travel = seconds(20, 200, cranes, cranes)
     np.fill_diagonal(travel, 0)
     names = ["quay_sum", "quay_max", "yard_sum", "yard_max", "empty_travel"]
     weights = {name: rng.choice([0, 0, 0.5, 1]) for name in names} | {rng.choice(names[:2]): 1}
-    objective = stated_objective(Weights(**weights), jobs, quay, worst_case_weight=0.5)
+    objective = stated_objective(Weights(**weights), work.size, worst_case_weight=0.5)
     if tuned:
         objective = dataclasses.replace(
             objective,
-            handover_weight=seconds(0, 4, 2 * jobs) / 10,
-            quay_tail_s=seconds(0, 300, quay),
-            cushion_s=seconds(0, 12, 2 * jobs),
+            event_weight=seconds(0, 4, work.size) / 10,
+            ships=[ship(priority) for priority in ([1, 3] if real else [1])],
+            cushion_s=seconds(0, 12, work.size),
         )
-    job_ids = [f"J{j + 1}" for j in range(jobs)]
-    handling = seconds(40, 160, 2 * jobs)
+    handling = seconds(40, 160, work.size)
     noise = None
     if realizations > 1:
-        loss = np.full(2 * jobs, 20.0)
-        noise = sample_noise(job_ids, handling, loss, 0.2, realizations=realizations, seed=seed)
+        loss = np.full(work.size, 20.0)
+        noise = sample_noise(work, handling, loss, 0.2, realizations=realizations, seed=seed)
+    empty = [not (route and work.under_way[route[0]]) for route in routes]
     horizon = Horizon(
         yard_order=yard_order,
-        job_ids=job_ids,
+        work=work,
         crane_ids=[f"QC{c + 1}" for c in range(quay)] + [f"YC{c + 1}" for c in range(yard)],
         agv_ids=[f"AGV{v + 1}" for v in range(agvs)],
         quay_cranes=quay,
         travel_s=travel,
-        crane=np.array(crane, dtype=np.int64),
+        lap_s=seconds(0, 90, cranes) * real,
         handling_s=handling,
-        earliest_s=np.array([rng.choice([0] * 9 + [400]) for _ in range(2 * jobs)], float),
-        carried=carried,
+        earliest_s=np.array([rng.choice([0] * 9 + [400]) for _ in range(work.size)], float),
         allowed=allowed,
         handover_s=seconds(5, 20, cranes),
         crane_free_s=seconds(0, 150, cranes),
         crane_locked=[locked(c) for c in range(cranes)],
+        buffer=buffer,
+        slot_locked=[line(c) for c in range(cranes)],
         agv_place=np.array([rng.randrange(cranes) for _ in range(agvs)], dtype=np.int64),
         agv_free_s=seconds(0, 150, agvs) - [60 * bool(route) for route in agv_locked],
+        agv_emptied=np.array([is_empty and rng.random() < 0.5 for is_empty in empty]),
         agv_locked=agv_locked,
         objective=objective,
         noise=noise,

@@ -29,14 +29,17 @@ def test_the_published_discharges_by_hand():
         "yard": 15,
         "fleet": 200 + 140 + 200 + 200,
         "not-before": 0,
+        "buffer": 0,
     }
 
 
 @pytest.mark.parametrize("yard_order", ["optimized", "fixed", "first-come"])
 def test_every_path_is_unbroken_and_ends_at_its_handover(yard_order):
     causes = set()
-    for seed in range(60):
-        horizon, schedule = random_horizon(seed, jobs=8, agvs=4, yard_order=yard_order)
+    for seed in range(120):
+        horizon, schedule = random_horizon(
+            seed, jobs=8, agvs=4, yard_order=yard_order, real=seed % 2
+        )
         timing = time_schedule(horizon, schedule)
         for crane in explain_waits(horizon, schedule, 1e6):
             order = schedule.crane_orders[horizon.crane_ids.index(crane.crane)]
@@ -44,7 +47,7 @@ def test_every_path_is_unbroken_and_ends_at_its_handover(yard_order):
             assert 0 <= sum(crane.critical_path_s.values()) - timing.start_s[order[-1]] <= 60
             causes.add(crane.cause)
             if wait := crane.longest:
-                h = next(h for h in order if horizon.job_ids[h // 2] == wait.job)
+                h = next(h for h in order if horizon.work.job_id(h) == wait.job)
                 starts = [s.start_at.timestamp() - 1e6 for s in wait.path] + [timing.start_s[h]]
                 assert [b - a for a, b in pairwise(starts)] == [s.duration_s for s in wait.path]
-    assert causes >= {"yard", "fleet", "not-before", None}
+    assert causes >= {"yard", "fleet", "not-before", "buffer", None}

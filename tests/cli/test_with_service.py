@@ -71,9 +71,9 @@ def test_replay_shows_what_the_service_knew(run, service):
             for job in service.client.get("/v1/terminals/berth/jobs").json()["jobs"]
         ]
         vehicles = system.site.vehicles
-        orders = {(box.job.id, name) for name, v in vehicles.items() for box in v.orders}
+        orders = {(t.quay.jobs[0], name) for name, v in vehicles.items() for t in v.orders}
         assert {(move["job"], move["agv"]) for move in latest["assignments"]} == orders
-        cargo = {name: v.cargo and v.cargo.job.id for name, v in vehicles.items()}
+        cargo = {name: v.cargo and v.cargo.quay.jobs[0] for name, v in vehicles.items()}
         assert {agv["id"]: agv["carries"] for agv in latest["agvs"]} == cargo
         assert "AGV4  down" in run(*replay).out
 

@@ -20,18 +20,29 @@ def seconds(time):
     return (time - START).total_seconds()
 
 
-def terminal(agvs=2, **settings):
+def terminal(agvs=2, buffers=None, laps=None, **settings):
+    def cranes(names, **times):
+        return [{"id": c, "buffer": (buffers or {}).get(c, 0), **times} for c in names]
+
+    travel_s = {"QC1": {"YC1": 100, "YC2": 120}, "QC2": {"YC1": 130, "YC2": 90}}
+    for crane, lap_s in (laps or {}).items():
+        travel_s.setdefault(crane, {})[crane] = lap_s
     return Terminal(
-        quay_cranes=[{"id": f"QC{c}", "handling_s": 80, "handover_s": 10} for c in (1, 2)],
-        yard_cranes=[{"id": f"YC{c}", "handling_s": 160, "handover_s": 15} for c in (1, 2)],
+        quay_cranes=cranes(["QC1", "QC2"], handling_s=80, handover_s=10),
+        yard_cranes=cranes(["YC1", "YC2"], handling_s=160, handover_s=15),
         agvs=[{"id": f"AGV{v + 1}", "at": "YC1"} for v in range(agvs)],
-        travel_s={"QC1": {"YC1": 100, "YC2": 120}, "QC2": {"YC1": 130, "YC2": 90}},
+        travel_s=travel_s,
         settings={"clock": "event", "solver": "search"} | settings,
     )
 
 
 def job(name, kind="discharge", quay="QC1", yard="YC1", **more):
     return Job(id=name, kind=kind, quay_crane=quay, yard_crane=yard, **more)
+
+
+def twins(name, kind="discharge", quay="QC1", yards=("YC1", "YC2"), **more):
+    first = job(f"{name}a", kind, quay, yards[0], **more)
+    return [first, job(f"{name}b", kind, quay, yards[1], twin_of=first.id, **more)]
 
 
 class Desk(InMemoryTerminal):

@@ -1,4 +1,8 @@
-"""The promises of the API, under any order of work, breakdowns, operators and restarts."""
+"""The promises of the API, with twins, buffers and ships, under any order of work,
+breakdowns, operators and restarts.
+"""
+
+from itertools import groupby
 
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -18,9 +22,14 @@ JOBS = st.lists(
         st.sampled_from(["QC1", "QC2"]),
         st.sampled_from(["YC1", "YC2"]),
         st.sampled_from([None] * 7 + ["AGV1"]),
+        st.sampled_from([None, None, None, "YC1", "YC2"]),  # the block of a twin
+        st.sampled_from([None, "A", "B"]),
     ),
     min_size=1,
     max_size=8,
+)
+BUFFERS = st.fixed_dictionaries(
+    {crane: st.sampled_from([0, 0, 1, 2, 3]) for crane in ("QC1", "QC2", "YC1", "YC2")}
 )
 PICK = st.integers(0, 99)
 
@@ -32,28 +41,42 @@ class Promises(RuleBasedStateMachine):
         horizon_jobs=st.sampled_from([1, 3, 12]),
         yard_order=st.sampled_from(["optimized", "fixed", "first-come"]),
         previous_cycles=st.sampled_from([None, None, 2]),
+        buffers=BUFFERS,
+        reports_slots=st.sampled_from([True, True, False]),
         jobs=JOBS,
     )
-    def begin(self, agvs, jobs, **chosen):
+    def begin(self, agvs, jobs, reports_slots, **chosen):
         self.desk = Desk(agvs=agvs, overdue_s=86_400, **chosen)
-        self.floor = Floor(self.desk.state.agvs, chosen["yard_order"] == "first-come")
+        own_yard = chosen["yard_order"] == "first-come"
+        self.floor = Floor(self.desk.state.agvs, own_yard, chosen["buffers"])
+        self.reports_slots = reports_slots
         self.time, self.open, self.disturbed, self.broke_down = 0, {}, False, False
         self.add_jobs(jobs)
 
     @rule(jobs=JOBS)
     def add_jobs(self, jobs):
-        for kind, quay, yard, agv in jobs:
-            new = job(f"J{len(self.floor.jobs)}", kind, quay, yard, agv=agv)
-            self.floor.add(new)
-            self.desk.add_jobs([new])
+        for kind, quay, yard, agv, twin_yard, vessel in jobs:
+            first, second = (f"J{len(self.floor.jobs) + k}" for k in (0, 1))
+            trip = [job(first, kind, quay, yard, agv=agv, vessel=vessel)]
+            trip += [job(second, kind, quay, twin_yard, twin_of=first)] if twin_yard else []
+            self.desk.add_jobs(trip)
+            for new in trip:
+                self.floor.add(new)
+
+    @rule(vessel=st.sampled_from(["A", "B"]), priority=st.sampled_from([0.5, 3.0]))
+    def prioritize(self, vessel, priority):
+        self.desk.prioritize(vessel, priority)
 
     @rule(picks=st.lists(PICK, max_size=6))
     def work(self, picks):
         for pick in picks:
             if steps := list(self.floor.steps()):
-                kind, fields = steps[pick % len(steps)]
-                self.floor.take(kind, **fields)
-                self.tell(kind, **fields)
+                kind, crane, _, agv = step = steps[pick % len(steps)]
+                self.time += 20
+                for name in self.floor.take(*step):
+                    fields = {"crane": crane, "job": name} | ({"agv": agv} if agv else {})
+                    if self.reports_slots or not kind.startswith("slot"):
+                        self.desk.tell(kind, self.time, **fields)
 
     @rule(within_s=st.sampled_from([None, 0, 60]), meanwhile=st.lists(PICK, max_size=3))
     def dispatch(self, within_s, meanwhile):
@@ -64,7 +87,8 @@ class Promises(RuleBasedStateMachine):
         record = commit(desk.state, situation, solution, 0, 0)
         desk.append(record)
         answer, now_open = record.answer, agv_of(record.answer)
-        assert len(now_open) == len(answer.assignments) <= desk.state.settings.release_jobs
+        assert len(now_open) == len(answer.assignments)
+        self.check_trips(answer)
         assert not set(now_open) & (floor.picked | floor.closed)
         assert not set(now_open.values()) & floor.down
         assert all(floor.jobs[name].agv in (None, agv) for name, agv in now_open.items())
@@ -73,6 +97,17 @@ class Promises(RuleBasedStateMachine):
         assert self.disturbed or not answer.withdrawn
         self.open = now_open
         floor.obey(answer)
+
+    def check_trips(self, answer):
+        floor, limit = self.floor, self.desk.state.settings.release_jobs
+        listed = groupby(answer.assignments, lambda move: (floor.trip(move.job), move.agv))
+        trips = [(trip, agv, [move.job for move in moves]) for (trip, agv), moves in listed]
+        assert sum(not floor.picked.intersection(trip) for trip, _, _ in trips) <= limit
+        for trip, agv, jobs in trips:
+            assert set(jobs) == set(trip) - floor.picked
+            assert jobs[1:] or not trip[1:] or jobs[0] in floor.begun[agv]
+            before = [name for name in self.open if name in jobs and name not in withdrawn(answer)]
+            assert len(before) < 2 or before == jobs
 
     @rule(pick=PICK)
     def break_or_repair(self, pick):
@@ -96,7 +131,8 @@ class Promises(RuleBasedStateMachine):
     @rule(pick=PICK)
     def withdraw(self, pick):
         name = f"J{pick % len(self.floor.jobs)}"
-        if self.desk.status(name) == "released":
+        aboard = self.floor.picked.intersection(self.floor.trip(name))
+        if self.desk.status(name) == "released" and not aboard:
             self.desk.do(commands.withdraw, name)
             self.disturbed = True
             self.dispatch(None, [])
@@ -120,7 +156,7 @@ class Promises(RuleBasedStateMachine):
         for unit in sorted(self.floor.down):
             self.toggle(unit)
         idle = 0
-        while len(self.floor.closed) < len(self.floor.jobs):
+        while not self.floor.finished:
             self.time += 60
             self.dispatch(60, [])
             idle = 0 if any(self.floor.steps()) else idle + 1

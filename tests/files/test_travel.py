@@ -47,7 +47,6 @@ def test_metres_are_divided_by_the_speed():
         (MATRIX.replace("QC2", "QC9"), {}, "row 3: there is no crane or place 'QC9'"),
         (MATRIX.replace("90", "-90"), {}, "row 2, column 'B1': '-90' is negative"),
         (MATRIX + "QC1,7,\n", {}, "row 4, column 'A1': .* has two values"),
-        (MATRIX + "A1,7,\n", {}, "to itself is not 0"),
         ("A1,B1\nQC1,130,90\n", {}, "row 2: it has 3 cells"),
         ("A1,B1,\nQC1,130,90\n", {}, "under a corner cell"),
         ("a,b\n1,2\n", {}, "header names the terminal's cranes"),
@@ -56,3 +55,7 @@ def test_metres_are_divided_by_the_speed():
 def test_refusals(data, options, message):
     with pytest.raises(Invalid, match=message):
         travel(data, **options)
+
+
+def test_the_diagonal_holds_a_crane_s_lap():
+    assert travel(MATRIX + "A1,70,\n")["A1"] == {"A1": 70}

@@ -99,7 +99,10 @@ def test_a_flood_of_faults_is_cut_short():
         (with_columns("Quay handling (min)", "2"), "this may be quay_handling_s"),
         (with_columns("remark", '"open', "b"), "row 2: a quote"),
         (with_columns("remark", '"', "b", '"'), "takes in the next rows"),
-        (with_columns("seq", "1", "1,0"), "row 3, column 'seq': 'QC1' has this sequence in row 2"),
+        (
+            with_columns("seq;size", "1;40", "1,0;40"),
+            "row 3, column 'seq': 'QC1' has this sequence in row 2",
+        ),
         (with_columns("seq", "x1", "1", "2"), "row 2, column 'seq': it is not written like"),
         (with_columns("seq", "1", ""), "row 3, column 'seq': it is empty"),
         (with_columns("seq", "01/02/2026"), "is not a number"),

@@ -217,7 +217,7 @@ def test_in_a_long_run_every_idle_agv_gets_work_or_has_a_stated_reason(settings,
 
 def check_against_the_answer(told, answer, state):
     given = [move.job for move in answer.assignments if move.agv == told.agv]
-    assert told.jobs[state.cargo(told.agv) is not None :] == given
+    assert told.jobs[len(state.cargo(told.agv)) :] == given
     assert (told.reason is not None) == (told.activity == "idle")
     assert told.reason != "no-plan", "a dispatch has only just been made"
     queued = [facts for facts in state.jobs if state.status(facts) == "queued"]

@@ -66,6 +66,6 @@ def test_a_first_come_crane_takes_an_asking_load_before_a_waiting_discharge():
     jobs = [job("D1"), job("D2", quay="QC2"), job("L1", "load", "QC2")]
     horizon = horizon_of(jobs, yard_order="first-come")
     # D2 waits at YC1 from 270, but the AGV of D1 asks for L1 before the crane is free at 385.
-    schedule = predict_yard(horizon, [[0, 2], [1]])
+    schedule = predict_yard(horizon, Schedule([[0, 2], [1]], []))
     assert schedule.crane_orders[2] == [1, 4, 3]
     assert time_schedule(horizon, schedule).start_s[[1, 4, 3]].tolist() == [210, 545, 560]

@@ -33,16 +33,16 @@ def test_proposals_that_deadlock_are_cut_off(seed):
 def test_critical_paths_bound_the_times_of_every_other_schedule(seed):
     horizon, start = varied_horizon(seed, "fixed", agvs=3, tuned=True)
     ranges = prepare_ranges(ExactTask(horizon, start, "benders", 60), math.inf)
-    benders, draws = Benders(ranges, math.inf), ranges.network.draws
+    benders, draws = Benders(ranges, math.inf), horizon.draws
     links, routing = benders.start_links, benders.routing
     paths = benders.critical_paths(links, time_schedule(horizon, start, draws, cushioned=True))
-    handovers = ranges.moving < 2 * horizon.jobs
+    handovers = ranges.moving < horizon.work.size
     for other, cost in valid_schedules(horizon):
         if cost <= benders.cost:
-            routes = [[horizon.jobs + v, *route] for v, route in enumerate(other.routes)]
+            routes = [[horizon.trips + v, *route] for v, route in enumerate(other.routes)]
             taken = {(r[k], r[k + 1]) for r in routes for k in range(len(r) - 1)}
             dropped = np.array(
-                [(routing.predecessor[k], routing.job[k]) not in taken for k in links]
+                [(routing.predecessor[k], routing.trip[k]) not in taken for k in links]
             )
             least = (paths.start_s - paths.gain_s @ dropped)[handovers]
             times = time_schedule(horizon, other, draws, cushioned=True).start_s

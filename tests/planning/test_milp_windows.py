@@ -9,14 +9,16 @@ from agv_dispatch.planning.milp.solve import prepare_ranges
 from tests.enumeration import best_cost, varied_horizon
 
 
-def held_part(schedule, window):
+def held_part(horizon, schedule, window):
     links = {
         job: previous
         for agv, route in enumerate(schedule.routes)
         for previous, job in pairwise([f"AGV {agv}", *route])
         if job not in window
     }
-    return links, [[h for h in order if h // 2 not in window] for order in schedule.crane_orders]
+    return links, [
+        [e for e in o if horizon.work.trip[e] not in window] for o in schedule.crane_orders
+    ]
 
 
 @pytest.mark.parametrize("yard_order", ["fixed", "optimized", "first-come"])
@@ -28,7 +30,7 @@ def test_a_window_improves_a_long_horizon_and_holds_the_rest(backend, yard_order
         window = list(range(20 + 4 * seed, 25 + 4 * seed))
         result = solve_exact(ExactTask(horizon, start, backend, 60, window))
         assert (result.proven, result.bound) == (False, None)
-        assert held_part(result.schedule, window) == held_part(start, window)
+        assert held_part(horizon, result.schedule, window) == held_part(horizon, start, window)
         assert check(horizon, result.schedule) <= check(horizon, start)
         improved += check(horizon, result.schedule) < check(horizon, start)
     assert improved >= 2
@@ -37,7 +39,7 @@ def test_a_window_improves_a_long_horizon_and_holds_the_rest(backend, yard_order
 @pytest.mark.parametrize("seed", range(6))
 def test_a_window_of_every_job_finds_the_optimum(seed):
     horizon, start = varied_horizon(seed, "optimized")
-    result = solve_exact(ExactTask(horizon, start, "cp-sat", 60, list(range(horizon.jobs))))
+    result = solve_exact(ExactTask(horizon, start, "cp-sat", 60, list(range(horizon.trips))))
     assert check(horizon, result.schedule) == pytest.approx(best_cost(horizon), abs=2e-3)
 
 

@@ -9,6 +9,7 @@ from agv_dispatch.model.graph.horizon import Noise, Schedule
 from agv_dispatch.model.graph.noise import sample_noise
 from agv_dispatch.model.graph.objective import cost, realization_costs
 from agv_dispatch.model.graph.timing import time_schedule
+from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.sampling import realizations_for
 from agv_dispatch.offline.oneshot import answer_once, prepare_once
 from agv_dispatch.planning.planner import Options, plan
@@ -30,7 +31,12 @@ def searched(prepared, moves=3000):
 
 def draws(jobs, realizations=20, seed=0, shape=2.0):
     means, losses = np.full(2 * len(jobs), 100.0), np.full(2 * len(jobs), 20.0)
-    return sample_noise(jobs, means, losses, 0.2, realizations=realizations, seed=seed, shape=shape)
+    work = WorkBuilder()
+    for job in range(len(jobs)):
+        work.add_trip([work.add_stop((job,), crane, gives=crane == 0) for crane in (0, 1)])
+    return sample_noise(
+        work.build(jobs), means, losses, 0.2, realizations=realizations, seed=seed, shape=shape
+    )
 
 
 def test_published_cost_of_two_realizations():

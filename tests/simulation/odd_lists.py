@@ -10,7 +10,8 @@ from agv_dispatch.simulation import Breakdown, Scenario
 START = datetime(2026, 3, 1, tzinfo=UTC)
 
 
-def odd_scenario(seed, *, breakdowns=True, **settings):
+def odd_scenario(seed, *, breakdowns=True, real=False, **settings):
+    """A `real` one also has twins, buffers, laps and ships."""
     rng = random.Random(seed)
 
     def sometimes(value, share=0.2):
@@ -63,4 +64,27 @@ def odd_scenario(seed, *, breakdowns=True, **settings):
         Breakdown(rng.choice(agvs * 3 + quay + yard)["id"], rng.uniform(0, 1500), 400)
         for _ in range(rng.randrange(6) if breakdowns else 0)
     ]
+    if real:
+        terminal, jobs = _with_buffers_and_laps(rng, terminal), _with_twins(rng, terminal, jobs)
     return Scenario(terminal, jobs, faults, start=START)
+
+
+def _with_buffers_and_laps(rng, terminal):
+    sides = {
+        side: [c.model_copy(update={"buffer": rng.choice([0, 1, 2, 4])}) for c in cranes]
+        for side, cranes in terminal
+        if side.endswith("cranes")
+    }
+    laps = {c.id: {c.id: rng.choice([0, 60])} for cranes in sides.values() for c in cranes}
+    return terminal.model_copy(update=sides | {"travel_s": laps})
+
+
+def _with_twins(rng, terminal, singles):
+    jobs = []
+    for single in singles:
+        jobs.append(single.model_copy(update={"vessel": rng.choice([None, "A", "B"])}))
+        if rng.random() < 0.4:
+            block = rng.choice(terminal.yard_cranes).id
+            twin = {"id": f"{single.id}b", "twin_of": single.id, "yard_crane": block, "agv": None}
+            jobs.append(single.model_copy(update=twin))
+    return jobs

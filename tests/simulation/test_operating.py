@@ -71,13 +71,13 @@ def test_an_unreliable_link_repeats_and_shuffles_but_loses_nothing():
 
 
 @pytest.mark.parametrize("yard_order", ["optimized", "fixed", "first-come"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_dispatcher_gets_through_odd_lists(seed, yard_order):
-    scenario = odd_scenario(seed, yard_order=yard_order, solver="search")
+    scenario = odd_scenario(seed, real=seed >= 3, yard_order=yard_order, solver="search")
     service = Wiretap(scenario)
     score = play(scenario, seed, service, link=Link(tick_s=60))
     assert service.statuses() == {"done"}
-    assert score.makespan_s >= score.limit_s - 1e-6
+    assert score.ship_time_s >= score.limit_s - 1e-6
 
 
 def test_the_dispatcher_can_be_told_another_terminal_than_the_true_one():
@@ -91,6 +91,11 @@ def _drop_later(answer, earlier):
     return {"assignments": []} if earlier else {}
 
 
+def _release_five(answer, _):
+    first = answer.assignments[0]
+    return {"assignments": [first.model_copy(update={"job": job.id}) for job in CALL.jobs[:5]]}
+
+
 def _withdraw_later(answer, earlier):
     withdrawn = [Withdrawal(job=m.job, agv=m.agv, reason="operator") for m in answer.assignments]
     return {"assignments": [], "withdrawn": withdrawn} if earlier else {}
@@ -100,7 +105,7 @@ def _withdraw_later(answer, earlier):
     ("tamper", "cause"),
     [
         (lambda a, _: {"assignments": a.assignments[:1] * 2}, "released 2 times"),
-        (lambda a, _: {"assignments": a.assignments[:1] * 5}, "over 4"),
+        (_release_five, "over 4"),
         (lambda a, before: {"assignments": [*before, a][0].assignments}, "pick-up was reported"),
         (lambda a, _: {"yard_orders": {"YC1": [job.id for job in CALL.jobs]}}, "not its job"),
         (lambda a, _: {"assignments": []}, "no work was done"),

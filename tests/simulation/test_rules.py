@@ -21,9 +21,9 @@ CALL = Scenario(TERMINAL, JOBS)
 
 @pytest.mark.parametrize("rule", RULES)
 def test_no_odd_list_stalls_a_rule_or_beats_the_limit(rule):
-    for seed in range(150):
-        score = play_rule(odd_scenario(seed), seed, rule)
-        assert score.makespan_s >= score.limit_s - 1e-6, seed
+    for seed in range(300):
+        score = play_rule(odd_scenario(seed, real=seed >= 150), seed, rule)
+        assert score.ship_time_s >= score.limit_s - 1e-6, seed
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -60,8 +60,8 @@ def test_full_memory_refuses_writes_and_damages_nothing(store, server):
 
 
 def test_a_newer_format_is_refused_by_name(store_url, server):
-    server.client.set(redis_store.FORMAT_KEY, 2)
-    with pytest.raises(Unreadable, match=r"has format 2.*up to format 1"):
+    server.client.set(redis_store.FORMAT_KEY, 3)
+    with pytest.raises(Unreadable, match=r"has format 3.*up to format 2"):
         open_store(store_url)
 
 

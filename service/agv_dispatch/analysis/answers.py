@@ -10,7 +10,7 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.fields import Message, Time
 
 Resource = Literal["quay", "yard", "fleet"]
-Cause = Literal["own-work", "other-quay-cranes", "yard", "fleet", "not-before"]
+Cause = Literal["own-work", "other-quay-cranes", "yard", "fleet", "not-before", "buffer"]
 StepKind = Literal["fetch", "put-away", "handover", "drive-empty", "drive-loaded", "busy", "held"]
 ErrorSeconds = Annotated[
     float,
@@ -92,6 +92,8 @@ class Wait(Message):
     job: str
     agv: str
     wait_s: float
+    full_buffer: str | None = None
+    """The crane whose full buffer holds the lift up: this one, or else the nearest on the path."""
     path: list[PathStep]
     """The critical path to the late AGV's arrival, back to this crane's own work or 16 steps."""
 
@@ -102,7 +104,8 @@ class CraneWaits(Message):
     cause: Cause | None
     """What takes most of the critical path, the crane's own work aside. Null with no wait."""
     critical_path_s: dict[Cause, float]
-    """What the critical path to the crane's last handover consists of."""
+    """What the critical path to the crane's last lift consists of. What goes on while a crane or
+    an AGV on it waits for a slot counts as `buffer`."""
     longest: Wait | None
 
 

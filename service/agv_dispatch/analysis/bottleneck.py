@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 from statistics import fmean
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from agv_dispatch.analysis.answers import Bottleneck, Resource, ResourceCircuit
 from agv_dispatch.model import maxplus
 from agv_dispatch.model.job import Job
+from agv_dispatch.model.twins import in_trips
 from agv_dispatch.state.learning import MeanTimes
 
 # The matrix has a node for a handover at the quay and one for a handover in the yard.
@@ -23,19 +25,21 @@ class Workload:
     """What a queue of at least one job asks of the equipment, on mean times."""
 
     jobs: int
+    trips: int  # twins share one, and its lift at the quay
     quay_moves_s: dict[str, list[float]]  # by working crane, each with its handover
     yard_moves_s: dict[str, list[float]]
-    loaded_s: float  # an AGV's mean drive with a container, and both handovers
+    loaded_s: float  # an AGV's mean drive with containers, and its handovers
     return_s: float  # its mean drive back
 
     @property
     def quay_cycle_s(self) -> float:
-        return sum(map(sum, self.quay_moves_s.values())) / self.jobs
+        return sum(map(sum, self.quay_moves_s.values())) / self.trips
 
     @property
     def crane_pace_s(self) -> float:
-        """What the busiest crane of all needs for each move of the queue."""
-        return max(map(sum, [*self.quay_moves_s.values(), *self.yard_moves_s.values()])) / self.jobs
+        """What the busiest crane of all needs for each trip of the queue."""
+        moves_s = [*self.quay_moves_s.values(), *self.yard_moves_s.values()]
+        return max(map(sum, moves_s)) / self.trips
 
     @property
     def agv_cycle_s(self) -> float:
@@ -53,23 +57,30 @@ def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
     handover_s = {crane.id: crane.handover_s for crane in means.layout.cranes}
     quay: dict[str, list[float]] = defaultdict(list)
     yard: dict[str, list[float]] = defaultdict(list)
-    for job in jobs:
-        for moves, crane in ((quay, job.quay_crane), (yard, job.yard_crane)):
-            moves[crane].append(means.handling_s(job, crane) + handover_s[crane])
-    trips = [(job.pickup_crane, job.dropoff_crane) for job in jobs]
-    loaded_s = fmean(handover_s[a] + means.drive_s(a, b) + handover_s[b] for a, b in trips)
-    return Workload(len(jobs), quay, yard, loaded_s, fmean(means.drive_s(b, a) for a, b in trips))
+    loaded, back = [], []
+    for trip in in_trips(jobs):
+        crane = trip[0].quay_crane
+        quay[crane].append(means.handling_s(trip[0], crane) + handover_s[crane])
+        blocks = [job.yard_crane for job in trip]
+        for job, block in zip(trip, blocks, strict=True):
+            yard[block].append(means.handling_s(job, block) + handover_s[block])
+        orders = (blocks, blocks[::-1])
+        ways = [[*order, crane] if trip[0].kind == "load" else [crane, *order] for order in orders]
+        drive_s, way = min((sum(starmap(means.drive_s, pairwise(way))), way) for way in ways)
+        loaded.append(drive_s + sum(handover_s[stop] for stop in way))
+        back.append(means.drive_s(way[-1], way[0]))
+    return Workload(len(jobs), len(loaded), quay, yard, fmean(loaded), fmean(back))
 
 
 def find_bottleneck(work: Workload, agvs: int, empty_s: float | None = None) -> Bottleneck:
-    """`empty_s` is the mean drive between two jobs. By default an AGV drives all the way back."""
+    """`empty_s` is the mean drive between two trips. By default an AGV drives all the way back."""
     empty_s = work.return_s if empty_s is None else empty_s
     quay, quay_moves = max(work.quay_moves_s.items(), key=lambda crane: sum(crane[1]))
     yard, yard_moves = max(work.yard_moves_s.items(), key=lambda crane: sum(crane[1]))
     none = maxplus.NO_ARC
     cranes = np.array([[sum(quay_moves), none], [none, sum(yard_moves)]]) / work.jobs
     # A circuit of two arcs spans two moves, so each arc counts twice.
-    fleet = np.array([[none, empty_s], [work.loaded_s, none]]) * 2 / agvs
+    fleet = np.array([[none, empty_s], [work.loaded_s, none]]) * 2 / agvs * work.trips / work.jobs
     matrix = maxplus.add(cranes, fleet)
     critical = maxplus.critical_circuit(matrix)
     cycles = [(quay, fmean(quay_moves)), (yard, fmean(yard_moves)), (None, work.loaded_s + empty_s)]

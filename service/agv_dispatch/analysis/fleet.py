@@ -13,9 +13,10 @@ from agv_dispatch.analysis.bottleneck import Workload
 from agv_dispatch.model import limits
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.twins import in_trips
 from agv_dispatch.simulation import BrokenPromise, Link, Scenario, play, with_fleet, with_settings
 from agv_dispatch.simulation.site import Site
-from agv_dispatch.state.learning import MeanTimes, configured_loss_s
+from agv_dispatch.state.learning import MeanTimes
 
 # Of the fleet that would just keep up with the cranes if nothing ever queued.
 _SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
@@ -37,33 +38,34 @@ def fleet_sizes(work: Workload, agvs: int) -> list[int]:
 
 def sample_queue(jobs: list[Job], most: int | None = None) -> list[Job]:
     """Stretches from all along each quay crane's sequence, so that its phases and share stay."""
-    sequences = defaultdict(list)
-    for k, job in enumerate(jobs):
-        sequences[job.quay_crane].append(k)
+    sequences, trips = defaultdict(list), in_trips(jobs)
+    for k, trip in enumerate(trips):
+        sequences[trip[0].quay_crane].append(k)
     share = min(1.0, (most or min(_MOST_JOBS, _JOBS_PER_QUAY_CRANE * len(sequences))) / len(jobs))
     kept: list[int] = []
     for sequence in sequences.values():
         parts = np.array_split(np.array(sequence), _STRETCHES)
         lengths = map(len, np.array_split(np.arange(math.ceil(share * len(sequence))), _STRETCHES))
         kept += [k for part, length in zip(parts, lengths, strict=True) for k in part[:length]]
-    return [jobs[k] for k in sorted(kept)]
+    return [job for k in sorted(kept) for job in trips[k]]
 
 
 class FleetTrial:
-    """The sample on a terminal where all is free at once, and no job is pinned or held."""
+    """The sample as one ship's, with all free at once, and no job pinned or held."""
 
     def __init__(self, jobs: list[Job], means: MeanTimes, work: Workload) -> None:
         self.terminal = _free_terminal(means)
         self.travel_factor = 1 + self.terminal.settings.travel_loss
 
         def least_s(job: Job, crane: str) -> float:
-            return max(0.0, means.handling_s(job, crane) - configured_loss_s(means.layout, crane))
+            return max(0.0, means.handling_s(job, crane) - means.layout.loss_s(crane))
 
         self.jobs = [
             job.model_copy(
                 update={
                     "agv": None,
                     "not_before": None,
+                    "vessel": None,
                     "quay_handling_s": least_s(job, job.quay_crane),
                     "yard_handling_s": least_s(job, job.yard_crane),
                 }
@@ -112,7 +114,7 @@ def _free_terminal(means: MeanTimes) -> Terminal:
         factor = 1 + learned / (1 + terminal.settings.travel_loss)
         places, rows = (
             list(layout.place_index),
-            (layout.travel_s * factor).clip(0, limits.DURATION_S),
+            ((layout.travel_s + np.diag(layout.lap_s)) * factor).clip(0, limits.DURATION_S),
         )
         changes["travel_s"] = {
             place: dict(zip(places, row, strict=True))

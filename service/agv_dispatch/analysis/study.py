@@ -25,7 +25,6 @@ from agv_dispatch.analysis.wording import summarize
 from agv_dispatch.model.graph.noise import sample_noise
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.sampling import realizations_for
-from agv_dispatch.state.learning import configured_loss_s
 
 _DRAWS_FOR_DEVIATION = 400
 
@@ -62,11 +61,12 @@ def analyze(
         fleet = _fleet_size(subject, work, curve, len(sample))
         if subject.agvs:
             empty_s = next((p.empty_travel_s for p in curve if p.agvs == subject.agvs), None)
+            empty_s = empty_s and empty_s * work.jobs / work.trips
             bottleneck = find_bottleneck(work, subject.agvs, empty_s)
     if subject.plan:
         waits = PlanWaits(
             plan_version=subject.plan_version,
-            jobs=subject.plan.horizon.jobs,
+            jobs=len(subject.plan.horizon.work.job_ids),
             quay_cranes=explain_waits(*subject.plan, subject.now),
         )
     analysis = Analysis(
@@ -99,14 +99,14 @@ def _fleet_size(
 def _sampling(subject: Subject, precision: Precision) -> Sampling | None:
     layout = subject.means.layout
     settings = layout.terminal.settings
-    losses = np.array([configured_loss_s(layout, crane.id) for crane in layout.cranes])
+    losses = np.array([layout.loss_s(crane.id) for crane in layout.cranes])
     if subject.first_horizon is None or not (settings.travel_loss or losses.any()):
         return None
     horizon, schedule = subject.first_horizon
     noise = sample_noise(
-        horizon.job_ids,
+        horizon.work,
         horizon.handling_s,
-        np.minimum(losses[horizon.crane], horizon.handling_s),
+        np.minimum(losses[horizon.work.crane], horizon.handling_s),
         settings.travel_loss,
         realizations=_DRAWS_FOR_DEVIATION,
         seed=settings.seed,

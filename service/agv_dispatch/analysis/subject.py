@@ -16,6 +16,7 @@ from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.offline.shifting import shift_through, solve_with
 from agv_dispatch.simulation import with_fleet, with_settings
+from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.learning import MeanTimes, mean_times
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -44,16 +45,23 @@ def live_subject(state: TerminalState, wall: float) -> Subject:
     """The plan is the last one, carried forward to the present as the next dispatch would."""
     situation = prepare(state, DispatchRequest(), wall)
     planned = Planned(situation.horizon, situation.start)
-    has_plan = state.dispatched is not None and situation.horizon.jobs
+    has_plan = state.dispatched is not None and situation.horizon.trips
     return Subject(
         now=situation.now,
-        jobs=[facts.job for facts in state.jobs if state.is_open(facts)],
+        jobs=[_as_it_goes(state, facts) for facts in state.jobs if state.is_open(facts)],
         means=mean_times(state),
         agvs=len(state.agvs) - len(situation.out_of_service),
         plan_version=state.plan_version,
         plan=planned if has_plan else None,
         first_horizon=planned if has_plan else None,
     )
+
+
+def _as_it_goes(state: TerminalState, facts: JobFacts) -> Job:
+    """A job whose twin is gone is a single."""
+    if facts.job.twin_of and len(state.trip(facts)) == 1:
+        return facts.job.model_copy(update={"twin_of": None})
+    return facts.job
 
 
 def requested_subject(
@@ -75,7 +83,9 @@ def requested_subject(
     jobs, means = [facts.job for facts in state.jobs], mean_times(state)
     if not (jobs and agvs):
         return Subject(now, jobs, means, agvs)
-    state, _ = queued_state(request.model_copy(update={"jobs": _front(jobs)}), wall)
+    priorities, front = state.priorities, {"jobs": _front(jobs), "vessels": {}}
+    state, _ = queued_state(request.model_copy(update=front), wall)
+    state.priorities = priorities
     first = prepare(state, DispatchRequest(), now)
     solve = solve_with(search_moves=_SEARCH_MOVES, stop=stop)
     first_horizon = Planned(first.horizon, solve(first, 0.0).schedule)
@@ -88,6 +98,6 @@ def _front(jobs: list[Job]) -> list[Job]:
     seen: Counter[str] = Counter()
     turns = []
     for k, job in enumerate(jobs):
-        seen[job.quay_crane] += 1
+        seen[job.quay_crane] += not job.twin_of
         turns.append((seen[job.quay_crane], k))
     return [jobs[k] for k in sorted(k for _, k in sorted(turns)[: limits.HORIZON_JOBS])]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice, takewhile
 from typing import NamedTuple, get_args
 
@@ -10,19 +12,30 @@ import numpy as np
 
 from agv_dispatch.analysis.answers import Cause, CraneWaits, PathStep, StepKind, Wait
 from agv_dispatch.model.fields import moment
+from agv_dispatch.model.graph.arcs import Kind
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.planning.solution import TOLERANCE
 
 _STEPS_LISTED = 16
+# Of arcs that are equally late, the last of these is named.
+_ON_A_TIE = [Kind.SLOT, Kind.STORED, Kind.VEHICLE, Kind.CRANE, Kind.CALL]
 
 
 class _Step(NamedTuple):
     kind: StepKind
-    handover: int  # the one that it belongs or leads to
+    event: int  # the one that it belongs or leads to
     at_crane: bool  # or else its AGV does it
     start_s: float
     end_s: float
+    # Of the next wait for a slot on the path: the crane, and when that wait began.
+    full_buffer: int = NONE
+    full_from_s: float = math.inf
+
+    @property
+    def buffer_s(self) -> float:
+        return max(0.0, self.end_s - max(self.start_s, self.full_from_s))
 
 
 def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[CraneWaits]:
@@ -35,7 +48,8 @@ def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[Cran
             continue
         shares: dict[Cause, float] = dict.fromkeys(get_args(Cause), 0.0)
         for step in _critical_path(horizon, timing, order[-1]):
-            shares[_cause(horizon, step, crane)] += step.end_s - step.start_s
+            shares[_cause(horizon, step, crane)] += step.end_s - step.start_s - step.buffer_s
+            shares["buffer"] += step.buffer_s
         worst, cause, longest = order[int(waits_s[order].argmax())], None, None
         if waits_s[worst] >= TOLERANCE:
             cause = max((c for c in shares if c != "own-work"), key=shares.__getitem__)
@@ -52,29 +66,37 @@ def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[Cran
     return explained
 
 
-def _explain_wait(horizon: Horizon, timing: Timing, h: int, wait_s: float, now: float) -> Wait:
-    crane, agvs = horizon.crane.item(h), timing.precedence.agv
+def _explain_wait(horizon: Horizon, timing: Timing, lift: int, wait_s: float, now: float) -> Wait:
+    work, crane = horizon.work, horizon.work.crane.item(lift)
     foreign = takewhile(
-        lambda step: _cause(horizon, step, crane) != "own-work", _critical_path(horizon, timing, h)
+        lambda step: _cause(horizon, step, crane) != "own-work",
+        _critical_path(horizon, timing, lift),
     )
+    steps = list(islice((step for step in foreign if step.end_s > step.start_s), _STEPS_LISTED))
     path = [
         PathStep(
             kind=step.kind,
-            by=horizon.crane_ids[horizon.crane[step.handover]]
+            by=horizon.crane_ids[work.crane[step.event]]
             if step.at_crane
-            else horizon.agv_ids[agvs[step.handover]],
-            job=None if step.kind == "busy" else horizon.job_ids[step.handover // 2],
+            else horizon.agv_ids[timing.agv[step.event]],
+            job=None if step.kind == "busy" else work.job_id(step.event),
             start_at=moment(now + step.start_s),
             duration_s=round(step.end_s - step.start_s, 3),
         )
-        for step in islice((s for s in foreign if s.end_s > s.start_s), _STEPS_LISTED)
+        for step in reversed(steps)
     ]
-    job, agv = horizon.job_ids[h // 2], horizon.agv_ids[agvs[h]]
-    return Wait(job=job, agv=agv, wait_s=round(wait_s, 3), path=path[::-1])
+    full = (horizon.crane_ids[step.full_buffer] for step in steps if step.buffer_s)
+    return Wait(
+        job=work.job_id(lift),
+        agv=horizon.agv_ids[timing.agv[lift]],
+        wait_s=round(wait_s, 3),
+        full_buffer=next(full, None),
+        path=path,
+    )
 
 
 def _cause(horizon: Horizon, step: _Step, quay_crane: int) -> Cause:
-    crane = horizon.crane.item(step.handover)
+    crane = horizon.work.crane.item(step.event)
     if step.kind == "held":
         return "not-before"
     if not step.at_crane:
@@ -84,30 +106,36 @@ def _cause(horizon: Horizon, step: _Step, quay_crane: int) -> Cause:
     return "own-work" if crane == quay_crane else "other-quay-cranes"
 
 
-def _critical_path(horizon: Horizon, timing: Timing, h: int) -> Iterator[_Step]:
-    """The unbroken chain of work that ends at the start of `h`, latest first."""
-    links = timing.precedence
+def _critical_path(horizon: Horizon, timing: Timing, event: int) -> Iterator[_Step]:
+    """The unbroken chain of work that ends at the start of `event`, latest first."""
+    work, arcs, start_s = horizon.work, timing.arcs, [*timing.start_s.tolist(), 0.0]
+    step, full_from_s, kinds = partial(_Step), math.inf, arcs.kind.tolist()
+
+    def ready_s(arc: int) -> float:
+        return float(start_s[arcs.earlier[arc]] + arcs.lag_s[arc, 0])
+
     while True:
-        start, crane_ready = timing.start_s.item(h), timing.crane_ready_s.item(h)
-        arrival = timing.agv_ready_s.item(h)
-        if start > max(crane_ready, arrival):
-            yield _Step("held", h, True, 0.0, start)
+        arc = max(timing.into[event], key=lambda a: (ready_s(a), _ON_A_TIE.index(kinds[a])))
+        kind, before, start = kinds[arc], arcs.earlier.item(arc), start_s[event]
+        if start > ready_s(arc):
+            yield step("held", event, True, 0.0, start)
             return
-        agv_free = arrival - timing.drive_s.item(h)
-        at_crane, free = crane_ready >= arrival, crane_ready
-        if not at_crane:
-            free = agv_free
-            yield _Step("drive-loaded" if h % 2 else "drive-empty", h, False, free, arrival)
-        elif h % 2 == 0:
-            free = crane_ready - horizon.handling_s.item(h)
-            yield _Step("fetch", h, True, free, crane_ready)
-            at_crane = not (horizon.fetch_awaits_agv[h] and free - agv_free < TOLERANCE)
-        before = links.crane_previous[h] if at_crane else links.agv_previous[h]
-        if before < 0:
-            yield _Step("busy", h, at_crane, min(0.0, free), free)
+        free, at_crane = start, kind == Kind.CRANE
+        if kind == Kind.SLOT:
+            ready = min(timing.crane_ready_s.item(event), timing.agv_ready_s.item(event))
+            full_from_s = min(full_from_s, max(ready, horizon.earliest_s.item(event)))
+            step = partial(_Step, full_buffer=work.crane.item(event), full_from_s=full_from_s)
+        elif kind == Kind.VEHICLE:
+            free -= timing.drive_s.item(event)
+            drive: StepKind = "drive-empty" if timing.empty_s[event] else "drive-loaded"
+            yield step(drive, event, False, free, start)
+        elif kind != Kind.STORED and work.gives[event]:
+            free -= horizon.handling_s.item(event)
+            yield step("fetch", event, True, free, start)
+        if before == NONE:
+            yield step("busy", event, at_crane, min(0.0, free), free)
             return
-        h, start = before, timing.start_s.item(before)
-        end = start + horizon.handover_s.item(horizon.crane.item(h))
-        if at_crane and h % 2:
-            yield _Step("put-away", h, True, end, free)
-        yield _Step("handover", h, True, start, end)
+        event, end = before, start_s[before] + horizon.handover_s.item(work.crane[before])
+        if at_crane and not work.gives[event]:
+            yield step("put-away", event, True, end, free)
+        yield step("handover", event, bool(work.is_lift[event]), start_s[event], end)

@@ -21,6 +21,7 @@ CAUSES: dict[Cause, str] = {
     "yard": "the yard cranes",
     "fleet": "the AGVs' drives",
     "not-before": "a job's not_before",
+    "buffer": "a full buffer",
 }
 # A simulation below this share of the limit is held back by more than one circuit.
 _WELL_BELOW = 0.85

@@ -22,6 +22,7 @@ from agv_dispatch.api.routes import (
     plans,
     stream,
     terminals,
+    vessels,
     webhooks,
 )
 from agv_dispatch.api.routing import GuardedRoute
@@ -30,6 +31,7 @@ from agv_dispatch.api.spec.openapi import describe
 _ROUTERS = [
     terminals.router,
     jobs.router,
+    vessels.router,
     events.router,
     plans.router,
     explanations.router,

@@ -20,6 +20,7 @@ from agv_dispatch.api.access import access_for, authorize
 from agv_dispatch.api.reading.bodies import BoundedRequest, read_message
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.fields import Id
 from agv_dispatch.model.layout import unknown_name
 
 TERMINAL = "/v1/terminals/{t}"
@@ -47,6 +48,7 @@ TerminalName = Annotated[
 PathId = Annotated[
     str, Path(description="Percent-encoded, so a slash is `%2F`.", max_length=limits.ID_CHARS)
 ]
+NewId = Annotated[Id, Path(description="Percent-encoded, so a slash is `%2F`.")]
 
 
 class GuardedRoute(APIRoute):

@@ -50,6 +50,7 @@ def analyze(
     now: Annotated[str | None, option("When work starts. By default the present.", "TIME")] = None,
     yard_order: inputs.YardOrder = None,
     seed: Annotated[int | None, option("Of the search and of the simulated delays.", "N")] = None,
+    priority: inputs.Priority = None,
     travel: inputs.Travel = None,
     travel_unit: inputs.TravelUnit = None,
     speed: inputs.Speed = None,
@@ -91,7 +92,8 @@ def analyze(
     )
     terminal = inputs.override(terminal, solver="search", yard_order=yard_order, seed=seed)
     inputs.load_solvers(terminal)
-    request = SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs)
+    vessels = inputs.read_priorities(priority, jobs)
+    request = SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs, vessels=vessels)
     began = time.monotonic()
     with progress_bar("Per cent analysed", 100) as show:
         result = study.analyze(
@@ -172,7 +174,7 @@ def _print_curve(fleet: FleetSize, jobs: int) -> None:
 def _print_waits(waits: PlanWaits) -> None:
     say(f"\nIn a plan for {waits.jobs:,} jobs, minutes of waiting and of each critical path:")
     print_table(
-        ["Crane", "Waits", "Own work", "Other quay", "Yard", "Fleet", "Not before"],
+        ["Crane", "Waits", "Own work", "Other quay", "Yard", "Fleet", "Not before", "Buffer"],
         [
             [c.crane, *(f"{s / 60:,.1f}" for s in (c.wait_s, *c.critical_path_s.values()))]
             for c in waits.quay_cranes

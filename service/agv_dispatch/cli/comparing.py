@@ -12,6 +12,7 @@ _OURS = "agv-dispatch"
 # By field of a score: its heading, and what its value is divided by for the table.
 _FIGURES = {
     "makespan_s": ("Makespan\n(min)", 60),
+    "ship_time_s": ("Mean ship\ntime (min)", 60),
     "moves_per_crane_hour": ("Moves per\ncrane hour", 1),
     "crane_wait_s": ("Crane waits\n(s a move)", 1),
     "empty_travel_s": ("Empty travel\n(s a move)", 1),
@@ -25,7 +26,7 @@ class Comparison:
     figures: dict[str, dict[str, Spread]]  # by dispatcher and field
     limit_s: Spread
     best_rule: str
-    shorter_percent: Spread  # our makespan against the best rule's, seed by seed
+    shorter_percent: Spread  # our ship time against the best rule's, seed by seed
 
 
 def compare(scenario: Scenario, ours: dict[int, Score]) -> Comparison:
@@ -36,9 +37,9 @@ def compare(scenario: Scenario, ours: dict[int, Score]) -> Comparison:
         name: {field: spread([getattr(score, field) for score in runs]) for field in _FIGURES}
         for name, runs in scores.items()
     }
-    best = min(RULES, key=lambda rule: figures[rule]["makespan_s"].mean)
+    best = min(RULES, key=lambda rule: figures[rule]["ship_time_s"].mean)
     shorter = [
-        100 * (1 - mine.makespan_s / theirs.makespan_s) if theirs.makespan_s else 0.0
+        100 * (1 - mine.ship_time_s / theirs.ship_time_s) if theirs.ship_time_s else 0.0
         for mine, theirs in zip(ours.values(), scores[best], strict=True)
     ]
     limit_s = spread([score.limit_s for score in ours.values()])
@@ -53,11 +54,13 @@ def print_comparison(result: Comparison, as_json: bool, saved: Saved | None = No
     if as_json:
         print_json(_as_json(result, saved))
         return
-    fleet = len(result.scenario.terminal.agvs)
-    header = ["", *(heading for heading, _ in _FIGURES.values()), "AGVs\nsaved" if saved else ""]
+    fleet, several = len(result.scenario.terminal.agvs), len(result.scenario.ships) > 1
+    hidden = "makespan_s" if several else "ship_time_s"
+    shown = {field: column for field, column in _FIGURES.items() if field != hidden}
+    header = ["", *(heading for heading, _ in shown.values()), "AGVs\nsaved" if saved else ""]
     rows = []
     for name, figures in result.figures.items():
-        cells = [_text(figures[field], unit) for field, (_, unit) in _FIGURES.items()]
+        cells = [_text(figures[field], unit) for field, (_, unit) in shown.items()]
         rows.append([name, *cells, _saved_text(saved[name]) if saved and name in saved else ""])
     rows.append(["if no quay crane waited", _text(result.limit_s, 60), "", "", "", ""])
     say()
@@ -65,7 +68,8 @@ def print_comparison(result: Comparison, as_json: bool, saved: Saved | None = No
     gain = result.shorter_percent
     change = f"{abs(gain.mean):.1f}%" + ("" if gain.sd is None else f" ± {gain.sd:.1f}")
     direction = "sooner" if gain.mean >= 0 else "later"
-    say(f"\nThe quay is done {change} {direction} than with the best rule ({result.best_rule}).")
+    done = "The ships are done" if several else "The quay is done"
+    say(f"\n{done} {change} {direction} than with the best rule ({result.best_rule}).")
     if saved:
         say(f"AGVs saved: how many more the rule needs to end within {MATCH_MARGIN:.0%} of us.")
         if any(None in counts for counts in saved.values()):
@@ -89,6 +93,7 @@ def _as_json(result: Comparison, saved: Saved | None) -> dict[str, object]:
         "simulated": True,
         "jobs": len(scenario.jobs),
         "agvs": len(scenario.terminal.agvs),
+        "ships": len(scenario.ships),
         "seeds": result.seeds,
         "losses": settings.model_dump(include={"travel_loss", "quay_loss_s", "yard_loss_s"}),
         "ours": figures.pop(_OURS),

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from agv_dispatch.simulation.operating import Service
     from agv_dispatch.simulation.site import Site
 
-# Quay cranes, blocks, AGVs and jobs, and the time limit of a plan.
-_SIZES = {"small": (2, 5, 6, 16, 0.05), "large": (10, 25, 40, 400, 0.1)}
+# Ships, quay cranes, blocks, AGVs and quay lifts, and the time limit of a plan.
+_SIZES = {"small": (2, 2, 5, 6, 16, 0.05), "large": (3, 10, 25, 44, 320, 0.1)}
+_TWIN_SHARE = 0.25
 _NAME = "demo"
 _WATCHED_SPEED = 20  # simulated seconds in a real one
 
@@ -29,26 +30,29 @@ def demo(
         bool, typer.Option("--watch", help="Show the call on the board, at a pace to follow.")
     ] = False,
     size: Annotated[
-        Literal["small", "large"], typer.Option(help="16 jobs on 2 quay cranes, or 400 on 10.")
+        Literal["small", "large"], typer.Option(help="16 lifts on 2 quay cranes, or 320 on 10.")
     ] = "large",
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the jobs and the delays.")] = 1,
     as_json: JsonFlag = False,
 ) -> None:
-    """Play a simulated vessel call against the real service.
+    """Play a simulated call of several ships against the real service.
 
     It starts a service of its own on this machine, prints the result beside those of the usual
     rules, and leaves nothing behind.
     """
-    quay_cranes, blocks, agvs, jobs, time_limit_s = _SIZES[size]
-    note(f"A call of {jobs} moves: {quay_cranes} quay cranes, {blocks} blocks and {agvs} AGVs.")
+    ships, quay_cranes, blocks, agvs, lifts, time_limit_s = _SIZES[size]
+    note(
+        f"{ships} ships with {lifts} lifts, some of twins:"
+        f" {quay_cranes} quay cranes, {blocks} blocks and {agvs} AGVs."
+    )
     note("Starting the service. Its first start on a machine compiles for some seconds.")
     from agv_dispatch.cli.comparing import compare, print_comparison
     from agv_dispatch.cli.own_service import own_service
-    from agv_dispatch.simulation import Scenario, perpendicular_terminal, vessel_call
+    from agv_dispatch.simulation import Scenario, perpendicular_terminal, several_ships
     from agv_dispatch.simulation.remote import remote_terminal
 
     terminal = perpendicular_terminal(quay_cranes, blocks, agvs, time_limit_s=time_limit_s)
-    scenario = Scenario(terminal, vessel_call(terminal, jobs, "half", seed))
+    scenario = Scenario(terminal, several_ships(terminal, lifts, ships, _TWIN_SHARE, seed))
     clean_up_when_killed()
     with own_service() as url, remote_terminal(url, scenario.as_told(), name=_NAME) as service:
         if watch:

@@ -14,6 +14,7 @@ from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
     from agv_dispatch.model.job import Job
+    from agv_dispatch.model.requests import VesselSettings
     from agv_dispatch.model.terminal import Terminal
 
 _SKIPPED_ROWS_NAMED = 5
@@ -54,6 +55,9 @@ YardOrder = Annotated[
     option("We order the yard cranes' work, they keep queue order, or they choose themselves."),
 ]
 Realizations = Annotated[int | None, option("Plan for this many draws of the delays.", "R")]
+Priority = Annotated[
+    list[str] | None, option("What a ship's time counts, as Maren=3. By default 1.", "SHIP=N")
+]
 SearchMoves = Annotated[
     int | None,
     typer.Option(
@@ -78,7 +82,7 @@ def read_files(
     time_zone: str | None = None,
     decimal: Decimal = None,
 ) -> tuple[Terminal, list[Job]]:
-    """Says on stderr which rows were skipped."""
+    """Says on stderr which rows were skipped, and what was assumed."""
     from agv_dispatch.files.load import load_jobs, load_terminal
 
     refuse_a_table(terminal_file)
@@ -103,6 +107,8 @@ def read_files(
         note(f"{jobs_file}: skipped row {skipped.row}: {skipped.detail}")
     if len(work.skipped) > _SKIPPED_ROWS_NAMED:
         note(f"{jobs_file}: skipped {len(work.skipped)} rows in all")
+    for assumed in work.notes:
+        note(f"{jobs_file}: {assumed}")
     if not work.jobs:
         raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
     return terminal, work.jobs
@@ -127,6 +133,24 @@ def override(terminal: Terminal, **options: object) -> Terminal:
         fault = explain(error.errors(), Settings)[0]
         flag = str(fault.field[0]).removesuffix("_s").replace("_", "-")
         raise Invalid(f"--{flag}: {fault.detail}") from None
+
+
+def read_priorities(texts: list[str] | None, jobs: list[Job]) -> dict[str, VesselSettings]:
+    from agv_dispatch.model import limits
+    from agv_dispatch.model.layout import unknown_name
+    from agv_dispatch.model.requests import VesselSettings
+
+    ships, vessels = {job.vessel for job in jobs if job.vessel}, {}
+    for text in texts or ():
+        ship, _, number = text.rpartition("=")
+        if ship and ship not in ships:
+            raise Invalid(f"--priority: {unknown_name('job of the ship', ship, ships)}")
+        try:
+            vessels[ship] = VesselSettings(priority=float(number) if ship else 0)
+        except ValueError:
+            hint = f"a ship, '=' and a number above 0, up to {limits.PRIORITY:,}"
+            raise Invalid(f"--priority takes {hint}, not {text!r}") from None
+    return vessels
 
 
 def read_time(text: str | None, flag: str) -> datetime | None:

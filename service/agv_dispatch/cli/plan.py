@@ -17,6 +17,7 @@ from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
     from agv_dispatch.model.answers import Plan
+    from agv_dispatch.model.job import Job
     from agv_dispatch.model.requests import SolveRequest
 
 # The largest horizon that the default time limit is meant for.
@@ -47,6 +48,7 @@ def plan(
     release_jobs: Annotated[
         int | None, option("Fix this many of them, then shift. By default half.", "M")
     ] = None,
+    priority: inputs.Priority = None,
     travel: inputs.Travel = None,
     travel_unit: inputs.TravelUnit = None,
     speed: inputs.Speed = None,
@@ -74,6 +76,7 @@ def plan(
     if as_json and as_csv:
         raise Invalid("choose one of --json and --csv")
     start = inputs.read_time(now, "--now")
+    vessels = {}
     if jobs_file:
         terminal, jobs = inputs.read_files(
             terminal_file,
@@ -93,6 +96,7 @@ def plan(
         inputs.refuse_a_table(terminal_file)
         request = load_request(terminal_file)
         terminal, jobs, start = request.terminal, request.jobs, start or request.now
+        vessels = request.vessels
     terminal = inputs.override(
         terminal,
         solver=solver,
@@ -106,7 +110,9 @@ def plan(
     if terminal.settings.horizon_jobs is None and not release_jobs:
         whole = 0 < len(jobs) <= _ONE_HORIZON_JOBS
         terminal = inputs.override(terminal, horizon_jobs=len(jobs) if whole else None)
-    result = _solve(SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs))
+    vessels = vessels | inputs.read_priorities(priority, jobs)
+    request = SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs, vessels=vessels)
+    result = _solve(request)
     if as_json:
         print(result.model_dump_json(indent=2, ensure_ascii=True))
     elif as_csv:
@@ -114,7 +120,7 @@ def plan(
 
         sys.stdout.buffer.write(schedule_csv(result).encode())
     else:
-        _print_plan(result)
+        _print_plan(result, jobs)
     if result.solve.status == "fallback":
         note("A solver gave no plan in time, so a rule stood in. Try a longer --time-limit.")
     if gantt:
@@ -128,13 +134,14 @@ def _solve(request: SolveRequest) -> Plan:
     from agv_dispatch.offline.shifting import plan_shifting
 
     inputs.load_solvers(request.terminal)
-    jobs = len(request.jobs)
-    shifts = (request.terminal.settings.horizon_jobs or 0) < jobs
-    with progress_bar("Jobs planned", jobs) if shifts else nullcontext(lambda done: None) as show:
+    trips = sum(not job.twin_of for job in request.jobs)
+    shifts = (request.terminal.settings.horizon_jobs or 0) < trips
+    label = "Jobs planned" if trips == len(request.jobs) else "Trips planned"
+    with progress_bar(label, trips) if shifts else nullcontext(lambda done: None) as show:
         return plan_shifting(request, time.time(), progress=lambda done, _: show(done))
 
 
-def _print_plan(result: Plan) -> None:
+def _print_plan(result: Plan, jobs: list[Job]) -> None:
     if not result.moves:
         say("There is no job to plan.")
         return
@@ -150,6 +157,13 @@ def _print_plan(result: Plan) -> None:
     say(f"\n{len(rows):,} moves in {minutes:.1f} min, from {result.now:%Y-%m-%d %H:%M:%S} UTC.")
     waits = ", ".join(f"{crane} {s / 60:.1f}" for crane, s in result.quay_wait_s.items())
     say(f"Minutes that the quay cranes wait for AGVs: {waits}.")
+    ships = {job.id: job.vessel for job in jobs}
+    ends = {
+        ships[move.job]: move.quay_lift_at
+        for move in sorted(result.moves, key=lambda m: m.quay_lift_at)
+    }
+    if named := [f"{ship} {at:{clock}}" for ship, at in ends.items() if ship]:
+        say(f"The ships' last lifts: {', '.join(named)}.")
     if risk := result.uncertainty:
         late = max(finish.p90_at for finish in risk.crane_finish.values())
         say(f"Of {risk.realizations} draws, each crane is done by {late:{clock}} in 9 out of 10.")

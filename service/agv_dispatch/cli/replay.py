@@ -87,7 +87,8 @@ def _agv(state: TerminalState, agv: str, home: str, has_orders: bool) -> Row:
     return {
         "id": agv,
         "state": "down" if facts.outage.down else "silent" if facts.silent else working,
-        "carries": cargo.job.id if cargo else None,
+        "carries": cargo[0].job.id if cargo else None,
+        **({"also_carries": cargo[1].job.id} if cargo[1:] else {}),
         "last_place": max(seen)[1] if seen else home,
         "down_until": _down_until(facts.outage),
     }

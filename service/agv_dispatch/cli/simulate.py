@@ -55,6 +55,7 @@ def simulate(
     search_moves: inputs.SearchMoves = None,
     yard_order: inputs.YardOrder = None,
     realizations: inputs.Realizations = None,
+    priority: inputs.Priority = None,
     travel: inputs.Travel = None,
     travel_unit: inputs.TravelUnit = None,
     speed: inputs.Speed = None,
@@ -100,7 +101,8 @@ def simulate(
         yard_order=yard_order,
         realizations=realizations,
     )
-    scenario = Scenario(terminal, jobs, start=begins)
+    priorities = {ship: v.priority for ship, v in inputs.read_priorities(priority, jobs).items()}
+    scenario = Scenario(terminal, jobs, start=begins, priorities=priorities)
     if scenario.stated_times and not begins:
         note(f"Work starts at {stamp(scenario.begins)}, the first time in the files; see --start.")
     if url is None:
@@ -165,6 +167,6 @@ def _count_saved(scenario: Scenario, ours: dict[int, Score]) -> Saved:
     with progress_bar("Rules tried on larger fleets", len(RULES) * len(ours)) as show:
         for rule in RULES:
             for seed, score in ours.items():
-                saved[rule].append(agvs_saved(scenario, seed, rule, score.makespan_s))
+                saved[rule].append(agvs_saved(scenario, seed, rule, score.ship_time_s))
                 show(sum(map(len, saved.values())))
     return saved

@@ -7,66 +7,87 @@ optimum is flat: near these values, the luck of one call outweighs any one of th
 from __future__ import annotations
 
 import math
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats, Horizon, Objective
+from agv_dispatch.model.graph.arrays import NONE, Floats
+from agv_dispatch.model.graph.horizon import Finish, Horizon, Objective
 from agv_dispatch.model.terminal import Settings
-from agv_dispatch.planning.construct import unhindered_starts
+from agv_dispatch.planning.due_times import unhindered_starts
 
 # The cost of one second.
-_QUAY_HANDOVER = 0.2
-_YARD_HANDOVER = 0.004
+_QUAY_LIFT = 0.2
+_OTHER_EVENT = 0.004
 _LAST_OF_A_CRANE = 0.6
-_LAST_OF_THE_QUAY = 1.1
+_LAST_OF_A_SHIP = 1.1
 _EMPTY_TRAVEL = 0.01
-# A handover this far ahead counts 1/e as much: its delay can still be planned away.
+# A lift this far ahead counts 1/e as much: its delay can still be planned away.
 _FADE_S = 350.0
-# A crane that would finish this much sooner than the last one is 1/e as urgent, down to the least.
+# A crane that would finish this much sooner than its ship is 1/e as urgent, down to the least.
 _SLACK_S, _LEAST_URGENCY = 260.0, 0.15
 _CUSHION_PER_SPREAD = 0.85
 
 
-def closed_loop_objective(
-    horizon: Horizon, settings: Settings, jobs_beyond: list[int]
-) -> Objective:
-    """`jobs_beyond` counts each quay crane's jobs that lie past the horizon."""
-    quay = horizon.quay_cranes
-    orders = {c: np.array(order) for c, order in enumerate(horizon.crane_locked[:quay]) if order}
-    due = unhindered_starts(horizon)
-    tail, finish = np.zeros(quay), np.zeros(quay)
-    for c, order in orders.items():
-        tail[c] = jobs_beyond[c] * (horizon.handling_s[order].mean() + horizon.handover_s[c])
-        finish[c] = due[order[-1]] + tail[c]
-    urgency = _LEAST_URGENCY + (1 - _LEAST_URGENCY) * np.exp((finish - finish.max()) / _SLACK_S)
+class LastLift(NamedTuple):
+    """A ship's last lift at one crane comes `tail_s` after this event, and no sooner than so."""
 
-    weight = np.full(len(due), _YARD_HANDOVER)
-    for c, order in orders.items():
-        fade = np.exp((due[order[0]] - due[order]) / _FADE_S)
-        weight[order ^ 1] *= fade
-        weight[order] = _QUAY_HANDOVER * urgency[c] * fade
-        weight[order[-1]] += _LAST_OF_A_CRANE * urgency[c]
-    weight[::2][horizon.carried] = 0
+    event: int
+    tail_s: float
+    earliest_s: float
+
+
+class Ship(NamedTuple):
+    priority: float
+    last_lifts: list[LastLift]
+
+
+def closed_loop_objective(horizon: Horizon, settings: Settings, ships: list[Ship]) -> Objective:
+    work, due = horizon.work, unhindered_starts(horizon)
+    urgency, finishes = np.zeros(work.size), []  # by a crane's lift: that of the ships it ends
+    usual_priority = fmean([ship.priority for ship in ships] or [1.0])
+    for ship in ships:
+        events, tail_s, earliest_s = map(np.array, zip(*ship.last_lifts, strict=True))
+        share, finish = ship.priority / usual_priority, due[events] + tail_s
+        decides = np.exp((finish - max(finish.max(), earliest_s.max())) / _SLACK_S)
+        urgency[events] += share * (_LEAST_URGENCY + (1 - _LEAST_URGENCY) * decides)
+        if finish.max() >= earliest_s.max():  # else a `not_before` decides when it leaves
+            weight = round(_LAST_OF_A_SHIP * share, 4)
+            finishes.append(Finish(weight, events.tolist(), tail_s.round(3).tolist()))
+
+    weights, fade = np.zeros(work.size), np.ones(horizon.trips + 1)
+    for order in filter(None, horizon.crane_locked[: horizon.quay_cranes]):
+        fades = np.exp((due[order[0]] - due[order]) / _FADE_S)
+        fade[work.trip[order]] = fades
+        holds_up = urgency[order][::-1].cumsum()[::-1]  # each lift, the ships that end after it
+        weights[order] = _QUAY_LIFT * holds_up * fades + _LAST_OF_A_CRANE * urgency[order]
+    fade[NONE] = 1.0
+    others = ~work.is_lift | (work.crane >= horizon.quay_cranes)
+    weights[others] = _OTHER_EVENT * fade[work.trip[others]]
     # Realizations price slack themselves.
     cushion = _CUSHION_PER_SPREAD * (settings.realizations == 1) * spread_s(horizon, settings)
     return Objective(
         quay_sum=0.0,
-        quay_max=_LAST_OF_THE_QUAY,
+        quay_max=0.0,
         yard_sum=0.0,
         yard_max=0.0,
         empty_travel=_EMPTY_TRAVEL,
-        handover_weight=weight.round(4),  # round figures keep CP-SAT's integers small
-        quay_tail_s=tail,
+        event_weight=weights.round(4),  # round figures keep CP-SAT's integers small
+        ships=finishes,
         cushion_s=cushion.round(),
         worst_case_weight=settings.worst_case_weight,
     )
 
 
 def spread_s(horizon: Horizon, settings: Settings) -> Floats:
-    """By handover: the standard deviation of its job's drive and crane moves together."""
+    """By event: the standard deviation of its job's drive and crane moves together."""
     shape = settings.weibull_shape
     variation = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
-    drive = horizon.travel_s[horizon.crane[::2], horizon.crane[1::2]].repeat(2)
+    work = horizon.work
+    # A container that waits in a slot has no drive left.
+    ends = ((work.pickup.get(job, stop), stop) for job, stop in sorted(work.dropoff.items()))
+    drive = np.array([horizon.travel_s.item(a.crane, b.crane) for a, b in ends])[work.job]
     drive_loss = drive * settings.travel_loss / (1 + settings.travel_loss)
     crane_loss = math.hypot(settings.quay_loss_s, settings.yard_loss_s)
     spread: Floats = variation * np.hypot(drive_loss, crane_loss)

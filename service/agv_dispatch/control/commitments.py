@@ -17,77 +17,133 @@ _HANDOVER_DOUBT_S = 120.0
 
 @dataclass
 class Commitments:
-    routes: dict[str, list[JobFacts]]  # by AGV: its cargo, then its open assignments
+    # By AGV: the trip that is under way, then its open assignments. Twins are next to each other.
+    routes: dict[str, list[JobFacts]]
     held: dict[str, JobFacts]  # by crane: the job that it fetches or holds
-    # By yard crane: the front of the order that it was given, up to a fetch that may have begun.
+    # By yard crane: the front of the order that it was given, up to a lift that may have begun.
     announced: dict[str, list[JobFacts]]
     withdrawals: list[Withdrawal]
     silent: set[str]
+    state: TerminalState
     # Set only when events leave no plan otherwise.
     keep_published_order: bool = True
     blocked: set[str] = field(default_factory=set)
+    blocked_cranes: set[str] = field(default_factory=set)
 
-    @property
-    def open_assignments(self) -> int:
-        return sum(not facts.pickup for route in self.routes.values() for facts in route)
+    def first_trip(self, agv: str) -> list[JobFacts]:
+        route = self.routes[agv]
+        return route[: 1 + (len(route) > 1 and self.state.twin(route[0]) is route[1])]
+
+    def next_job(self, agv: str) -> JobFacts | None:
+        """The job of the AGV's next handover."""
+        trip = self.first_trip(agv)
+        return next((facts for facts in trip if not facts.pickup), trip[0] if trip else None)
+
+    def in_hand(self, estimator: Estimator) -> list[JobFacts]:
+        """The containers that cranes have begun on, and that only an AGV can take from them."""
+        stored = (facts for buffer in estimator.buffers.values() for facts in buffer.stored)
+        return [*self.held.values(), *stored]
 
     def withdraw_from(self, agv: str, position: int) -> None:
-        for facts in self.routes[agv][position:]:
-            self.withdrawals.append(Withdrawal(job=facts.job.id, agv=agv, reason="deadlock"))
-        del self.routes[agv][position:]
+        """The trip at this place of the route, and all after it. What is aboard stays."""
+        route = self.routes[agv]
+        position -= position > 0 and self.state.twin(route[position]) is route[position - 1]
+        for facts in route[position:]:
+            if self.state.status(facts) == "released":
+                self.withdrawals.append(Withdrawal(job=facts.job.id, agv=agv, reason="deadlock"))
+        route[position:] = [facts for facts in route[position:] if facts.pickup]
 
 
 def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
-    routes = {agv: [cargo] if (cargo := state.cargo(agv)) else [] for agv in state.agvs}
-    withdrawals = []
-    for job, release in state.releases.items():
-        if (reason := state.lapse(job)) is None:
-            routes[release.agv].append(state.job_by_id[job])
-        elif reason != "picked up":
-            withdrawals.append(Withdrawal(job=job, agv=release.agv, reason=reason))
+    routes, withdrawals = _routes(state)
     held = {crane: facts for crane in state.cranes if (facts := estimator.held(crane))}
     silent = {agv for agv, facts in state.agvs.items() if facts.silent}
     if state.settings.yard_order == "first-come":
-        announced = _presumed_fetches(state, routes, withdrawals)
+        announced = _presumed_fetches(estimator, routes, withdrawals)
     else:
-        announced = _announced(state, estimator.now)
+        announced = {c.id: _announced(estimator, c.id) for c in state.terminal.yard_cranes}
         if any(facts.outage.down for facts in state.agvs.values()):
             held |= _unreported_fetches(state, announced)
-    return Commitments(routes, held, announced, withdrawals, silent)
+    return Commitments(routes, held, announced, withdrawals, silent, state)
 
 
-def unreported_pickups(fixed: Commitments, now: float) -> dict[str, JobFacts]:
+def _routes(state: TerminalState) -> tuple[dict[str, list[JobFacts]], list[Withdrawal]]:
+    cargoes = ((agv, state.cargo(agv)) for agv in state.agvs)
+    routes = {agv: state.trip(cargo[0]) if cargo else [] for agv, cargo in cargoes}
+    agv_of = {facts.job.id: agv for agv, route in routes.items() for facts in route}
+    withdrawals = []
+    for job, release in state.releases.items():
+        reason = state.lapse(job)
+        if reason is None and job not in agv_of:
+            trip = state.trip(state.job_by_id[job])
+            routes[release.agv] += trip
+            agv_of |= {facts.job.id: release.agv for facts in trip}
+        elif reason is None and agv_of[job] != release.agv:
+            reason = "deadlock"  # events had parted it from its twin, and have joined them again
+        if reason and reason != "picked up":
+            withdrawals.append(Withdrawal(job=job, agv=release.agv, reason=reason))
+    return routes, withdrawals
+
+
+def unreported_pickups(estimator: Estimator, fixed: Commitments) -> dict[str, JobFacts]:
     """By crane: a released job that it fetched, and has only just moved on from."""
+    state = estimator.state
     return {
-        facts.fetch.name: facts
+        facts.fetch.name: state.lead(facts) if facts.job.kind == "discharge" else facts
         for route in fixed.routes.values()
         for facts in route
-        if facts.fetch and not facts.pickup
+        if facts.fetch and not facts.pickup and facts.fetch.name not in estimator.buffers
         if (later := fixed.held.get(facts.fetch.name)) and later.fetch
-        if later.fetch.time > max(facts.fetch.time, now - _HANDOVER_DOUBT_S)
+        if later.fetch.time > max(facts.fetch.time, estimator.now - _HANDOVER_DOUBT_S)
+        if later is not state.twin(facts) or facts.job.kind == "load"
     }
 
 
-def yard_order_left(state: TerminalState, crane: str) -> list[JobFacts]:
+def yard_order_left(estimator: Estimator, crane: str) -> list[JobFacts]:
     """What remains of the order that a yard crane was last given."""
-    given = state.dispatched.answer.yard_orders.get(crane, []) if state.dispatched else []
-    known = (state.job_by_id[job] for job in given if job in state.job_by_id)
-    return [f for f in known if f.job.yard_crane == crane and state.is_open(f) and awaits(f, crane)]
+    state, buffer = estimator.state, estimator.buffers.get(crane)
+    return [
+        facts
+        for facts in state.yard_order_given(crane)
+        if (state.is_open(facts) and awaits(facts, crane)) or (buffer and facts in buffer.parked)
+        if estimator.lifted_at(facts, crane) is None
+    ]
 
 
-def _announced(state: TerminalState, now: float) -> dict[str, list[JobFacts]]:
+def _announced(estimator: Estimator, crane: str) -> list[JobFacts]:
+    state, soon = estimator.state, estimator.now + _FETCH_DOUBT_S
     fetch_from = state.dispatched.fetch_from if state.dispatched else {}
-    announced = {}
-    for crane in state.terminal.yard_cranes:
-        order, sure = yard_order_left(state, crane.id), 0
-        for position, facts in enumerate(order):
-            if facts.job.kind == "load":
-                if position == 0 or fetch_from.get(facts.job.id, now) <= now + _FETCH_DOUBT_S:
-                    sure = position + 1
-            elif not facts.pickup or _out_of_action(state, facts.pickup.agv):
-                break  # the crane cannot have got past this one
-        announced[crane.id] = order[:sure]
-    return announced
+    order, sure = yard_order_left(estimator, crane), 0
+    for position, facts in enumerate(order):
+        if facts.job.kind == "load":
+            if position == 0 or fetch_from.get(facts.job.id, soon) <= soon:
+                sure = position + 1
+        elif facts.dropoff:
+            if position == 0 and estimator.free_at(state.layout.crane(crane), None) <= soon:
+                sure = 1
+        elif not facts.pickup or _out_of_action(state, facts.pickup.agv):
+            break  # the crane cannot have got past this one
+    if crane in estimator.buffers:
+        sure = max(sure, _may_fill_the_slots(estimator, crane, order))
+    return order[:sure]
+
+
+def _may_fill_the_slots(estimator: Estimator, crane: str, order: list[JobFacts]) -> int:
+    """How much of the order must stand, because drop-offs not yet reported may fill the buffer.
+
+    A load that went before them would then find no slot, and its crane could never free one.
+    """
+    state, buffer = estimator.state, estimator.buffers[crane]
+    free = buffer.crane.buffer - len(buffer.stored)
+
+    def may_be_dropped(facts: JobFacts) -> bool:
+        if facts.job.kind == "load" or not facts.pickup or facts.dropoff:
+            return facts.dropoff is not None
+        index = state.layout.place_index
+        drive_s = state.layout.travel_s.item(index[facts.job.quay_crane], index[crane])
+        return facts.pickup.time + drive_s <= estimator.now + _FETCH_DOUBT_S
+
+    return free if 0 < free <= len(order) and all(map(may_be_dropped, order[:free])) else 0
 
 
 def _unreported_fetches(
@@ -102,20 +158,24 @@ def _unreported_fetches(
 
 
 def _presumed_fetches(
-    state: TerminalState, routes: dict[str, list[JobFacts]], withdrawals: list[Withdrawal]
+    estimator: Estimator, routes: dict[str, list[JobFacts]], withdrawals: list[Withdrawal]
 ) -> dict[str, list[JobFacts]]:
     """A first-come crane that reports no fetches is at work on the first load with an AGV sent.
 
     A withdrawal does not undo that fetch, so a load that lost its AGV goes before the others.
     """
+    state = estimator.state
     lost = {entry.job for entry in (*withdrawals, *(entry for _, entry in state.withdrawals))}
-    sent = [route[0] for route in routes.values() if route]
+    firsts = (state.trip(route[0]) for route in routes.values() if route)
+    sent = [next((facts for facts in trip if not facts.pickup), trip[0]) for trip in firsts]
     sent += (state.job_by_id[job] for job in lost if job in state.job_by_id)
+    sent = [f for f in sent if next((o for o in state.trip(f) if not o.pickup), None) is f]
     return {
         facts.job.yard_crane: [facts]
         for facts in sorted(sent, key=lambda facts: (facts.job.id in lost, -facts.rank))
         if facts.job.kind == "load" and not facts.pickup and state.is_open(facts)
         if state.cranes[facts.job.yard_crane].fetch is None
+        if estimator.lifted_at(facts, facts.job.yard_crane) is None
     }
 
 

@@ -10,8 +10,9 @@ import dataclasses
 
 from agv_dispatch.control import release
 from agv_dispatch.control.closed_loop import spread_s
-from agv_dispatch.control.presenting import handovers_by_time, name_yard_orders, present_plan
+from agv_dispatch.control.presenting import name_yard_orders, present_plan
 from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.warm_start import steps_of
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Alert, Dispatch, Withdrawal
 from agv_dispatch.model.graph.check import check
@@ -27,12 +28,13 @@ def commit(
 ) -> records.Dispatched:
     situation, solution = _bring_up_to_date(state, situation, solution, wall)
     horizon, schedule, now = situation.horizon, solution.schedule, situation.now
-    within_s = situation.ask.within_s
+    work, within_s = horizon.work, situation.ask.within_s
     check(horizon, schedule)
     timing = time_schedule(horizon, schedule)
     margin_s = release.MARGIN_SPREADS * spread_s(horizon, situation.settings)
     choice = release.choose(
         horizon,
+        schedule,
         timing,
         margin_s,
         situation.release_jobs,
@@ -41,42 +43,56 @@ def commit(
         down_cranes={c for c, facts in enumerate(state.cranes.values()) if facts.outage.down},
     )
     orders = release.announce(horizon, schedule, timing, margin_s, choice, within_s)
-    blocked = {crane: [job] for crane, job in situation.blocked_loads.items()}
     picked_up_at = {
         j: pickup.time
-        for j, job in enumerate(horizon.job_ids)
+        for j, job in enumerate(work.job_ids)
         if (pickup := state.job_by_id[job].pickup)
     }
     report = solution.report(situation.warm, took_s)
     version = state.plan_version + 1
     plan, jobs = present_plan(horizon, schedule, timing, now, report, version, picked_up_at)
     move_of = {job: k for k, job in enumerate(jobs)}
+    open_jobs = {job for trip in choice.trips for job in work.trips[trip].jobs} - set(picked_up_at)
+    first, last = situation.listed_first, situation.listed_last
     fallback = [Alert(kind="fallback", detail=solution.failure)] if solution.failure else []
     answer = Dispatch(
         plan_version=version,
         now=plan.now,
         assignments=[
-            move for job, move in zip(jobs, plan.moves, strict=True) if job in choice.jobs
+            move
+            for job, move in zip(jobs, plan.moves, strict=True)
+            # An AGV that is down with one twin aboard gets the other again once it is up.
+            if job in open_jobs and not state.agvs[move.agv].outage.down
         ],
         withdrawn=[*_recent_withdrawals(state, now), *situation.withdrawals],
-        yard_orders=name_yard_orders(horizon, orders) | blocked,
+        yard_orders={
+            crane: [*first.get(crane, ()), *order, *last.get(crane, ())]
+            for crane, order in name_yard_orders(horizon, orders).items()
+        },
         solve=report,
         alerts=situation.alerts + fallback,
     )
+    stops = (work.stop_of[event] for event in timing.by_time() if work.is_handover[event])
+    fetch_from = now + timing.crane_ready_s - horizon.handling_s
     return records.Dispatched(
         at=wall,
         answer=answer,
         plan=plan,
-        order=[2 * move_of[h // 2] + h % 2 for h in handovers_by_time(timing)],
+        order=[2 * move_of[stop.jobs[0]] + (not stop.gives) for stop in stops],
         fetch_from={
-            horizon.job_ids[h // 2]: round(now + timing.crane_ready_s[h] - horizon.handling_s[h], 3)
+            work.job_id(lift): round(fetch_from.item(lift), 3)
             for order in orders
-            for h in order
-            if h % 2 == 0
+            for lift in order
+            if work.gives[lift]
         },
+        presumed=situation.presumed,
         withdrawals=situation.withdrawals,
         silent=situation.silent,
-        held_back={horizon.job_ids[job]: reason for job, reason in choice.held_back.items()},
+        held_back={
+            work.job_ids[job]: reason
+            for trip, reason in choice.held_back.items()
+            for job in work.trips[trip].jobs
+        },
         within_s=within_s,
         moved_clock=state.settings.clock == "event" and situation.ask.now is not None,
     )
@@ -87,8 +103,7 @@ def _bring_up_to_date(
 ) -> tuple[Situation, Solution]:
     """Repairs the solution for what happened during the solve, and keeps the terminal live."""
     horizon = situation.horizon
-    full = (horizon.locked & ~horizon.carried).sum() >= situation.release_jobs
-    if full and not release.can_proceed(horizon, solution.schedule):
+    if not release.can_proceed(horizon, solution.schedule, situation.release_jobs):
         start = as_it_stands(horizon, situation.start, situation.warm)
         solution = dataclasses.replace(
             solution, schedule=start.schedule, objective=start.objective, source=start.source
@@ -96,10 +111,7 @@ def _bring_up_to_date(
     if state.version == situation.version:
         return situation, solution
     timing = time_schedule(horizon, solution.schedule)
-    steps = [
-        (horizon.job_ids[h // 2], h % 2 == 1, horizon.agv_ids[timing.precedence.agv[h]])
-        for h in handovers_by_time(timing)
-    ]
+    steps = steps_of(horizon, solution.schedule, timing, timing.by_time())
     fresh = dataclasses.replace(prepare(state, situation.ask, wall, steps), warm=situation.warm)
     repaired = as_it_stands(fresh.horizon, fresh.start, fresh.warm)
     return fresh, dataclasses.replace(

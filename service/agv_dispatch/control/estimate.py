@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from agv_dispatch.control.buffers import Buffer
 from agv_dispatch.model.terminal import Agv, Crane
 from agv_dispatch.state.facts import JobFacts, Outage, Sighting
-from agv_dispatch.state.learning import MeanTimes, configured_loss_s
+from agv_dispatch.state.learning import MeanTimes
 from agv_dispatch.state.terminal_state import TerminalState
 
 # Equipment that is out with no estimate, or past its estimate, is planned as back after this long.
@@ -22,32 +23,56 @@ class Position:
 
     place: str
     free_at: float
+    emptied: bool = False  # it has not moved since a drop-off there
 
 
 class Estimator:
     def __init__(self, state: TerminalState, means: MeanTimes, now: float) -> None:
         self.state, self.means, self.now = state, means, now
+        buffered = (crane for crane in state.layout.cranes if crane.buffer)
+        self.buffers = {crane.id: Buffer(state, means, crane, now) for crane in buffered}
+
+    def stored(self, crane: str) -> list[JobFacts]:
+        return self.buffers[crane].stored if crane in self.buffers else []
+
+    def lifted_at(self, facts: JobFacts, crane: str) -> float | None:
+        """The end of the crane's exchange with this job's slot, if that is past."""
+        return self.buffers[crane].lifted_at(facts) if crane in self.buffers else None
+
+    def last_lift(self, crane: str) -> Sighting | None:
+        buffer = self.buffers.get(crane)
+        return buffer.last if buffer else self.state.cranes[crane].handover
+
+    def drive_s(self, position: Position, facts: JobFacts) -> float:
+        """To the job's next handover."""
+        crane = next_crane(facts)
+        if position.place == crane and position.emptied and not facts.pickup:
+            return self.means.lap_s(crane)
+        return self.means.drive_s(position.place, crane)
 
     def last_position(self, agv: Agv, first: JobFacts | None) -> Position:
         """By its reports alone, given the job that it carries or does next."""
         facts, places = self.state.agvs[agv.id], self.state.layout.place_index
-        place, time = agv.at, 0.0
+        place, time, emptied = agv.at, 0.0, False
         if last := facts.handover:
             job = self.state.job_by_id.get(last.job)
             if job and job.dropoff and job.dropoff.agv == agv.id and job.dropoff.time >= last.time:
                 last = job.dropoff
+            elif job and job.emptied and job.emptied.time > last.time:  # its drop-off is unreported
+                last = Sighting(job.emptied.time, False, False, last.job, job.emptied.name, agv.id)
             if last.crane in places:
-                place, time = last.crane, self._end(last)
+                place, time, emptied = last.crane, self.state.end_of(last), not last.pickup
         arrival = facts.arrival
         if arrival and arrival.name in places and (not last or arrival.time > last.time):
-            place, time = arrival.name, max(time, arrival.time)
+            place, time, emptied = arrival.name, max(time, arrival.time), False
         if agv.free_at and agv.free_at.timestamp() > time:
-            place, time = agv.at, agv.free_at.timestamp()
+            place, time, emptied = agv.at, agv.free_at.timestamp(), False
         if first is None:
-            return Position(place, max(time, self.now))
-        if first.pickup is None:
-            time = max(time, min(self.state.releases[first.job.id].at, self.now))
-        return Position(place, max(time, facts.outage.ended_at or 0.0))
+            return Position(place, max(time, self.now), emptied)
+        if not self.state.trip(first)[0].pickup:
+            release = self.state.releases.get(first.job.id)
+            time = max(time, min(release.at, self.now) if release else self.now)
+        return Position(place, max(time, facts.outage.ended_at or 0.0), emptied)
 
     def position(self, agv: Agv, first: JobFacts | None, silent: bool) -> Position:
         """As it is planned: with a breakdown, and a drive that is known to be unfinished."""
@@ -58,40 +83,46 @@ class Estimator:
         elif silent:
             free_at = max(free_at, self.now + UNKNOWN_OUTAGE_S)
         elif first and facts.arrival:
-            drive = self.means.drive_s(known.place, next_crane(first))
+            drive = self.drive_s(known, first)
             loss = self.state.settings.travel_loss
             free_at = max(free_at, self.now + _RESIDUAL * drive * loss / (1 + loss) - drive)
-        return Position(known.place, free_at)
+        return Position(known.place, free_at, known.emptied)
 
     def held(self, crane: str) -> JobFacts | None:
         """The job that the crane is known to be fetching or to hold."""
-        facts = self.state.cranes[crane]
-        if not facts.fetch or (facts.handover and facts.handover.time > facts.fetch.time):
+        state, last = self.state, self.last_lift(crane)
+        fetch = state.cranes[crane].fetch
+        if not fetch or (last and last.time > fetch.time):
             return None
-        job = self.state.job_by_id.get(facts.fetch.name)
-        if job and not job.pickup and job.job.pickup_crane == crane and self.state.is_open(job):
-            return job
+        named = state.job_by_id.get(fetch.name)
+        # A quay crane reports both twins at one moment, and one of them may be cancelled since.
+        twin = state.twins.get(fetch.name) if crane in state.queues else None
+        for job in (named, twin if twin and twin.fetch and twin.fetch.time == fetch.time else None):
+            if job and not job.pickup and job.job.pickup_crane == crane and state.is_open(job):
+                job = state.lead(job) if crane in state.queues else job
+                return job if self.lifted_at(job, crane) is None else None
         return None
 
     def last_free_at(self, crane: Crane, first: JobFacts | None) -> float:
         """By its reports alone: when the crane began, or can begin, on its `first` job."""
         facts = self.state.cranes[crane.id]
-        ready, last = facts.ready_at or 0.0, facts.handover
+        ready, last = facts.ready_at or 0.0, self.last_lift(crane.id)
         fetching = first is not None and first.job.pickup_crane == crane.id
         if first and facts.fetch and first is self.held(crane.id):
             if ready > facts.fetch.time:
                 return ready - self.means.handling_s(first.job, crane.id)
             return facts.fetch.time
-        time = self._end(last) if last else 0.0
+        time = self.state.end_of(last) if last else 0.0
         if last and not last.pickup:
             job = self.state.job_by_id.get(last.job)
+            job = self.state.lead(job) if job and crane.id in self.state.queues else job
             put_away = time + self.means.handling_s(job.job if job else None, crane.id)
             time = ready if ready > last.time else put_away
         time = max(time, crane.free_at.timestamp() if crane.free_at else 0.0)
         time = max(time, facts.outage.ended_at or 0.0)
         if not (first and fetching):
             return time
-        time = max(time, self._asked_at(first))
+        time = max(time, self.state.asked_at(first, self.now))
         if ready > time:  # it reported no fetch, but the end of one
             return ready - self.means.handling_s(first.job, crane.id)
         return time
@@ -103,26 +134,13 @@ class Estimator:
         handling = self.means.handling_s(first.job, crane.id) if first and fetching else 0.0
         if facts.outage.down:
             return max(time, self._back_at(facts.outage) - handling)
-        began = [fact.time for fact in (facts.fetch, facts.handover) if fact]
-        idle = facts.handover and facts.handover.pickup and facts.handover.time == max(began)
+        last = self.last_lift(crane.id)
+        began = [fact.time for fact in (facts.fetch, last) if fact]
+        idle = last and last.pickup and last.time == max(began)
         if facts.ready_at is not None and began and facts.ready_at <= max(began) and not idle:
-            residual = _RESIDUAL * configured_loss_s(self.state.layout, crane.id)
+            residual = _RESIDUAL * self.state.layout.loss_s(crane.id)
             time = max(time, self.now + residual - handling)
         return time if fetching else max(time, self.now)
-
-    def _asked_at(self, facts: JobFacts) -> float:
-        """When the crane learned that it was to fetch this job."""
-        if facts.job.kind == "load":
-            asked = self.state.announced_at.get(facts.job.id)
-        else:
-            asked = self.state.first_time if facts.posted_at is None else facts.posted_at
-        return self.now if asked is None else min(asked, self.now)
-
-    def _end(self, handover: Sighting) -> float:
-        layout = self.state.layout
-        if not handover.started or handover.crane not in self.state.cranes:
-            return handover.time
-        return handover.time + layout.cranes[layout.place_index[handover.crane]].handover_s
 
     def _back_at(self, outage: Outage) -> float:
         if outage.until is None:

@@ -40,6 +40,9 @@ class InMemoryTerminal:
         self.append(record)
         return answer
 
+    def prioritize(self, vessel: str, priority: float) -> None:
+        self.append(commands.prioritize(self.state, vessel, priority, self.wall()))
+
     def report(self, events: list[Event]) -> EventsTaken:
         record, answer = commands.report(self.state, events, self.wall())
         self.append(record)

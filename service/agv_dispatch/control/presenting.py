@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
 from agv_dispatch.model.answers import CraneFinish, Move, Plan, SolveReport, Uncertainty
 from agv_dispatch.model.fields import moment
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import realization_costs
 from agv_dispatch.model.graph.timing import Timing, time_schedule
+from agv_dispatch.model.graph.work import Stop, Trip, Work
 
 
 def present_plan(
@@ -23,26 +26,36 @@ def present_plan(
     plan_version: int = 0,
     picked_up_at: dict[int, float] | None = None,
 ) -> tuple[Plan, list[int]]:
-    """Returns the plan, and the job of each of its moves. The moves are in order of pick-up."""
-    start, free = timing.start_s.tolist(), (timing.agv_ready_s - timing.drive_s).tolist()
-    for job, time in (picked_up_at or {}).items():
-        start[2 * job] = free[2 * job] = time - now
-    carried = [job for job in range(horizon.jobs) if horizon.carried[job]]
-    coming = [h // 2 for h in handovers_by_time(timing) if h % 2 == 0]
-    names = [horizon.crane_ids[crane] for crane in horizon.crane.tolist()]
-    moves = [
-        Move(
-            job=horizon.job_ids[j],
-            agv=horizon.agv_ids[timing.precedence.agv[2 * j + 1]],
-            kind="discharge" if horizon.crane[2 * j] < horizon.quay_cranes else "load",
-            pickup_crane=names[2 * j],
-            dropoff_crane=names[2 * j + 1],
-            depart_at=moment(now + free[2 * j]),
-            pickup_at=moment(now + start[2 * j]),
-            dropoff_at=moment(now + start[2 * j + 1]),
+    """Returns the plan, and the job of each of its moves. The trips are in order of pick-up."""
+    work, start = horizon.work, timing.start_s.tolist()
+    free, trip_of = (timing.agv_ready_s - timing.drive_s).tolist(), work.trip.tolist()
+
+    def lift_at(stop: Stop) -> datetime | None:
+        return None if stop.lift in (NONE, stop.handover) else moment(now + start[stop.lift])
+
+    def move(job: int, trip: Trip) -> Move:
+        pickup, dropoff = work.pickup[job], work.dropoff[job]
+        past = (picked_up_at or {}).get(job)
+        return Move(
+            job=work.job_ids[job],
+            agv=horizon.agv_ids[timing.agv[dropoff.handover]],
+            kind="discharge" if pickup.crane < horizon.quay_cranes else "load",
+            pickup_crane=horizon.crane_ids[pickup.crane],
+            dropoff_crane=horizon.crane_ids[dropoff.crane],
+            depart_at=moment(now + free[pickup.handover] if past is None else past),
+            pickup_at=moment(now + start[pickup.handover] if past is None else past),
+            dropoff_at=moment(now + start[dropoff.handover]),
+            twin=next((work.job_ids[other] for other in trip.jobs if other != job), None),
+            fill_at=lift_at(pickup),
+            empty_at=lift_at(dropoff),
         )
-        for j in carried + coming
-    ]
+
+    coming = (trip_of[event] for event in timing.by_time() if work.stop_of[event].handover == event)
+    jobs, moves = [], []
+    for t in dict.fromkeys([*np.flatnonzero(work.under_way).tolist(), *coming]):
+        for job in _by_yard_stop(work, t, schedule):
+            jobs.append(job)
+            moves.append(move(job, work.trips[t]))
     waits = timing.start_s - np.maximum(timing.crane_ready_s, horizon.earliest_s)
     plan = Plan(
         plan_version=plan_version,
@@ -56,18 +69,22 @@ def present_plan(
         },
         uncertainty=_uncertainty(horizon, schedule, now),
     )
-    return plan, carried + coming
+    return plan, jobs
 
 
-def handovers_by_time(timing: Timing) -> list[int]:
-    """The sort is stable, so handovers at one moment stay in topological order."""
-    return sorted(timing.precedence.order, key=timing.start_s.tolist().__getitem__)
+def _by_yard_stop(work: Work, trip: int, schedule: Schedule) -> Sequence[int]:
+    jobs = work.trips[trip].jobs
+    if not jobs[1:]:
+        return jobs
+    stops = (work.stop_of[handover] for handover in work.way(trip, schedule.turned))
+    to_come = [stop.jobs[0] for stop in stops if not stop.jobs[1:]]
+    return [*(job for job in jobs if job not in to_come), *to_come]
 
 
 def name_yard_orders(horizon: Horizon, orders: list[list[int]]) -> dict[str, list[str]]:
     cranes = horizon.crane_ids[horizon.quay_cranes :]
     return {
-        crane: [horizon.job_ids[h // 2] for h in order]
+        crane: list(map(horizon.work.job_id, order))
         for crane, order in zip(cranes, orders, strict=True)
     }
 

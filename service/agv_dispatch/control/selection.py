@@ -1,4 +1,4 @@
-"""Chooses the jobs of a horizon."""
+"""Chooses the trips of a horizon."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from itertools import chain, islice, takewhile
 from statistics import fmean
 
 from agv_dispatch.control.commitments import Commitments
-from agv_dispatch.control.estimate import awaits
+from agv_dispatch.control.estimate import Estimator, awaits
 from agv_dispatch.model import limits
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.terminal_state import TerminalState
@@ -19,21 +19,39 @@ _SPARE_JOBS, _LEAD_TIMES = 6, 1.7
 _LEAST_JOBS, _MOST_JOBS = 10, 20
 
 
-def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> list[JobFacts]:
-    """Every committed job with what precedes it, topped up to `most` jobs not yet picked up."""
-    blocked_cranes = {c for c, facts in fixed.held.items() if facts.job.id in fixed.blocked}
+def select_trips(
+    estimator: Estimator, fixed: Commitments, most: int | None
+) -> list[list[JobFacts]]:
+    """Every committed trip with what precedes it, topped up to `most` trips not yet begun.
 
-    def plannable(facts: JobFacts) -> bool:
-        yard = facts.job.yard_crane
-        at_blocked_crane = yard in blocked_cranes and awaits(facts, yard)
-        return facts.job.id not in fixed.blocked and not at_blocked_crane
+    A trip is known by its first job until the end, where each is given with all of its jobs.
+    """
+    state = estimator.state
+    fixed.blocked_cranes = _blocked_cranes(estimator, fixed)
+
+    def plannable(lead: JobFacts) -> bool:
+        return not fixed.blocked or not any(map(is_blocked, state.trip(lead)))
+
+    def is_blocked(facts: JobFacts) -> bool:
+        cranes = fixed.blocked_cranes & {facts.job.quay_crane, facts.job.yard_crane}
+        needs = (awaits(facts, c) and estimator.lifted_at(facts, c) is None for c in cranes)
+        return facts.job.id in fixed.blocked or any(needs)
+
+    def lead_of(facts: JobFacts) -> JobFacts:
+        return lead if state.is_open(lead := state.lead(facts)) else facts
 
     def sequence(crane: str) -> Iterator[JobFacts]:
-        held = [fixed.held[crane]] if crane in fixed.held else []
-        rest = (f for f in state.queues[crane].values() if not (held and f is held[0]))
-        return takewhile(plannable, (f for f in chain(held, rest) if awaits(f, crane)))
+        begun = [*estimator.stored(crane), *filter(None, [fixed.held.get(crane)])]
+        ids = {facts.job.id for facts in begun}
+        rest = (f for f in state.queues[crane].values() if f.job.id not in ids and lead_of(f) is f)
+        return takewhile(plannable, (f for f in chain(begun, rest) if awaits(f, crane)))
 
-    committed = [*fixed.held.values(), *chain(*fixed.routes.values(), *fixed.announced.values())]
+    def is_waiting(lead: JobFacts) -> bool:
+        return not state.trip(lead)[0].pickup
+
+    announced = filter(state.is_open, chain(*fixed.announced.values()))
+    committed = [*fixed.in_hand(estimator), *chain(*fixed.routes.values()), *announced]
+    committed = list(map(lead_of, committed))
     chosen = {f.job.id: f for f in committed if not awaits(f, f.job.quay_crane) and plannable(f)}
     needed: dict[str, set[str]] = {crane: set() for crane in state.queues}
     for facts in committed:
@@ -44,13 +62,13 @@ def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> l
     for crane, wanted in needed.items():
         front = _up_to_the_last_of(wanted, sequence(crane))
         chosen |= {facts.job.id: facts for facts in front}
-        waiting = sum(not facts.pickup for facts in front)
+        waiting = sum(map(is_waiting, front))
         offers.append(enumerate(islice(sequence(crane), len(front), None), waiting))
 
     if most is None:
         working = sum(bool(queue) for queue in state.queues.values())
         most = min(_jobs_per_quay_crane(state) * working, limits.HORIZON_JOBS)
-    room = most - sum(not facts.pickup for facts in chosen.values())
+    room = most - sum(map(is_waiting, chosen.values()))
     # In `fixed` order the yard keeps queue order too, so no earlier job may be left out.
     in_queue_order = state.settings.yard_order == "fixed"
     last_needed = max((f.rank for f in chosen.values()), default=-1) if in_queue_order else -1
@@ -61,7 +79,17 @@ def select_jobs(state: TerminalState, fixed: Commitments, most: int | None) -> l
             break
         chosen[facts.job.id] = facts
         room -= 1
-    return sorted(chosen.values(), key=lambda facts: facts.rank)
+    return [state.trip(lead) for lead in sorted(chosen.values(), key=lambda facts: facts.rank)]
+
+
+def _blocked_cranes(estimator: Estimator, fixed: Commitments) -> set[str]:
+    """Those that hold a blocked container, or have one in every slot."""
+    cranes = {crane for crane, facts in fixed.held.items() if facts.job.id in fixed.blocked}
+    for crane, buffer in estimator.buffers.items() if fixed.blocked else ():
+        in_slots = (*buffer.stored, *buffer.parked)
+        if sum(facts.job.id in fixed.blocked for facts in in_slots) >= buffer.crane.buffer:
+            cranes.add(crane)
+    return cranes
 
 
 def _up_to_the_last_of(wanted: set[str], sequence: Iterator[JobFacts]) -> list[JobFacts]:

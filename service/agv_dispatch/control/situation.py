@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
 from agv_dispatch.control.commitments import Commitments, commitments, unreported_pickups
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
 from agv_dispatch.control.release import can_proceed
-from agv_dispatch.control.selection import select_jobs
+from agv_dispatch.control.selection import select_trips
+from agv_dispatch.control.warm_start import Steps, hint_from, last_steps
 from agv_dispatch.model.answers import Alert, Withdrawal
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import cost
@@ -18,10 +20,8 @@ from agv_dispatch.model.terminal import Settings
 from agv_dispatch.planning.construct import Construction, Hint, construct, due_order
 from agv_dispatch.planning.planner import Options
 from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.records import Presumption
 from agv_dispatch.state.terminal_state import TerminalState
-
-# A plan's handovers by time: the job, whether it is the drop-off, and the AGV.
-Steps = list[tuple[str, bool, str]]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ class Situation:
     out_of_service: set[str]  # AGVs
     silent: list[str]  # AGVs newly found so
     alerts: list[Alert]
-    blocked_loads: dict[str, str]  # by yard crane: a job that it holds, and that no plan reaches
+    presumed: list[Presumption]
+    # By yard crane: the jobs that its order lists before the plan's, and after them.
+    listed_first: dict[str, list[str]]
+    listed_last: dict[str, list[str]]
 
     def options(self, spent_s: float = 0.0) -> Options:
         """For the planner, when `spent_s` of the call's time limit is gone."""
@@ -57,7 +60,7 @@ def prepare(
     fixed = commitments(state, estimator)
     overdue, silent = find_overdue(estimator, fixed)
     fixed.silent.update(silent)
-    steps = _last_steps(state) if steps is None else steps
+    steps = last_steps(state) if steps is None else steps
     release_jobs = state.settings.release_jobs or max(1, len(state.agvs))
     framing, horizon, start, warm = _settle(estimator, fixed, steps, release_jobs)
     return Situation(
@@ -73,12 +76,22 @@ def prepare(
         out_of_service=framing.out,
         silent=silent,
         alerts=[*overdue, *standing_alerts(estimator, fixed)],
-        blocked_loads={
-            crane: facts.job.id
-            for crane, facts in fixed.held.items()
-            if crane in state.layout.yard_ids and facts.job.id in fixed.blocked
+        presumed=[p for buffer in estimator.buffers.values() for p in buffer.presumed],
+        listed_first=_listed_first(estimator, fixed),
+        listed_last={
+            crane: [f.job.id for f in buffer.parked if f.job.id not in framing.stops.number]
+            for crane, buffer in estimator.buffers.items()
         },
     )
+
+
+def _listed_first(estimator: Estimator, fixed: Commitments) -> dict[str, list[str]]:
+    """Lifts that may or may not be made, and a load that a crane holds and no plan reaches."""
+    first = {crane: buffer.unconfirmed() for crane, buffer in estimator.buffers.items()}
+    for crane, facts in fixed.held.items():
+        if facts.job.id in fixed.blocked:
+            first.setdefault(crane, []).append(facts)
+    return {crane: [facts.job.id for facts in jobs] for crane, jobs in first.items()}
 
 
 def _present(state: TerminalState, ask: DispatchRequest, wall: float) -> float:
@@ -88,19 +101,11 @@ def _present(state: TerminalState, ask: DispatchRequest, wall: float) -> float:
     return max((time for time in seen if time is not None), default=wall)
 
 
-def _last_steps(state: TerminalState) -> Steps:
-    if state.dispatched is None:
-        return []
-    moves = state.dispatched.plan.moves
-    return [(moves[h // 2].job, h % 2 == 1, moves[h // 2].agv) for h in state.dispatched.order]
-
-
-def _hint(horizon: Horizon, steps: Steps) -> Hint | None:
-    jobs = {job: j for j, job in enumerate(horizon.job_ids)}
-    agvs = {agv: v for v, agv in enumerate(horizon.agv_ids)}
-    kept = [(jobs[job], dropoff, agv) for job, dropoff, agv in steps if job in jobs]
-    order = [2 * j + dropoff for j, dropoff, _ in kept if dropoff or not horizon.carried[j]]
-    return Hint(order, {j: agvs[agv] for j, _, agv in kept if agv in agvs}) if order else None
+def _guides(horizon: Horizon, hint: Hint | None) -> Iterator[Hint | None]:
+    yield hint or due_order(horizon)
+    if hint and hint.slot_lifts:
+        yield replace(hint, slot_lifts=())
+    yield None
 
 
 def _settle(
@@ -113,36 +118,35 @@ def _settle(
     # Then the last plan may be far off, so a fresh one competes with it.
     disturbed = bool(fixed.silent) or any(outage.down for outage in outages)
     while True:
-        jobs = select_jobs(state, fixed, state.settings.horizon_jobs)
-        if _drop_unplannable(fixed, {facts.job.id for facts in jobs}):
+        trips = select_trips(estimator, fixed, state.settings.horizon_jobs)
+        if _drop_unplannable(estimator, fixed, {f.job.id for trip in trips for f in trip}):
             continue
-        framing = Framing(estimator, fixed, jobs)
+        framing = Framing(estimator, fixed, trips)
         horizon = framing.horizon()
-        full = fixed.open_assignments >= release_jobs
-        hint, starts = _hint(horizon, steps), []
-        for guide in (hint or due_order(horizon), None):
+        hint, starts = hint_from(horizon, steps), []
+        for guide in _guides(horizon, hint):
             built = construct(horizon, guide)
-            if not built.stuck and (not full or can_proceed(horizon, built.schedule)):
+            if not built.stuck and can_proceed(horizon, built.schedule, release_jobs):
                 starts.append(built.schedule)
                 if hint and not disturbed:
                     break
         if starts:
             start = min(starts, key=lambda s: cost(horizon, s)) if starts[1:] else starts[0]
             return framing, horizon, start, hint is not None
-        if earlier := unreported_pickups(fixed, estimator.now):
+        if earlier := unreported_pickups(estimator, fixed):
             fixed.held |= earlier
         else:
             _give_way(fixed, horizon, built)
 
 
-def _drop_unplannable(fixed: Commitments, chosen: set[str]) -> bool:
+def _drop_unplannable(estimator: Estimator, fixed: Commitments, chosen: set[str]) -> bool:
     """Lets go of what stands behind a blocked job. Returns whether that changed anything."""
     before = len(fixed.withdrawals), len(fixed.blocked)
     for agv, route in fixed.routes.items():
         lost = next((k for k, facts in enumerate(route) if facts.job.id not in chosen), None)
         if lost is not None:
-            fixed.withdraw_from(agv, lost + (route[lost].pickup is not None))
-    in_hand = [*fixed.held.values(), *(route[0] for route in fixed.routes.values() if route)]
+            fixed.withdraw_from(agv, lost)
+    in_hand = [*fixed.in_hand(estimator), *(route[0] for route in fixed.routes.values() if route)]
     fixed.blocked |= {facts.job.id for facts in in_hand} - chosen
     return before != (len(fixed.withdrawals), len(fixed.blocked))
 
@@ -155,25 +159,17 @@ def _give_way(fixed: Commitments, horizon: Horizon, built: Construction) -> None
     if any(fixed.announced.values()):
         fixed.announced = {}
         return
-    stuck = set(built.stuck)
+    work, stuck = horizon.work, set(built.stuck)
     released = [
-        (job, agv, position)
-        for agv, jobs in zip(horizon.agv_ids, horizon.agv_locked, strict=True)
-        for position, job in enumerate(jobs)
-        if not horizon.carried[job] and (not stuck or 2 * job in stuck or 2 * job + 1 in stuck)
+        (trip, agv, position == 0 or work.trips[trips[position - 1]].handovers[-1] not in stuck)
+        for agv, trips in zip(horizon.agv_ids, horizon.agv_locked, strict=True)
+        for position, trip in enumerate(trips)
+        if not work.under_way[trip] and (not stuck or stuck & set(work.trips[trip].handovers))
     ]
+    if not released:
+        fixed.blocked |= {work.job_ids[job] for event in stuck for job in work.stop_of[event].jobs}
+        return
     # Best is an AGV that a withdrawal sets free: one that is empty when it gets stuck.
-    freeing = [
-        entry
-        for entry in released
-        if entry[2] == 0 or 2 * _job_before(horizon, *entry[1:]) + 1 not in stuck
-    ]
-    if released:
-        _, agv, position = max(freeing or released)
-        fixed.withdraw_from(agv, position)
-    else:
-        fixed.blocked |= {horizon.job_ids[h // 2] for h in stuck}
-
-
-def _job_before(horizon: Horizon, agv: str, position: int) -> int:
-    return horizon.agv_locked[horizon.agv_ids.index(agv)][position - 1]
+    trip, agv, _ = max(released, key=lambda entry: (entry[2], entry[0]))
+    route = [facts.job.id for facts in fixed.routes[agv]]
+    fixed.withdraw_from(agv, route.index(work.trip_id(trip)))

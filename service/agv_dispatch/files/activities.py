@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 from agv_dispatch.model.answers import Move, Plan
@@ -41,9 +42,10 @@ class Activities:
 
     def _crane_spans(self, crane: Crane) -> Iterator[Span]:
         visits = [
-            (self._seconds(move.pickup_at if gives else move.dropoff_at), gives, move)
+            (self._seconds(_lift_at(move, gives)), gives, move)
             for move in self._plan.moves
             if (gives := move.pickup_crane == crane.id) or move.dropoff_crane == crane.id
+            if not (crane.id in self._layout.quay_ids and self._jobs[move.job].twin_of)
         ]
         free = max(0.0, self._seconds(crane.free_at or self._plan.now))
         for start, gives, move in sorted(visits, key=lambda visit: visit[0]):
@@ -59,36 +61,38 @@ class Activities:
                 free += handling_s
 
     def _agv_spans(self, agv: Agv) -> Iterator[Span]:
-        place = agv.at
-        for move in (move for move in self._plan.moves if move.agv == agv.id):
-            free = self._seconds(move.depart_at)
-            legs: tuple[tuple[Activity, str, datetime], ...] = (
-                ("empty", move.pickup_crane, move.pickup_at),
-                (move.kind, move.dropoff_crane, move.dropoff_at),
-            )
-            for activity, crane, handover_at in legs:
+        place, emptied = agv.at, False
+        moves = (move for move in self._plan.moves if move.agv == agv.id)
+        for _, jobs in groupby(moves, lambda move: self._jobs[move.job].twin_of or move.job):
+            trip = list(jobs)
+            free = self._seconds(trip[0].depart_at)
+            # The quay stop of twins is in this once.
+            stops = {(m.pickup_at, m.pickup_crane, True): m for m in trip}
+            stops |= {(m.dropoff_at, m.dropoff_crane, False): m for m in trip}
+            for k, ((handover_at, crane, picks_up), move) in enumerate(stops.items()):
                 start = self._seconds(handover_at)
-                arrival = min(free + self._drive_s(place, crane), start)
-                yield Span(activity, free, arrival, move.job)
+                drive_s = self._drive_s(place, crane, laps=emptied and picks_up)
+                arrival = min(free + drive_s, start)
+                yield Span(move.kind if k else "empty", free, arrival, move.job)
                 yield Span("waiting", arrival, start, move.job)
-                place, free = crane, start + self._handover_s[crane]
+                place, emptied, free = crane, not picks_up, start + self._handover_s[crane]
                 yield Span("handover", start, free, move.job)
 
     def _handling_s(self, crane: Crane, move: Move) -> float:
-        job = self._jobs[move.job]
-        if crane.id in self._layout.quay_ids:
-            own, loss = job.quay_handling_s, self._settings.quay_loss_s
-        else:
-            own, loss = job.yard_handling_s, self._settings.yard_loss_s
-        return (crane.handling_s if own is None else own) + loss
+        nominal_s = self._layout.nominal_handling_s(self._jobs[move.job], crane.id)
+        return nominal_s + self._layout.loss_s(crane.id)
 
-    def _drive_s(self, origin: str, target: str) -> float:
-        index = self._layout.place_index
-        drive_s = float(self._layout.travel_s[index[origin], index[target]])
-        return drive_s * (1 + self._settings.travel_loss)
+    def _drive_s(self, origin: str, target: str, laps: bool) -> float:
+        here, there = self._layout.place_index[origin], self._layout.place_index[target]
+        lap_s = self._layout.lap_s.item(here) if laps and here == there else 0.0
+        return (self._layout.travel_s.item(here, there) + lap_s) * (1 + self._settings.travel_loss)
 
     def _seconds(self, time: datetime) -> float:
         return (time - self._plan.now).total_seconds()
+
+
+def _lift_at(move: Move, gives: bool) -> datetime:
+    return (move.fill_at or move.pickup_at) if gives else (move.empty_at or move.dropoff_at)
 
 
 def _lasting(spans: Iterator[Span]) -> list[Span]:

@@ -33,6 +33,11 @@ _NAMES = {
     "yard_handling_s": "yard handling, yard handling seconds, yard handling time s",
     "not_before": "earliest, earliest start, earliest pickup",
     "agv": "agv id, pinned agv",
+    "vessel": "vessel name, vessel id, vessel code, vessel visit, vessel call, vsl, ship, "
+    "ship name, ship id | visit, visit id, carrier visit",
+    "length": "length ft, container length, nominal length, len, size, size ft, container size, "
+    "cntr size, ctr size, sz | iso, iso code, iso type, type iso, size type, sz tp, feet, ft",
+    "twin_of": "twin of id",
 }
 _KNOWN = {
     word(name): (field, vague)
@@ -41,6 +46,8 @@ _KNOWN = {
     for name in group.split(",")
 }
 _YARD = ("yard_crane", "yard_position", "from_position", "to_position")
+# Exports often say these twice, such as a ship by name and by code. The first column is read.
+_ANY_WILL_DO = ("vessel", "length")
 _NEEDED = (("id", "container"), ("kind",), ("quay_crane",), _YARD)
 # A file without these still reads, so a header that only resembles one must not pass unseen.
 _TELLTALES = {
@@ -75,7 +82,7 @@ class Headers:
                 problems.add(header.number, None, f"no column is known as {group[0]}; {hint}")
         problems.raise_any(f"the headers are {seen}")
         for field, (first, *others) in claims.items():
-            if others:
+            if others and field not in _ANY_WILL_DO:
                 cause = (
                     f"this column and {quoted(header.cells[first])} could both be {field}; "
                     f"rename one, or choose in columns, as in {field}:HEADER"

@@ -19,6 +19,7 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.requests import JobBatch, SolveRequest
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.twins import check_twins
 from agv_dispatch.model.validation import explain, field_text
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -90,6 +91,7 @@ def load_jobs(
                 if job.id in seen:
                     raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
                 seen.add(job.id)
+            check_twins(jobs)
         return WorkList(jobs)
 
 

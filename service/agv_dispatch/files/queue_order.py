@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from agv_dispatch.files.cells import Numbers
 from agv_dispatch.files.problems import Problems
+from agv_dispatch.files.twins import Box, as_twin
 from agv_dispatch.model.job import Job
+from agv_dispatch.model.twins import in_trips, twin_fault
 from agv_dispatch.model.validation import quoted
 
 _LABEL = re.compile(r"#|[^\W\d]")
@@ -30,6 +32,7 @@ class Entry(NamedTuple):
     work_queue: str
     queue_rank: Rank
     rank: Rank
+    length: str = ""
 
 
 UNRANKED = Rank("", ())
@@ -53,12 +56,23 @@ def in_queue_order(
     for entry in entries:
         by_crane[entry.job.quay_crane].append(entry)
     queues = [_order_crane(own, titles, problems) for own in by_crane.values() if own]
+    for queue in queues:
+        _check_named_twins(queue, titles.get("twin_of"), problems)
     problems.raise_any()
-    return [entry.job for turn in zip_longest(*queues) for entry in turn if entry]
+    turns = zip_longest(*(in_trips(entry.job for entry in queue) for queue in queues))
+    return [job for turn in turns for trip in turn for job in trip or ()]
+
+
+def _check_named_twins(queue: list[Entry], title: str | None, problems: Problems) -> None:
+    jobs, before = {entry.job.id: entry.job for entry in queue}, None
+    for row, job, *_ in queue if title else ():
+        if job.twin_of and (fault := twin_fault(job, jobs.get(job.twin_of), before)):
+            problems.add(row, title, f"it cannot be a twin of {job.twin_of!r}: {fault.detail}")
+        before = job.id
 
 
 def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problems) -> list[Entry]:
-    sequence = titles.get("sequence")
+    sequence, place = titles.get("sequence"), {entry.row: k for k, entry in enumerate(entries)}
     if "work_queue_sequence" in titles:
         ranks = [(entry.row, entry.queue_rank) for entry in entries]
         _check_comparable(ranks, titles["work_queue_sequence"], problems)
@@ -69,13 +83,20 @@ def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problem
     if not sequence:
         return entries
     for _, group in groupby(entries, lambda entry: entry.queue_rank):
-        queue = list(group)
-        _check_comparable(sorted((entry.row, entry.rank) for entry in queue), sequence, problems)
-        for first, second in pairwise(queue):
-            if first.rank == second.rank:
+        _check_comparable(sorted((entry.row, entry.rank) for entry in group), sequence, problems)
+    for k in range(1, len(entries)):
+        first, second = entries[k - 1], entries[k]
+        if (first.queue_rank, first.rank) == (second.queue_rank, second.rank):
+            try:
+                boxes = (
+                    Box(entry.job, entry.length, place[entry.row]) for entry in (first, second)
+                )
+                entries[k] = second._replace(job=as_twin(*boxes))
+            except ValueError as error:
                 cause = (
-                    f"{first.job.quay_crane!r} has this sequence in row {first.row} too; renumber "
-                    "one, or name a work_queue_sequence in columns if sequences restart"
+                    f"{first.job.quay_crane!r} has this sequence in row {first.row} too, and they "
+                    f"are no twins: {error}; renumber one, or name a work_queue_sequence in "
+                    "columns if sequences restart"
                 )
                 problems.add(second.row, sequence, cause)
     return entries
@@ -104,7 +125,8 @@ def _check_one_rank_per_queue(entries: list[Entry], title: str, problems: Proble
 
 def _sequences_restart(entries: list[Entry]) -> bool:
     ranks = {entry.rank for entry in entries}
-    return len(ranks) < len(entries) or len({rank.pattern for rank in ranks}) > 1
+    lifts = {(entry.work_queue, entry.rank) for entry in entries}
+    return len(ranks) < len(lifts) or len({rank.pattern for rank in ranks}) > 1
 
 
 def _rank_queues_by_name(entries: list[Entry], title: str, problems: Problems) -> list[Entry]:

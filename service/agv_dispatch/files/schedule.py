@@ -7,21 +7,24 @@ import io
 
 from agv_dispatch.model.answers import Move, Plan
 
-COLUMNS = tuple(Move.model_fields)
+COLUMNS = tuple(name for name, field in Move.model_fields.items() if field.is_required())
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
 def schedule_rows(plan: Plan) -> list[dict[str, str]]:
-    """In order of pick-up, with the keys `COLUMNS` and times in UTC."""
-    return [move.model_dump(mode="json") for move in plan.moves]
+    """In order of pick-up, with times in UTC. Fields beyond `COLUMNS` are there if in use."""
+    rows = [move.model_dump(mode="json") for move in plan.moves]
+    used = [name for name in Move.model_fields if any(name in row for row in rows)]
+    return [{name: row.get(name, "") for name in used} for row in rows]
 
 
 def schedule_csv(plan: Plan) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows(map(_defused, row.values()) for row in schedule_rows(plan))
+    rows = schedule_rows(plan)
+    writer.writerow(rows[0] if rows else COLUMNS)
+    writer.writerows(map(_defused, row.values()) for row in rows)
     return out.getvalue()
 
 

@@ -55,7 +55,7 @@ def read_travel(
     divisor = _per_second(_stated_unit(label) or _stated_unit(title), unit, terminal.speed_m_s)
     numbers = Numbers((leg.value for leg in legs), decimal, table.separator)
     travel: dict[str, dict[str, float]] = {}
-    problems, unknown = Problems(), set()
+    problems, unknown, parking = Problems(), set(), {place.id for place in terminal.places}
     for leg in legs:
         if leg.origin in unknown:
             continue
@@ -66,8 +66,10 @@ def read_travel(
             seconds = numbers.read(leg.value) / divisor
             if not 0 <= seconds <= limits.DURATION_S:
                 raise ValueError(f"{quoted(leg.value)} is negative or takes more than a day")
-            if origin == target and seconds:
-                raise ValueError(f"the drive from {origin!r} to itself is not 0")
+            if origin == target and seconds and origin in parking:
+                raise ValueError(
+                    f"the drive from {origin!r} to itself is not 0, but it is no crane"
+                )
             if travel.setdefault(origin, {}).setdefault(target, seconds) != seconds:
                 raise ValueError(f"the drive from {origin!r} to {target!r} has two values")
         except ValueError as error:

@@ -40,7 +40,17 @@ _REMARK = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = ("sequence", "work_queue_sequence", "quay_handling_s", "yard_handling_s")
-_OPTIONAL = {"container", "quay_handling_s", "yard_handling_s", "not_before", "agv", "work_queue"}
+_OPTIONAL = {
+    "container",
+    "quay_handling_s",
+    "yard_handling_s",
+    "not_before",
+    "agv",
+    "work_queue",
+    "vessel",
+    "length",
+    "twin_of",
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,8 @@ class WorkList:
     jobs: list[Job]
     """In queue order."""
     skipped: list[Skipped] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What was assumed."""
 
 
 def read_work_list(
@@ -65,6 +77,17 @@ def read_work_list(
     zone = cells.find_zone(time_zone) if time_zone else None
     table = find_table(data, headers.likeness, encoding, sheet)
     return _Reader(table, headers.locate(table.header), terminal, zone, decimal).read()
+
+
+def _assumed_twins(jobs: list[Job], entries: dict[str, Entry]) -> list[str]:
+    pairs = ((entries[job.twin_of], entries[job.id]) for job in jobs if job.twin_of)
+    rows = [(a.row, b.row) for a, b in pairs if not (b.job.twin_of or (a.length and b.length))]
+    if not rows:
+        return []
+    others = f", and so are {len(rows) - 1:,} more pairs" if rows[1:] else ""
+    first, second = min(rows)
+    cause = "they share a sequence number, and no length column says otherwise"
+    return [f"rows {first} and {second} are read as twins{others}: {cause}"]
 
 
 class _Reader:
@@ -102,6 +125,9 @@ class _Reader:
             "sequence": partial(read_rank, numbers=numbers),
             "work_queue_sequence": partial(read_rank, numbers=numbers),
             "work_queue": str.casefold,
+            "vessel": lambda cell: " ".join(cell.split()),
+            "length": str,
+            "twin_of": read_id,
         }
         self._readers = {name: read for name, read in readers.items() if name in columns}
 
@@ -124,7 +150,8 @@ class _Reader:
                 cause = f"{entry.job.id!r} is in row {first.row} too; each move needs its own id"
                 self._problems.add(entry.row, self._titles["id"], cause)
         self._problems.raise_any()
-        return WorkList(in_queue_order([*entries.values()], self._quay_ids, self._titles), skipped)
+        jobs = in_queue_order([*entries.values()], self._quay_ids, self._titles)
+        return WorkList(jobs, skipped, _assumed_twins(jobs, entries))
 
     def _cell(self, row: Row, name: str) -> str:
         return row.cell(self._columns.get(name))
@@ -167,10 +194,10 @@ class _Reader:
         if not sound:
             return None
         values["yard_crane"] = values.pop(yard)
-        queue = values.pop("work_queue", "")
+        queue, length = values.pop("work_queue", ""), values.pop("length", "")
         ranks = values.pop("work_queue_sequence", UNRANKED), values.pop("sequence", UNRANKED)
         try:
-            return Entry(row.number, Job.model_validate(values), queue, *ranks)
+            return Entry(row.number, Job.model_validate(values), queue, *ranks, length)
         except ValidationError as error:
             for fault in explain(error.errors(), Job):
                 self._problems.add(row.number, self._titles[str(fault.field[0])], fault.detail)

@@ -20,7 +20,7 @@ from agv_dispatch.insight.explain_models import (
     IdleReason,
     JobExplanation,
 )
-from agv_dispatch.insight.holds import Hold, Outlook, span, when
+from agv_dispatch.insight.holds import Hold, Outlook, SlotWait, span, when
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.layout import unknown_name
@@ -55,31 +55,35 @@ def ask_job(state: TerminalState, job: str, wall: float) -> Callable[[], JobExpl
         status=status,
         now=moment(now),
         plan_version=state.plan_version,
-        pinned=facts.job.agv is not None,
+        pinned=any(other.job.agv for other in state.trip(facts)),
+        twin=twin.job.id if (twin := state.twin(facts)) else None,
     )
     if status != "queued" and status != "released":
         handover = facts.dropoff or facts.pickup
-        return partial(
+        known = partial(
             known,
             reason=status,
-            summary=_history(state, facts, now),
             agv=handover.agv if handover else None,
             pickup_at=moment(facts.pickup.time) if facts.pickup else None,
             dropoff_at=moment(facts.dropoff.time) if facts.dropoff else None,
         )
+        history = _history(state, facts, now)
+        if status == "carrying" and facts.job.dropoff_crane in state.layout.buffers:
+            return partial(_carried_job, known, Outlook(state, wall), job, history)
+        return partial(known, summary=history)
     outlook = Outlook(state, wall)
     if status == "released":
         release = state.releases[job]
         known = partial(known, agv=release.agv, released_at=moment(release.at))
         opening = f"{job} was released to {release.agv} {span(now - release.at)} ago."
-        if job not in outlook.number or not outlook.horizon.locked[outlook.number[job]]:
+        if job not in outlook.trip or not outlook.horizon.locked[outlook.trip[job]]:
             summary = f"{opening} Events leave no way to keep it there, so it will be withdrawn."
             return partial(known, reason="withdrawing", summary=summary)
         return partial(_planned_job, partial(known, reason="released"), outlook, job, opening)
     before = _last_withdrawal(state, job, outlook.situation)
-    if job in outlook.number and outlook.was_planned(outlook.number[job]):
+    if job in outlook.trip and outlook.was_planned(outlook.trip[job]):
         return partial(_held_job, known, outlook, job, before)
-    hold = outlook.awaits_dispatch() if job in outlook.number else _beyond(state, facts, outlook)
+    hold = outlook.awaits_dispatch() if job in outlook.trip else _beyond(state, facts, outlook)
     return partial(known, reason=hold.reason, summary=before + _not_released(job, hold))
 
 
@@ -102,6 +106,19 @@ def _history(state: TerminalState, facts: JobFacts, now: float) -> str:
     return " ".join(said)
 
 
+def _carried_job(
+    known: Callable[..., JobExplanation], outlook: Outlook, job: str, history: str
+) -> JobExplanation:
+    wait = outlook.slot_wait(job)
+    summary = f"{history} {_full_buffer(wait)}" if wait else history
+    return known(summary=summary, full_buffer=wait.crane if wait else None)
+
+
+def _full_buffer(wait: SlotWait) -> str:
+    who = "the crane" if wait.with_crane else "the AGV"
+    return f"The buffer of {wait.crane} is full, so {who} waits {span(wait.seconds)} for a slot."
+
+
 def _last_withdrawal(state: TerminalState, job: str, situation: Situation) -> str:
     for withdrawal in reversed([*(w for _, w in state.withdrawals), *situation.withdrawals]):
         if withdrawal.job == job:
@@ -118,7 +135,7 @@ def _beyond(state: TerminalState, facts: JobFacts, outlook: Outlook) -> Hold:
         if blocked is None or blocked.job in (facts.job.id, *ahead):
             return hold
     why = f"it is number {len(ahead) + 1} in the queue of {crane}"
-    return Hold("beyond-horizon", f"{why}, beyond the horizon of {outlook.horizon.jobs} jobs")
+    return Hold("beyond-horizon", f"{why}, beyond the horizon of {len(outlook.trip)} jobs")
 
 
 def _not_released(job: str, hold: Hold) -> str:
@@ -128,8 +145,8 @@ def _not_released(job: str, hold: Hold) -> str:
 def _held_job(
     known: Callable[..., JobExplanation], outlook: Outlook, job: str, before: str
 ) -> JobExplanation:
-    hold = outlook.hold(outlook.number[job])
-    agv = outlook.horizon.agv_ids[outlook.what_if.agv_of(outlook.number[job])]
+    hold = outlook.hold(outlook.trip[job])
+    agv = outlook.horizon.agv_ids[outlook.what_if.agv_of(outlook.trip[job])]
     known = partial(
         known, agv=agv, reason=hold.reason, due_at=hold.due_at, waits_for=hold.waits_for
     )
@@ -139,34 +156,42 @@ def _held_job(
 def _planned_job(
     known: Callable[..., JobExplanation], outlook: Outlook, name: str, opening: str
 ) -> JobExplanation:
-    horizon, what_if, job = outlook.horizon, outlook.what_if, outlook.number[name]
-    own, timing = what_if.agv_of(job), what_if.timing
-    agv, released = horizon.agv_ids[own], bool(horizon.locked[job])
+    horizon, what_if, trip = outlook.horizon, outlook.what_if, outlook.trip[name]
+    own, timing, job = what_if.agv_of(trip), what_if.timing, outlook.number[name]
+    agv, released, wait = horizon.agv_ids[own], bool(horizon.locked[trip]), outlook.slot_wait(name)
+    pickup, dropoff = outlook.work.pickup[job].handover, outlook.work.dropoff[job].handover
     explanation = known(
         summary="",
-        pickup_at=moment(outlook.situation.now + timing.start_s.item(2 * job)),
-        dropoff_at=moment(outlook.situation.now + timing.start_s.item(2 * job + 1)),
+        pickup_at=moment(outlook.situation.now + timing.start_s.item(pickup)),
+        dropoff_at=moment(outlook.situation.now + timing.start_s.item(dropoff)),
+        full_buffer=wait.crane if wait else None,
     )
-    said = [opening, f"In the plan, {agv} {_approach(outlook, 2 * job)}."]
+    said = [opening, f"In the plan, {agv} {_approach(outlook, pickup)}."]
+    said += [_full_buffer(wait)] if wait else []
+    said += [f"It shares the trip with {explanation.twin}."] if explanation.twin else []
     others = [
-        (job, v)
+        (trip, v)
         for v, other in enumerate(horizon.agv_ids)
-        if v != own and other not in outlook.unable and (released or horizon.allowed[job, v])
+        if v != own and other not in outlook.unable and (released or horizon.allowed[trip, v])
     ]
-    alternatives = [] if explanation.pinned else what_if.best(others)
+    alternatives = []
     if explanation.pinned:
         said.append(f"The job is pinned to {agv}, so no other AGV may take it.")
+    elif outlook.work.under_way[trip]:
+        said.append(f"That one is aboard, so no other AGV may take {name}.")
     else:
+        alternatives = [other.model_copy(update={"job": name}) for other in what_if.best(others)]
         said.append(_verdict(alternatives, agv, released))
     return explanation.model_copy(update={"summary": " ".join(said), "alternatives": alternatives})
 
 
 def _approach(outlook: Outlook, pickup: int) -> str:
     horizon, timing = outlook.horizon, outlook.what_if.timing
-    crane, drive = horizon.crane_ids[horizon.crane[pickup]], timing.drive_s.item(pickup)
+    crane, drive = horizon.crane_ids[horizon.work.crane[pickup]], timing.drive_s.item(pickup)
     ready = max(timing.crane_ready_s.item(pickup), horizon.earliest_s.item(pickup))
     slack = ready - timing.agv_ready_s.item(pickup)
-    way = f"drives {span(drive)} empty to {crane}" if drive else f"needs no empty drive to {crane}"
+    empty = " empty" if timing.empty_s[pickup] else ""
+    way = f"drives {span(drive)}{empty} to {crane}" if drive else f"needs no empty drive to {crane}"
     stay = f", waits {span(slack)}" if slack >= 1 else ""
     lag = f", {span(slack)} after the crane could be ready" if slack <= -1 else ""
     return f"{way}{stay} and picks up {when(timing.start_s.item(pickup))}{lag}"
@@ -233,7 +258,7 @@ def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) 
 
     horizon = outlook.horizon
     v = horizon.agv_ids.index(agv)
-    unreleased = [job for job in range(horizon.jobs) if not horizon.locked[job]]
+    unreleased = [trip for trip in range(horizon.trips) if not horizon.locked[trip]]
     if not unreleased:
         full = Hold("beyond-horizon", "each job of the horizon has its AGV (horizon_jobs)")
         hold = outlook.general_hold() or full
@@ -242,7 +267,7 @@ def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) 
         hold = outlook.awaits_dispatch()
         return because(hold.reason, hold.why)
     if route := outlook.what_if.routes[v]:
-        job, hold = horizon.job_ids[route[0]], outlook.hold(route[0])
+        job, hold = horizon.work.trip_id(route[0]), outlook.hold(route[0])
         return known(
             reason=hold.reason,
             summary=f"{agv} is planned for {job}. {_not_released(job, hold)}",
@@ -250,7 +275,7 @@ def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) 
             due_at=hold.due_at,
             waits_for=hold.waits_for,
         )
-    if not (open_to_it := [(job, v) for job in unreleased if horizon.allowed[job, v]]):
+    if not (open_to_it := [(trip, v) for trip in unreleased if horizon.allowed[trip, v]]):
         why = "each unreleased job of the horizon is pinned to another AGV, or withdrawn from it"
         return because("pinned-elsewhere", why)
     why = "the plan gives every job of the horizon to other AGVs"

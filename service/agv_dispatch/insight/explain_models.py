@@ -61,6 +61,10 @@ class JobExplanation(_Explanation):
     pickup_at: Time | None = None
     """As reported, or else as expected. So is `dropoff_at`."""
     dropoff_at: Time | None = None
+    twin: str | None = None
+    """The job that shares its trip."""
+    full_buffer: str | None = None
+    """The crane at which the container is expected to wait for a slot."""
 
 
 class AgvExplanation(_Explanation):

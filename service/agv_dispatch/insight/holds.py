@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import NamedTuple
 
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.insight.explain_models import HoldReason
 from agv_dispatch.insight.what_if import WhatIf
 from agv_dispatch.model.fields import moment
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -20,6 +22,12 @@ class Hold:
     why: str  # a clause that can follow "because"
     due_at: datetime | None = None
     waits_for: str | None = None
+
+
+class SlotWait(NamedTuple):
+    seconds: float
+    crane: str
+    with_crane: bool  # the container waits on the crane's hook, and not on its AGV
 
 
 def span(seconds: float) -> str:
@@ -43,12 +51,14 @@ class Outlook:
         self.situation = prepare(state, DispatchRequest(), wall)
         self.horizon = self.situation.horizon
         self.last = state.dispatched
-        self.number = {job: j for j, job in enumerate(self.horizon.job_ids)}
+        work = self.work = self.horizon.work
+        self.number = {job: j for j, job in enumerate(work.job_ids)}
+        self.trip = {work.job_ids[j]: t for t, trip in enumerate(work.trips) for j in trip.jobs}
         self.down_cranes = {c for c, facts in state.cranes.items() if facts.outage.down}
         stuck = {
             agv
             for agv in state.agvs
-            if (cargo := state.cargo(agv)) and cargo.job.id not in self.number
+            if (cargo := state.cargo(agv)) and cargo[0].job.id not in self.trip
         }
         self.unable = self.situation.out_of_service | stuck
         self.alerts = {alert.kind: alert for alert in self.situation.alerts}
@@ -57,8 +67,8 @@ class Outlook:
     def what_if(self) -> WhatIf:
         return WhatIf(self.horizon, self.situation.start)
 
-    def was_planned(self, job: int) -> bool:
-        return self.last is not None and self.horizon.job_ids[job] in self.last.held_back
+    def was_planned(self, trip: int) -> bool:
+        return self.last is not None and self.work.trip_id(trip) in self.last.held_back
 
     def general_hold(self) -> Hold | None:
         """What keeps jobs out of the horizon, other than its size."""
@@ -73,30 +83,30 @@ class Outlook:
             return Hold("no-plan", "no dispatch has been asked for yet")
         return Hold("no-plan", "things have changed since the last dispatch; the next one plans it")
 
-    def hold(self, job: int) -> Hold:
-        """For a job of the horizon: what the last dispatch found, as far as that still holds."""
-        agv = self.horizon.agv_ids[self.what_if.agv_of(job)]
+    def hold(self, trip: int) -> Hold:
+        """For a trip of the horizon: what the last dispatch found, as far as that still holds."""
+        agv = self.horizon.agv_ids[self.what_if.agv_of(trip)]
         if agv in self.situation.out_of_service:
             return Hold("agv-out", f"it needs {agv}, which is out of service", waits_for=agv)
-        match self.last.held_back.get(self.horizon.job_ids[job]) if self.last else None:
+        match self.last.held_back.get(self.work.trip_id(trip)) if self.last else None:
             case "not-due":
-                return self._not_due(job, agv)
+                return self._not_due(trip, agv)
             case "release-limit":
                 limit = self.situation.release_jobs
                 why = f"the last dispatch reached the limit of {limit} on open assignments"
                 return Hold("release-limit", f"{why} (release_jobs)")
-            case "breakdown" if unit := self._broken_before(2 * job + 1):
+            case "breakdown" if unit := self._broken_before(self.what_if.way(trip)[-1]):
                 return Hold(
                     "breakdown", f"it waits for {unit}, which is out of service", None, unit
                 )
         return self.awaits_dispatch()
 
-    def _not_due(self, job: int, agv: str) -> Hold:
-        timing, pickup = self.what_if.timing, 2 * job
+    def _not_due(self, trip: int, agv: str) -> Hold:
+        timing, pickup = self.what_if.timing, self.what_if.way(trip)[0]
         start, earliest = timing.start_s.item(pickup), self.horizon.earliest_s.item(pickup)
-        arrives = (
-            timing.agv_ready_s.item(pickup) if self.horizon.fetch_awaits_agv[pickup] else start
-        )
+        lift = self.work.stop_of[pickup].lift
+        calls = lift != NONE and self.horizon.fetch_awaits_agv[lift]
+        arrives = timing.agv_ready_s.item(pickup) if calls else start
         leaves = max(0.0, arrives - timing.drive_s.item(pickup))
         due_at = moment(self.situation.now + leaves)
         if earliest > 0 and start <= earliest:
@@ -106,14 +116,31 @@ class Outlook:
 
     def _broken_before(self, handover: int) -> str | None:
         """The nearest crane or AGV out of service among all that the handover waits for."""
-        horizon, links = self.horizon, self.what_if.timing.precedence
-        todo, seen = [handover], {handover, -1}
-        for h in todo:
-            if (crane := horizon.crane_ids[int(horizon.crane[h])]) in self.down_cranes:
+        horizon, timing = self.horizon, self.what_if.timing
+        todo, seen = [handover], {handover}
+        for event in todo:
+            stop = self.work.stop_of[event]
+            if event == stop.lift and (crane := horizon.crane_ids[stop.crane]) in self.down_cranes:
                 return crane
-            if (agv := horizon.agv_ids[links.agv[h]]) in self.situation.out_of_service:
+            agv = horizon.agv_ids[timing.agv[event]] if event == stop.handover else None
+            if agv in self.situation.out_of_service:
                 return agv
-            before = sorted({links.agv_previous[h], links.crane_previous[h]} - seen)
+            before = sorted(set(timing.before[event]) - seen)
             seen.update(before)
             todo += before
         return None
+
+    def slot_wait(self, job: str) -> SlotWait | None:
+        """The longest that the job's AGV or its crane is planned to wait for a slot."""
+        timing, waits = self.what_if.timing, []
+        for stops in (self.work.pickup, self.work.dropoff) if job in self.number else ():
+            stop = stops.get(self.number[job])
+            if not stop or stop.lift == stop.handover:
+                continue
+            fill = stop.lift if stop.gives else stop.handover
+            if fill != NONE:
+                sides = timing.crane_ready_s.item(fill), timing.agv_ready_s.item(fill)
+                ready, slot_free = sides if stop.gives else sides[::-1]
+                wait_s = slot_free - max(ready, self.horizon.earliest_s.item(fill))
+                waits.append(SlotWait(wait_s, self.horizon.crane_ids[stop.crane], stop.gives))
+        return max((wait for wait in waits if wait.seconds >= 1), default=None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice, takewhile
 
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
@@ -16,10 +16,12 @@ from agv_dispatch.insight.overview_models import (
     Down,
     Lift,
     Overview,
+    ShipRow,
     Span,
     Stage,
     Trip,
 )
+from agv_dispatch.insight.vessels import crane_finishes, describe_vessels
 from agv_dispatch.model.answers import Alert, Move
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import JobFacts, Outage, Sighting
@@ -38,6 +40,7 @@ def overview(state: TerminalState, wall: float) -> Overview:
     estimator = Estimator(state, mean_times(state), now)
     fixed = commitments(state, estimator)
     trips = [*_done_trips(estimator), *_open_trips(estimator, fixed)]
+    finishes = crane_finishes(estimator)
     by_crane: dict[str, list[Trip]] = {}
     for trip in trips:
         by_crane.setdefault(trip.quay_crane, []).append(trip)
@@ -47,8 +50,13 @@ def overview(state: TerminalState, wall: float) -> Overview:
         stale=_staleness(state, now, wall),
         open_jobs=state.open_jobs,
         trips=trips,
+        ships=[
+            ShipRow(v.id, v.priority, v.open_jobs, v.deciding_crane, v.finish_at.timestamp() - now)
+            for v in describe_vessels(state, finishes)
+            if v.finish_at and v.deciding_crane
+        ],
         quay_cranes=[
-            _crane_row(estimator, crane, by_crane.get(crane.id, []))
+            _crane_row(estimator, crane, by_crane.get(crane.id, []), finishes[crane.id].values())
             for crane in state.terminal.quay_cranes
         ],
         yard_cranes_down={
@@ -101,7 +109,7 @@ def _down(outage: Outage, now: float) -> Down | None:
 def _start(state: TerminalState, seen: Sighting) -> float:
     if seen.started or seen.crane not in state.cranes:
         return seen.time
-    return seen.time - state.layout.cranes[state.layout.place_index[seen.crane]].handover_s
+    return seen.time - state.layout.crane(seen.crane).handover_s
 
 
 def _trip(
@@ -122,7 +130,41 @@ def _trip(
     dropoff = min(dropoff, now) if stage == "done" else max(dropoff, now)
     depart = round(move.depart_at.timestamp() - now, 1) if move and not facts.pickup else None
     times = depart, round(pickup - now, 1), round(dropoff - now, 1)
-    return Trip(job.id, job.kind, stage, agv, job.quay_crane, job.yard_crane, *times)
+    lifted, lift = _lift(estimator, facts, stage, move, pickup, dropoff)
+    twin = state.twin(facts)
+    return Trip(
+        job.id,
+        job.kind,
+        stage,
+        agv,
+        job.quay_crane,
+        job.yard_crane,
+        *times,
+        lift=round(lift - now, 1),
+        lifted=lifted,
+        twin=twin.job.id if twin else None,
+    )
+
+
+def _lift(
+    estimator: Estimator,
+    facts: JobFacts,
+    stage: Stage,
+    move: Move | None,
+    pickup: float,
+    dropoff: float,
+) -> tuple[bool, float]:
+    """Whether the quay crane's side of its stop is past, and when it begins."""
+    buffer, gives = estimator.buffers.get(facts.job.quay_crane), facts.job.kind == "discharge"
+    if buffer is None:
+        return stage == "done" or (gives and stage == "carrying"), pickup if gives else dropoff
+    if (ended := buffer.lifted_at(facts)) is not None:
+        return True, ended - buffer.crane.handover_s
+    if planned := move and (move.fill_at if gives else move.empty_at):
+        return False, max(estimator.now, planned.timestamp())
+    if stage == "done" and not facts.dropoff:
+        return True, pickup if gives else dropoff
+    return False, max(estimator.now, pickup if gives else dropoff)
 
 
 def _done_trips(estimator: Estimator) -> Iterator[Trip]:
@@ -149,24 +191,23 @@ def _open_trips(estimator: Estimator, fixed: Commitments) -> Iterator[Trip]:
             yield _trip(estimator, planned, "planned", move.agv, move)
 
 
-def _at_quay(trip: Trip) -> float:
-    return trip.pickup if trip.kind == "discharge" else trip.dropoff
-
-
-def _is_past_quay(trip: Trip) -> bool:
-    return trip.stage == "done" or (trip.stage, trip.kind) == ("carrying", "discharge")
-
-
-def _crane_row(estimator: Estimator, crane: Crane, trips: list[Trip]) -> CraneRow:
+def _crane_row(
+    estimator: Estimator, crane: Crane, trips: list[Trip], finishes: Collection[float]
+) -> CraneRow:
     state, now, queue = estimator.state, estimator.now, estimator.state.queues[crane.id]
-    past = sorted((t for t in trips if _is_past_quay(t) and _at_quay(t) >= -PAST_S), key=_at_quay)
-    coming = sorted((t for t in trips if not _is_past_quay(t)), key=_at_quay)
-    lifts, waits = _lifts(estimator, crane, [*past, *coming])
-    left = len(queue) - sum(trip.job in queue for trip in trips if _is_past_quay(trip))
+    trips = sorted(trips, key=lambda trip: (not trip.lifted, trip.lift))
+    shown = [trip for trip in trips if not trip.lifted or trip.lift >= -PAST_S]
+    leads = (t for t in shown if state.lead(state.job_by_id[t.job]).job.id == t.job)
+    lifts, waits = _lifts(estimator, crane, list(leads))
+    left = len(queue) + sum((trip.job not in queue) - trip.lifted for trip in trips)
     cycle_s = estimator.means.handling_s(None, crane.id) + crane.handover_s
     down = _down(state.cranes[crane.id].outage, now)
-    first = next((facts for facts in queue.values() if awaits(facts, crane.id)), None)
+    buffer = estimator.buffers.get(crane.id)
+    to_lift = (f for f in queue.values() if estimator.lifted_at(f, crane.id) is None)
+    first = next((facts for facts in to_lift if awaits(facts, crane.id)), None)
     waiting = first is not None and _ready_at(estimator, crane, first) < now - _doubt_s(state)
+    if first and buffer:  # it needs a slot, or a container in one
+        waiting &= not buffer.parked and (buffer.is_full or first.job.kind == "load")
     planned_waits = state.dispatched.plan.quay_wait_s if state.dispatched and left else {}
     return CraneRow(
         id=crane.id,
@@ -174,11 +215,11 @@ def _crane_row(estimator: Estimator, crane: Crane, trips: list[Trip]) -> CraneRo
         down=down,
         lifts=lifts,
         waits=waits,
-        moves_per_hour=_rate([_at_quay(t) for t in past], cycle_s, working=left > 0),
+        moves_per_hour=_rate([t.lift for t in shown if t.lifted], cycle_s, working=left > 0),
         waited_s=round(sum(min(end, 0.0) - begin for begin, end in waits if begin < 0)),
         will_wait_s=round(planned_waits.get(crane.id, 0.0)),
         jobs_left=left,
-        finish=_finish([_at_quay(t) for t in coming], left, cycle_s),
+        finish=round(max(finishes) - now) if left and finishes else None,
     )
 
 
@@ -196,7 +237,7 @@ def _lifts(estimator: Estimator, crane: Crane, trips: list[Trip]) -> tuple[list[
     waits: list[Span] = []
     free = 0.0
     for trip in trips:
-        facts, start, is_past = state.job_by_id[trip.job], _at_quay(trip), _is_past_quay(trip)
+        facts, start, is_past = state.job_by_id[trip.job], trip.lift, trip.lifted
         handling = estimator.means.handling_s(facts.job, crane.id)
         fetch, put_away = (handling, 0.0) if trip.kind == "discharge" else (0.0, handling)
         begins, ends = start - fetch, start + crane.handover_s + put_away
@@ -236,12 +277,3 @@ def _rate(handovers: list[float], cycle_s: float, working: bool) -> float | None
         return None
     took_s = (max(handovers[-1], -cycle_s) if working else handovers[-1]) - handovers[0]
     return round(3600 * (len(handovers) - 1) / took_s, 1) if took_s > 0 else None
-
-
-def _finish(planned: list[float], left: int, cycle_s: float) -> float | None:
-    """The last handover. Jobs beyond the horizon are taken to go at the plan's pace."""
-    if not planned:
-        return None
-    if len(planned) > 1:
-        cycle_s = (planned[-1] - planned[0]) / (len(planned) - 1)
-    return round(planned[-1] + (left - len(planned)) * cycle_s)

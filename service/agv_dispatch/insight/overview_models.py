@@ -27,6 +27,9 @@ class Trip:
     depart: float | None  # only where the empty drive is still to come, or under way
     pickup: float
     dropoff: float
+    lift: float  # the quay crane's side of its stop
+    lifted: bool
+    twin: str | None
 
 
 @dataclass(slots=True)
@@ -59,6 +62,15 @@ class CraneRow:
 
 
 @dataclass(slots=True)
+class ShipRow:
+    id: str | None
+    priority: float
+    open_jobs: int
+    deciding_crane: str
+    finish: float
+
+
+@dataclass(slots=True)
 class AgvRow:
     id: str
     state: AgvActivity
@@ -72,6 +84,7 @@ class Overview:
     stale: str | None  # why this may no longer be what the terminal does
     open_jobs: int
     trips: list[Trip]
+    ships: list[ShipRow]  # those with lifts to come
     quay_cranes: list[CraneRow]
     yard_cranes_down: dict[str, Down]
     agvs: list[AgvRow]

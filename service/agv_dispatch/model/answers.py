@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
 
 SolveStatus = Literal["optimal", "feasible", "fallback"]
 AlertKind = Literal["overdue", "agv.silent", "stranded", "blocked", "no-agv", "fallback"]
+# Left out where it does not apply, so that a terminal without the feature never sees it.
+_IF_ANY = Field(exclude_if=lambda value: value is None)
 
 
 class Skipped(Message):
@@ -22,6 +27,8 @@ class JobsAdded(Message):
     added: int
     unchanged: int
     skipped: list[Skipped] = []
+    notes: list[str] = Field(default=[], exclude_if=lambda notes: not notes)
+    """What was assumed in reading a work list."""
 
 
 class JobView(Job):
@@ -56,6 +63,18 @@ class Move(Message):
     """When the AGV can leave for the pick-up."""
     pickup_at: Moment
     dropoff_at: Moment
+    twin: Annotated[str | None, _IF_ANY] = None
+    """The job that shares its trip. The AGV makes their yard stops in the order of the list."""
+    fill_at: Annotated[Moment | None, _IF_ANY] = None
+    """When a pick-up crane with a buffer begins to put the container in a slot."""
+    empty_at: Annotated[Moment | None, _IF_ANY] = None
+    """When a drop-off crane with a buffer begins to take it out of its slot."""
+
+    @property
+    def quay_lift_at(self) -> datetime:
+        if self.kind == "discharge":
+            return self.fill_at or self.pickup_at
+        return self.empty_at or self.dropoff_at
 
 
 class Withdrawal(Message):
@@ -124,6 +143,21 @@ class Dispatch(Message):
     solve: SolveReport
     alerts: list[Alert]
     """What needs an operator's attention now."""
+
+
+class Vessel(Message):
+    id: str | None
+    """Null for the jobs that name no ship."""
+    priority: float
+    open_jobs: int
+    finish_at: Moment | None
+    """When its last lift is expected to begin. Null when none is left."""
+    deciding_crane: str | None
+    """The quay crane that makes that lift."""
+
+
+class VesselList(Message):
+    vessels: list[Vessel]
 
 
 class LearnedCrane(Message):

@@ -28,6 +28,14 @@ class FetchStarted(_Event):
     job: Id
 
 
+class Slot(_Event):
+    """A crane has ended its exchange with a slot of its buffer."""
+
+    type: Literal["slot.filled", "slot.emptied"]
+    crane: Id
+    job: Id
+
+
 class CraneReady(_Event):
     type: Literal["crane.ready"]
     crane: Id
@@ -69,6 +77,7 @@ class JobCancelled(_Event):
 Event = Annotated[
     Handover
     | FetchStarted
+    | Slot
     | CraneReady
     | AgvArrived
     | AgvDown

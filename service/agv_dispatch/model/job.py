@@ -24,6 +24,10 @@ class Job(Message):
     """The earliest time at which an AGV may take the container."""
     agv: Id | None = None
     """Pins the job to this vehicle."""
+    vessel: Id | None = None
+    """Jobs without one belong to one unnamed ship."""
+    twin_of: Id | None = None
+    """The job before this one at its quay crane, with which it shares the lift and the AGV."""
 
     @property
     def pickup_crane(self) -> str:

@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid, Path
-from agv_dispatch.model.graph.horizon import Floats
+from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Place, Terminal
+from agv_dispatch.model.terminal import Crane, Place, Terminal
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
@@ -33,8 +33,25 @@ class Layout:
         self.agv_index = _number(terminal, "agvs")
         for v, agv in enumerate(terminal.agvs):
             self._place(agv.at, ("agvs", v, "at"))
+        self.buffers = {crane.id: crane.buffer for crane in self.cranes if crane.buffer}
+        # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
         self.travel_s = self._fill_travel([*self.cranes, *terminal.places])
+        laps = (terminal.travel_s.get(place, {}).get(place, 0.0) for place in self.place_index)
+        self.lap_s: Floats = np.fromiter(laps, dtype=float)
         _check_solver(terminal)
+
+    def crane(self, name: str) -> Crane:
+        return self.cranes[self.place_index[name]]
+
+    def nominal_handling_s(self, job: Job | None, crane: str) -> float:
+        own = None
+        if job:
+            own = job.quay_handling_s if crane in self.quay_ids else job.yard_handling_s
+        return self.crane(crane).handling_s if own is None else own
+
+    def loss_s(self, crane: str) -> float:
+        settings = self.terminal.settings
+        return settings.quay_loss_s if crane in self.quay_ids else settings.yard_loss_s
 
     def serves(self, job: Job) -> bool:
         cranes = job.quay_crane in self.quay_ids and job.yard_crane in self.yard_ids

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats
+from agv_dispatch.model.graph.arrays import Floats
 
 NO_ARC = -np.inf
 

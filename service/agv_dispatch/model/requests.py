@@ -26,11 +26,18 @@ class DispatchRequest(Message):
     """The caller asks again within this time, so only what must start by then is released."""
 
 
+class VesselSettings(Message):
+    priority: float = Field(default=1, gt=0, le=limits.PRIORITY, strict=True)
+    """What a second of this ship's time counts in the default objective."""
+
+
 class SolveRequest(Message):
     now: Time | None = None
     """By default the present."""
     terminal: Terminal
     jobs: list[Job] = Field(max_length=limits.JOBS_PER_CALL)
+    vessels: dict[Id, VesselSettings] = Field(default={}, max_length=limits.VESSELS)
+    """By the name that the jobs give."""
 
 
 class BlockChange(Message):

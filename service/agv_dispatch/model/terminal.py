@@ -30,6 +30,8 @@ class Crane(Place):
     """Passing one container to or from an AGV."""
     free_at: Time | None = None
     """When it ends the work it had before."""
+    buffer: int = Field(default=0, ge=0, le=limits.BUFFER, strict=True)
+    """How many lifts can stand at its transfer point, between it and the AGVs."""
 
 
 class Agv(Message):
@@ -63,7 +65,7 @@ class Settings(Message):
     """For a whole call, model building included."""
     horizon_jobs: int | None = Field(default=None, ge=1, le=limits.HORIZON_JOBS, strict=True)
     """N_p: the jobs that are planned. By default 10 for each working quay crane, and up to 20
-    where drives are long."""
+    where drives are long. Twins count as one, here and in `release_jobs`."""
     release_jobs: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
     """N_r: the most assignments that are open at once. By default the fleet size."""
     previous_cycles: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
@@ -101,7 +103,8 @@ class Terminal(Message):
     places: list[Place] = Field(default=[], max_length=limits.PLACES)
     """Parking spots."""
     travel_s: dict[Id, dict[Id, Seconds]] = {}
-    """From, to, seconds. One direction holds for both; a missing pair takes the shortest path."""
+    """From, to, seconds. One direction holds for both; a missing pair takes the shortest path.
+    From a crane to itself is the lap between a drop-off and a pick-up there."""
     speed_m_s: float | None = Field(default=None, ge=0.01, le=100, strict=True)
     """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
     settings: Settings = Settings()

@@ -9,6 +9,7 @@ from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.timing import time_schedule
+from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.solution import Solution
@@ -27,8 +28,13 @@ def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, flo
         state = apply(None, commands.configure(None, terminal, now))
     except Refusal as refusal:
         raise refusal.under("terminal") from None
+    state.priorities = {name: vessel.priority for name, vessel in request.vessels.items()}
     record, _ = commands.add_jobs(state, request.jobs, now)
-    return (apply(state, record) if record else state), now
+    state = apply(state, record) if record else state
+    for name in request.vessels.keys() - state.jobs_by_vessel.keys():
+        ships = filter(None, state.jobs_by_vessel)
+        raise Invalid(unknown_name("job of the ship", name, ships), ("vessels", name))
+    return state, now
 
 
 def prepare_once(request: SolveRequest, wall: float) -> Situation:

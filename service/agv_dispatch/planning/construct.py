@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import heapq
 from collections import deque
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats, Horizon, Schedule
+from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.play import Play
+from agv_dispatch.planning.due_times import unhindered_starts
+
+_Way = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -16,74 +23,67 @@ class Hint:
     """An earlier plan, in this horizon's numbers. It may have gaps and break rules."""
 
     order: list[int]  # handovers, by time
-    agv: dict[int, int]  # by job
+    agv: dict[int, int]  # by trip
+    turned: Collection[int] = ()
+    # Lifts at slots, each crane's in order. Without them, cranes work in the order of the AGVs.
+    slot_lifts: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Construction:
     schedule: Schedule  # valid only if nothing is stuck
-    stuck: list[int]  # the handovers that no order of work could reach
+    stuck: list[int]  # the events that no order of work could reach
 
 
 def construct(horizon: Horizon, hint: Hint | None = None) -> Construction:
     builder = _Builder(horizon)
+    builder.order_slots(hint.slot_lifts if hint else ())
     if hint:
         builder.follow(hint)
     builder.finish()
-    stuck = [h for h in horizon.handovers if not builder.done[h]]
-    return Construction(Schedule(builder.routes, builder.orders), stuck)
-
-
-def unhindered_starts(horizon: Horizon) -> Floats:
-    """By handover: when it is due if each quay crane waits for nothing but its first containers."""
-    due = np.zeros(2 * horizon.jobs)
-    crane, handling = horizon.crane.tolist(), horizon.handling_s.tolist()
-    for c, order in enumerate(horizon.crane_locked[: horizon.quay_cranes]):
-        free, handover = horizon.crane_free_s.item(c), horizon.handover_s.item(c)
-        for h in order:
-            yard = crane[h ^ 1]
-            if h % 2 == 0:
-                start = max(free + handling[h], horizon.earliest_s.item(h))
-                due[h + 1] = start + handover + horizon.travel_s.item(c, yard)
-            else:
-                way = horizon.handover_s.item(yard) + horizon.travel_s.item(yard, c)
-                fetched = max(
-                    horizon.crane_free_s.item(yard) + handling[h - 1],
-                    horizon.earliest_s.item(h - 1),
-                )
-                start = max(free, 0.0 if horizon.carried[h // 2] else fetched + way)
-                due[h - 1] = start - way
-            due[h] = start
-            free = start + handover + handling[h] * (h % 2)
-    return due
+    stuck = [event for event, start in enumerate(builder.play.start) if start is None]
+    schedule = Schedule(builder.routes, builder.play.orders, frozenset(builder.turned))
+    return Construction(schedule, stuck)
 
 
 def due_order(horizon: Horizon) -> Hint:
     """For a first plan: a load from a far block may leave before one that is loaded sooner."""
-    due = unhindered_starts(horizon).tolist()
-    return Hint(sorted(horizon.handovers, key=due.__getitem__), {})
+    handovers = np.flatnonzero(horizon.work.is_handover).tolist()
+    return Hint(sorted(handovers, key=unhindered_starts(horizon).tolist().__getitem__), {})
 
 
 class _Builder:
-    """Plays the terminal forward, one handover at a time, so that no circle can arise."""
-
     def __init__(self, horizon: Horizon) -> None:
-        self.horizon = horizon
-        self.crane: list[int] = horizon.crane.tolist()
-        self.handling: list[float] = horizon.handling_s.tolist()
-        self.crane_free: list[float] = horizon.crane_free_s.tolist()
-        self.agv_free, self.agv_place = horizon.agv_free_s.copy(), horizon.agv_place.copy()
-        self.crane_todo = [deque(order) for order in horizon.crane_locked]
-        self.agv_todo = [
-            deque(h for j in jobs for h in (2 * j, 2 * j + 1) if h % 2 or not horizon.carried[j])
-            for jobs in horizon.agv_locked
-        ]
+        self.horizon, self.work, self.play = horizon, horizon.work, Play(horizon)
+        self.stop_of = self.work.stop_of
+        self.trip: list[int] = self.work.trip.tolist()
+        self.routes = [list(trips) for trips in horizon.agv_locked]
+        self.turned: set[int] = set()
+        self.agv_of = {trip: v for v, trips in enumerate(self.routes) for trip in trips}
+        self.agv_todo = [deque(self.work.handovers(trips)) for trips in self.routes]
         self.idle = np.array([not todo for todo in self.agv_todo], dtype=bool)
-        self.routes = [list(jobs) for jobs in horizon.agv_locked]
-        self.orders: list[list[int]] = [[] for _ in horizon.crane_ids]
-        self.agv_of = {job: v for v, jobs in enumerate(self.routes) for job in jobs}
-        self.done = [False] * len(self.crane)
+        # By crane: the handovers there that are next for their AGVs.
+        self.bound_for: list[dict[int, None]] = [{} for _ in horizon.crane_ids]
+        for todo in filter(None, self.agv_todo):
+            self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
         self.in_queue_order = horizon.agvs_keep_order or horizon.previous_cycles is not None
+
+    def order_slots(self, lifts: Sequence[int]) -> None:
+        """As given, but no container that stands in a slot loses it to an earlier lift."""
+        play, work = self.play, self.work
+        parked: dict[int, list[int]] = {}
+        for lift in np.flatnonzero(self.horizon.free_lifts & (work.handover == NONE)).tolist():
+            parked.setdefault(work.crane.item(lift), []).append(lift)
+        for lift in lifts:
+            crane = self.stop_of[lift].crane
+            waiting = [p for p in parked.get(crane, ()) if p not in play.ordered]
+            room = play.buffer[crane] - len(play.lines[crane])
+            full = lift not in waiting and len(waiting) >= room
+            for first in (*(waiting if full else ()), lift):
+                self._order(first)
+        for waiting in parked.values():
+            for lift in waiting:
+                self._order(lift)
 
     def follow(self, hint: Hint) -> None:
         hinted = set(hint.order)
@@ -94,117 +94,154 @@ class _Builder:
             ready = [first]
             while ready:
                 h = ready.pop()
+                trip = self.trip[h]
                 put_off.discard(h)
-                if h % 2 == 0 and h // 2 not in self.agv_of and self._crane_can(h):
-                    self._assign(h // 2, hint.agv.get(h // 2))
-                    if h // 2 not in self.agv_of:
-                        without_agv.append(h)
+                way = self.work.way(trip, hint.turned)
+                begins = trip not in self.agv_of and way[0] == h and self._is_open(h)
+                if begins and not self._assign(way, hint.agv.get(trip)):
+                    without_agv.append(h)
                 if self._can(h):
                     freed = self._do(h)
-                    if without_agv and self.idle[self.agv_of[h // 2]]:
+                    if without_agv and self.idle[self.agv_of[trip]]:
                         ready.append(without_agv.popleft())
                     ready += {other for other in freed if other in put_off}
-                elif not self.done[h]:
+                elif self.play.start[h] is None:
                     put_off.add(h)
 
     def finish(self) -> None:
         """An AGV that takes no new work may be out for long, so nothing queues behind it."""
-        working = [bool(jobs.any()) for jobs in self.horizon.allowed[~self.horizon.locked].T]
+        working = [bool(trips.any()) for trips in self.horizon.allowed[~self.horizon.locked].T]
         everyone = [True] * len(working)
         while True:
             self._do_assigned(working)
-            while self._start_whole_job(working):
+            while self._start_whole_trip(working):
                 pass
-            if not (self._do_assigned(everyone) or self._start_blocking_job()):
+            if not (self._do_assigned(everyone) or self._start_blocking_trip()):
                 return
 
     def _do_assigned(self, agvs: list[bool], among: list[int] | None = None) -> bool:
-        """Does whatever is assigned and possible, earliest first. This never blocks anything."""
+        """Does whatever is assigned and possible, earliest first."""
         heads = [todo[0] for todo in self.agv_todo if todo] if among is None else among
         queue: list[tuple[float, int]] = []
         progress = False
         while True:
             for h in heads:
-                if self._can(h) and agvs[self.agv_of[h // 2]]:
-                    heapq.heappush(queue, (self._start(h), h))
+                if self._can(h) and agvs[agv := self.agv_of[self.trip[h]]]:
+                    heapq.heappush(queue, (self.play.start_s(agv, h, self._ready_s(h)), h))
             if not queue:
                 return progress
             h = heapq.heappop(queue)[1]
             heads = self._do(h) if self._can(h) else []
             progress = True
 
-    def _start_whole_job(self, working: list[bool]) -> bool:
-        """The job of the quay crane that is free first, if it can run from end to end."""
-        heads = [todo[0] for todo in self.crane_todo[: self.horizon.quay_cranes] if todo]
-        heads.sort(key=None if self.in_queue_order else lambda h: self.crane_free[self.crane[h]])
+    def _unassigned_fronts(self, cranes: int) -> list[int]:
+        fronts = (h for crane in range(cranes) for h in self.play.front(crane))
+        return [h for h in fronts if self.trip[h] not in self.agv_of]
+
+    def _start_whole_trip(self, working: list[bool]) -> bool:
+        """The trip of the quay crane that is free first, if it can run from end to end."""
+        heads, free = self._unassigned_fronts(self.horizon.quay_cranes), self.play.crane_free
+        heads.sort(key=None if self.in_queue_order else lambda h: free[self.stop_of[h].crane])
         for h in heads:
-            job = h // 2
-            if job not in self.agv_of and self._crane_can(h ^ 1) and self._assign(job):
-                self._do_assigned(working, [2 * job])
+            reach, way = self._best_way(self.trip[h])
+            if reach == len(way) and self._assign(way):
+                self._do_assigned(working, [way[0]])
                 return True
         return False
 
-    def _start_blocking_job(self) -> bool:
+    def _start_blocking_trip(self) -> bool:
         """Spends an AGV on a container that a crane holds, though it cannot be delivered yet."""
-        quay = self.horizon.quay_cranes
-        heads = [todo[0] for todo in self.crane_todo if todo]
-        awaited = {self.crane[h ^ 1] for h in heads if self.crane[h] < quay}
-        held = [h for h in heads if h % 2 == 0 and h // 2 not in self.agv_of]
-        held.sort(key=lambda h: (self.crane[h] < quay, self.crane[h] not in awaited, h))
-        return any(self._assign(h // 2) for h in held)
+        quay, stop_of, trips = self.horizon.quay_cranes, self.stop_of, self.work.trips
+        at_quay = (h for crane in range(quay) for h in self.play.front(crane))
+        awaited = {stop_of[e].crane for h in at_quay for e in trips[self.trip[h]].handovers}
+        held = [h for h in self._unassigned_fronts(len(self.bound_for)) if stop_of[h].gives]
+        held.sort(key=lambda h: (stop_of[h].crane < quay, stop_of[h].crane not in awaited, h))
+        ways = (self._best_way(self.trip[h]) for h in held)
+        return any(reach and self._assign(way) for reach, way in ways)
 
-    def _assign(self, job: int, wanted: int | None = None) -> bool:
-        horizon = self.horizon
-        able = self.idle & horizon.allowed[job]
+    def _best_way(self, trip: int) -> tuple[int, _Way]:
+        """With the number of its stops that are open one after the other."""
+
+        def reach(way: _Way) -> int:
+            pairs = enumerate(pairwise([NONE, *way]))
+            return next((k for k, (before, h) in pairs if not self._is_open(h, before)), len(way))
+
+        def drive_s(way: _Way) -> float:
+            return sum(self.play.lags.one_drive_s(*leg) for leg in pairwise(way))
+
+        ways = self.work.trips[trip].ways
+        way = max(ways, key=lambda way: (reach(way), -drive_s(way))) if ways[1:] else ways[0]
+        return reach(way), way
+
+    def _assign(self, way: _Way, wanted: int | None = None) -> bool:
+        horizon, play, trip = self.horizon, self.play, self.trip[way[0]]
+        able = self.idle & horizon.allowed[trip]
         if self.in_queue_order:
-            last = np.array([route[-1] if route else -1 for route in self.routes], dtype=np.int64)
-            able &= (last < 0) | horizon.may_follow[last, job]
+            last = np.array([route[-1] if route else NONE for route in self.routes], dtype=np.int64)
+            able &= (last < 0) | horizon.may_follow[last, trip]
         if wanted is None or not able[wanted]:
             if not able.any():
                 return False
-            pickup = 2 * job
-            drive = horizon.travel_s[self.agv_place, self.crane[pickup]]
-            ready = self.crane_free[self.crane[pickup]] + self.handling[pickup]
-            start = np.maximum(self.agv_free + drive, max(ready, horizon.earliest_s[pickup]))
+            arrival, drive = play.arrivals_s(way[0])
+            start = np.maximum(arrival, max(self._ready_s(way[0]), horizon.earliest_s[way[0]]))
             # Of those in time, the one that is used up least: short drive, short wait.
-            waste = (start - self.agv_free) + drive
+            waste = (start - play.agv_free) + drive
             wanted = int(np.where(able, start + waste / 1000, np.inf).argmin())
-        self.agv_of[job], self.idle[wanted] = wanted, False
-        self.routes[wanted].append(job)
-        self.agv_todo[wanted] += (2 * job, 2 * job + 1)
+        self.agv_of[trip], self.idle[wanted] = wanted, False
+        self.routes[wanted].append(trip)
+        self.agv_todo[wanted] += way
+        self.bound_for[self.stop_of[way[0]].crane][way[0]] = None
+        if way != self.work.trips[trip].handovers:
+            self.turned.add(trip)
         return True
 
-    def _crane_can(self, h: int) -> bool:
-        todo = self.crane_todo[self.crane[h]]
-        return not todo or todo[0] == h
+    def _is_open(self, h: int, after: int = NONE) -> bool:
+        """Whether an AGV would be served now, or once it has made the handover `after`."""
+        play, stop = self.play, self.stop_of[h]
+        before = self.stop_of[after] if after != NONE else None
+        if before is None or before.crane != stop.crane:
+            before, ahead = None, play.coming(stop.crane)
+        else:
+            ahead = [lift for lift in play.coming(stop.crane, 2) if lift != before.lift][:1]
+        is_next = ahead in ([], [stop.lift])
+        if not play.buffer[stop.crane]:
+            return is_next
+        if stop.gives and (play.ready_s(h) is not None or not is_next):
+            return play.ready_s(h) is not None
+        passed = play.take[after] if before else NONE
+        end = len(play.lines[stop.crane]) + (before is not None and passed not in play.position)
+        return (
+            play.slot_free_s(stop.crane, play.position.get(play.take[h], end), passed) is not None
+        )
 
     def _can(self, h: int) -> bool:
-        agv = self.agv_of.get(h // 2)
-        if agv is None or not self.agv_todo[agv]:
-            return False
-        return self.agv_todo[agv][0] == h and self._crane_can(h)
+        return h in self.bound_for[self.stop_of[h].crane] and self._is_open(h)
 
-    def _start(self, h: int) -> float:
-        horizon, crane, agv = self.horizon, self.crane[h], self.agv_of[h // 2]
-        arrival = self.agv_free.item(agv) + horizon.travel_s.item(self.agv_place.item(agv), crane)
-        ready = self.crane_free[crane] + (0.0 if h % 2 else self.handling[h])
-        return max(arrival, ready, horizon.earliest_s.item(h))
+    def _ready_s(self, h: int) -> float:
+        """Of an open handover, as if its crane were bound to it."""
+        play, stop = self.play, self.stop_of[h]
+        if (ready_s := play.ready_s(h)) is not None:
+            return ready_s
+        if play.buffer[stop.crane] and not stop.gives:
+            return play.slot_free_s(stop.crane, len(play.lines[stop.crane])) or 0.0
+        return play.crane_free[stop.crane] + play.fetch_s[stop.lift]
+
+    def _order(self, lift: int) -> None:
+        if lift != NONE and lift not in self.play.ordered:
+            self.play.order(lift)
 
     def _do(self, h: int) -> list[int]:
         """Returns the handovers that may have become possible."""
-        crane, agv = self.crane[h], self.agv_of[h // 2]
-        end = self._start(h) + self.horizon.handover_s.item(crane)
-        self.agv_free[agv], self.agv_place[agv] = end, crane
-        self.crane_free[crane] = end + (self.handling[h] if h % 2 else 0.0)
-        self.done[h] = True
-        self.orders[crane].append(h)
-        agv_todo, crane_todo = self.agv_todo[agv], self.crane_todo[crane]
-        agv_todo.popleft()
-        self.idle[agv] = not agv_todo
-        freed = [agv_todo[0]] if agv_todo else []
-        if crane_todo:
-            crane_todo.popleft()
-            if crane_todo:
-                return [*freed, crane_todo[0]]
-            return freed + [t[0] for t in self.agv_todo if t and self.crane[t[0]] == crane]
+        stop, agv = self.stop_of[h], self.agv_of[self.trip[h]]
+        opens_crane = stop.lift in self.play.ordered or bool(self.play.buffer[stop.crane])
+        self._order(stop.lift)
+        self.play.meet(agv, h)
+        todo = self.agv_todo[agv]
+        del self.bound_for[stop.crane][todo.popleft()]
+        self.idle[agv] = not todo
+        freed = [todo[0]] if todo else []
+        if todo:
+            self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
+        if opens_crane:
+            freed += [*self.play.front(stop.crane), *self.bound_for[stop.crane]]
         return freed

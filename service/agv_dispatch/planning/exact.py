@@ -17,7 +17,7 @@ class ExactTask:
     start: Schedule  # valid; it becomes the complete hint
     backend: Backend
     time_limit_s: float  # model building included
-    # The jobs whose AGV and place in the yard order may change, with the rest held. None is all.
+    # The trips whose AGV and places in the yard orders may change. None is all.
     window: list[int] | None = None
 
 

@@ -26,11 +26,11 @@ from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, ch
 _GRACE_S = 0.025
 # What follows the solvers takes about as long as this many checks of a plan.
 _CHECKS_AFTERWARDS = 4
-# `auto` gives CP-SAT the whole horizon up to this many free jobs, and else a window of this many.
-_WHOLE_JOBS = {"fixed": 40, "optimized": 12, "first-come": 0}
-_WINDOW_JOBS = 6
+# `auto` gives CP-SAT the whole horizon up to this many free trips, and else a window of so many.
+_WHOLE_TRIPS = {"fixed": 40, "optimized": 12, "first-come": 0}
+_WINDOW_TRIPS = 6
 _LEAST_WINDOW_S = 0.02
-# Moves for each pair of a job and another job or AGV. Past the first figure the search gains next
+# Moves for each pair of a trip and another trip or AGV. Past the first figure the search gains next
 # to nothing; the second gives CP-SAT a start that is good enough to prove a whole horizon from.
 _MOVES_PER_PAIR, _MOVES_PER_PAIR_BEFORE_A_PROOF = 300, 8
 _SEARCH_THREADS = min(2, os.cpu_count() or 1)
@@ -95,7 +95,7 @@ class _Run:
 
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""
-        whole = (~self.horizon.locked).sum() <= _WHOLE_JOBS[self.horizon.yard_order]
+        whole = (~self.horizon.locked).sum() <= _WHOLE_TRIPS[self.horizon.yard_order]
         left = self.deadline - time.monotonic()
         if whole:
             self.search(self.deadline - 0.7 * left, 1, _MOVES_PER_PAIR_BEFORE_A_PROOF)
@@ -143,7 +143,7 @@ class _Run:
             proven = beside and beside.done() and not beside.exception() and beside.result().proven
             return bool(proven) or met_bound.is_set() or self.stop.is_set()
 
-        moves = moves_per_pair * horizon.jobs * (horizon.jobs + len(horizon.agv_ids))
+        moves = moves_per_pair * horizon.trips * (horizon.trips + len(horizon.agv_ids))
         if options.search_moves is not None:
             deadline, moves, threads = math.inf, min(options.search_moves, moves), 1
         effort = Effort(deadline, moves, enough, heat_s)
@@ -208,9 +208,9 @@ class _Run:
         self.best = dataclasses.replace(best, bound=min(bound, best.objective))
 
     def _window(self) -> list[int]:
-        """Free jobs that are next to one another in time, mostly those about to be released."""
+        """Free trips that are next to one another in time, mostly those about to be released."""
         start = time_schedule(self.horizon, self.best.schedule).start_s
-        free = np.flatnonzero(~self.horizon.locked)
-        by_time: list[int] = free[np.argsort(start[2 * free], kind="stable")].tolist()
-        first = int(self.rng.random() ** 2 * max(0, len(by_time) - _WINDOW_JOBS))
-        return by_time[first : first + _WINDOW_JOBS]
+        free, trips = np.flatnonzero(~self.horizon.locked).tolist(), self.horizon.work.trips
+        by_time = sorted(free, key=lambda trip: start.item(trips[trip].handovers[0]))
+        first = int(self.rng.random() ** 2 * max(0, len(by_time) - _WINDOW_TRIPS))
+        return by_time[first : first + _WINDOW_TRIPS]

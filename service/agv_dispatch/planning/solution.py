@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from agv_dispatch.model.answers import SolveReport, SolveStatus
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.first_come import predict_yard
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import InvalidSchedule
 
 # Answers give times to the millisecond, so a smaller difference in cost is none.
 TOLERANCE = 1e-3
@@ -42,8 +44,10 @@ def checked(horizon: Horizon, schedule: Schedule, source: str) -> Solution:
     """Raises `InvalidSchedule`. A first-come yard gets the order that it would choose."""
     objective = check(horizon, schedule)
     if horizon.yard_order == "first-come":
-        schedule = predict_yard(horizon, schedule.routes)
-        objective = check(horizon, schedule)
+        # The slots' line is stricter than a real buffer, so a prediction can get stuck in it.
+        with suppress(InvalidSchedule):
+            predicted = predict_yard(horizon, schedule)
+            schedule, objective = predicted, check(horizon, predicted)
     return Solution(schedule, objective, source)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import stated_objective
+from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.terminal import Weights
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
 from agv_dispatch.planning.search.graph import build_graph, seeded_copy
@@ -13,25 +14,29 @@ from agv_dispatch.planning.search.graph import build_graph, seeded_copy
 
 def warm_up() -> None:
     """Takes seconds the first time on a machine, and a fraction of one afterwards."""
+    work = WorkBuilder()
+    work.add_trip([work.add_stop((0,), crane, gives=crane == 0) for crane in (0, 1)])
     horizon = Horizon(
         yard_order="optimized",
-        job_ids=["job"],
+        work=work.build(["job"]),
         crane_ids=["quay", "yard"],
         agv_ids=["agv"],
         quay_cranes=1,
-        travel_s=np.ones((2, 2)),
-        crane=np.arange(2),
+        travel_s=1 - np.eye(2),
+        lap_s=np.zeros(2),
         handling_s=np.ones(2),
         earliest_s=np.zeros(2),
-        carried=np.zeros(1, dtype=bool),
         allowed=np.ones((1, 1), dtype=bool),
         handover_s=np.ones(2),
         crane_free_s=np.zeros(2),
         crane_locked=[[0], []],
+        buffer=np.zeros(2, dtype=np.int64),
+        slot_locked=[[], []],
         agv_place=np.arange(1),
         agv_free_s=np.zeros(1),
+        agv_emptied=np.zeros(1, dtype=bool),
         agv_locked=[[]],
-        objective=stated_objective(Weights(quay_sum=1), jobs=1, quay_cranes=1),
+        objective=stated_objective(Weights(quay_sum=1), events=2),
     )
     graph = seeded_copy(build_graph(horizon, Schedule([[0]], [[0], [1]])), [0])
     run_annealing(horizon, graph, Effort(np.inf, moves=1))

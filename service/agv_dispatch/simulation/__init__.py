@@ -1,7 +1,12 @@
 """A noisy terminal and the usual dispatching rules."""
 
 from agv_dispatch.model.terminal import with_settings
-from agv_dispatch.simulation.generate import perpendicular_terminal, random_breakdowns, vessel_call
+from agv_dispatch.simulation.generate import (
+    perpendicular_terminal,
+    random_breakdowns,
+    several_ships,
+    vessel_call,
+)
 from agv_dispatch.simulation.link import Link
 from agv_dispatch.simulation.operating import OperatingSystem, play
 from agv_dispatch.simulation.promises import BrokenPromise
@@ -21,6 +26,7 @@ __all__ = [
     "play",
     "play_rule",
     "random_breakdowns",
+    "several_ships",
     "vessel_call",
     "with_fleet",
     "with_settings",

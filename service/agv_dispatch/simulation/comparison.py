@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from agv_dispatch.simulation.rules import play_rule
 from agv_dispatch.simulation.scenario import Scenario, with_fleet
 
-# A rule that ends within this share of our makespan counts as matching it.
+# A rule that ends within this share of our ship time counts as matching it.
 MATCH_MARGIN = 0.01
 
 
@@ -27,8 +27,8 @@ def spread(values: Sequence[float]) -> Spread:
     return Spread(round(statistics.fmean(values), 3), sd, [round(value, 3) for value in values])
 
 
-def agvs_saved(scenario: Scenario, seed: int, rule: str, makespan_s: float) -> int | None:
-    """How many more AGVs the rule needs to match the makespan. None if twice the fleet fails.
+def agvs_saved(scenario: Scenario, seed: int, rule: str, ship_time_s: float) -> int | None:
+    """How many more AGVs the rule needs to match a ship time. None if twice the fleet fails.
 
     An AGV more does not always help, so bisection gives an estimate, and not the least number.
     """
@@ -36,7 +36,7 @@ def agvs_saved(scenario: Scenario, seed: int, rule: str, makespan_s: float) -> i
 
     def matches(more: int) -> bool:
         larger = dataclasses.replace(scenario, terminal=with_fleet(scenario.terminal, fleet + more))
-        return play_rule(larger, seed, rule).makespan_s <= makespan_s * (1 + MATCH_MARGIN)
+        return play_rule(larger, seed, rule).ship_time_s <= ship_time_s * (1 + MATCH_MARGIN)
 
     too_few, more = -1, 0
     while not matches(more):

@@ -31,31 +31,75 @@ class Unit:
 class Gantry(Unit):
     at_quay: bool
     handover_s: float
-    order: deque[Box] = field(default_factory=deque)
-    callers: dict[Box, None] = field(default_factory=dict)  # in the order in which they asked
-    fetched: Box | None = None  # on its hook, or on the way there
-    last_handover: float | None = None
+    buffer: int
+    order: deque[Leg] = field(default_factory=deque)
+    callers: dict[Leg, None] = field(default_factory=dict)  # in the order in which they asked
+    fetched: Leg | None = None  # on its hook, or on the way there
+    slots: list[Leg] = field(default_factory=list)  # those in use
+    last_lift: float | None = None
     waited_s: float = 0.0
 
 
 @dataclass(eq=False, kw_only=True)
 class Vehicle(Unit):
-    orders: list[Box] = field(default_factory=list)
-    cargo: Box | None = None
+    orders: list[Trip] = field(default_factory=list)
+    cargo: Trip | None = None
+    emptied: bool = False  # it has not moved since a drop-off
 
     @property
-    def box(self) -> Box | None:
+    def trip(self) -> Trip | None:
         return self.cargo or (self.orders[0] if self.orders else None)
 
 
 @dataclass(eq=False)
 class Leg:
-    """A drive to a crane, and the crane's part in the handover there."""
+    """A drive to a crane, and the exchange there. Twins share the one at the quay."""
 
+    trip: Trip
+    jobs: list[str]
     crane: Gantry
+    gives: bool
     mean_handling_s: float
     handling_s: float
     drive_factor: float
+    not_before: float = 0.0
+    met: bool = False  # the AGV has begun its side
+    lifted: bool = False  # the crane has
+    in_slot: bool = False  # the container stands there, ready to be taken
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether its AGV stands at the crane for it."""
+        vehicle = self.trip.vehicle
+        if not (vehicle and vehicle.available and vehicle.trip is self.trip):
+            return False
+        return self.trip.next_leg is self and vehicle.place == self.crane.place
+
+
+@dataclass(eq=False)
+class Trip:
+    is_load: bool
+    vessel: str | None
+    legs: list[Leg] = field(default_factory=list)  # in the order of the AGV
+    pin: str | None = None
+    due_at: float = 0.0  # at the quay, by mean times, if its crane never waits
+    vehicle: Vehicle | None = None
+
+    @property
+    def quay(self) -> Leg:
+        return self.legs[-1 if self.is_load else 0]
+
+    @property
+    def next_leg(self) -> Leg | None:
+        return next((leg for leg in self.legs if not leg.met), None)
+
+    @property
+    def yard_order(self) -> list[str]:
+        return [leg.jobs[0] for leg in self.legs if leg is not self.quay]
+
+    def visit_in_order(self, jobs: list[str]) -> None:
+        in_yard = slice(0, -1) if self.is_load else slice(1, None)
+        self.legs[in_yard] = sorted(self.legs[in_yard], key=lambda leg: jobs.index(leg.jobs[0]))
 
 
 @dataclass(eq=False)
@@ -63,25 +107,14 @@ class Box:
     job: Job
     pickup: Leg
     dropoff: Leg
-    not_before: float
-    due_at: float = 0.0  # at the quay, by mean times, if its crane never waits
-    vehicle: Vehicle | None = None
-    handovers: int = 0  # that have begun
 
     @property
-    def is_load(self) -> bool:
-        return self.dropoff.crane.at_quay
+    def trip(self) -> Trip:
+        return self.pickup.trip
 
     @property
-    def quay(self) -> Leg:
-        return self.dropoff if self.is_load else self.pickup
-
-    @property
-    def next_leg(self) -> Leg:
-        return self.dropoff if self.handovers else self.pickup
-
-    def has_passed(self, crane: Gantry) -> bool:
-        return self.handovers > (crane is self.dropoff.crane)
+    def in_yard(self) -> Leg:
+        return self.pickup if self.trip.is_load else self.dropoff
 
 
 def build_cranes(scenario: Scenario) -> dict[str, Gantry]:
@@ -92,6 +125,7 @@ def build_cranes(scenario: Scenario) -> dict[str, Gantry]:
             free_at=scenario.seconds_to(crane.free_at),
             at_quay=crane.id in scenario.layout.quay_ids,
             handover_s=crane.handover_s,
+            buffer=crane.buffer,
         )
         for place, crane in enumerate(scenario.layout.cranes)
     }
@@ -107,26 +141,36 @@ def build_vehicles(scenario: Scenario) -> dict[str, Vehicle]:
 
 def build_boxes(scenario: Scenario, cranes: dict[str, Gantry], seed: int) -> dict[str, Box]:
     """Every delay is drawn here, before any decision, so all dispatchers meet the same ones."""
-    settings = scenario.terminal.settings
+    settings, layout = scenario.terminal.settings, scenario.layout
     shape = settings.weibull_shape
     draws = np.random.default_rng(seed).weibull(shape, (len(scenario.jobs), 2, 2))
     draws /= math.gamma(1 + 1 / shape)
 
-    def leg(job: Job, name: str, handling_draw: float, drive_draw: float) -> Leg:
-        crane = cranes[name]
-        stated = job.quay_handling_s if crane.at_quay else job.yard_handling_s
-        least = scenario.layout.cranes[crane.place].handling_s if stated is None else stated
-        loss = settings.quay_loss_s if crane.at_quay else settings.yard_loss_s
-        factor = 1 + settings.travel_loss * drive_draw
-        return Leg(crane, least + loss, least + loss * handling_draw, factor)
+    def leg(trip: Trip, job: Job, name: str, handling_draw: float, drive_draw: float) -> Leg:
+        least, loss = layout.nominal_handling_s(job, name), layout.loss_s(name)
+        times = least + loss, least + loss * handling_draw, 1 + settings.travel_loss * drive_draw
+        return Leg(trip, [job.id], cranes[name], name == job.pickup_crane, *times)
 
-    boxes = {}
-    clock = {crane: crane.free_at for crane in cranes.values()}
+    boxes: dict[str, Box] = {}
     for job, (first, second) in zip(scenario.jobs, draws.tolist(), strict=True):
-        pickup, dropoff = leg(job, job.pickup_crane, *first), leg(job, job.dropoff_crane, *second)
-        box = boxes[job.id] = Box(job, pickup, dropoff, scenario.seconds_to(job.not_before))
-        quay = box.quay.crane
-        quay.order.append(box)
-        box.due_at = max(clock[quay], box.not_before)
-        clock[quay] = box.due_at + box.quay.mean_handling_s + quay.handover_s
+        trip = boxes[job.twin_of].trip if job.twin_of else Trip(job.kind == "load", job.vessel)
+        legs = [
+            leg(trip, job, job.pickup_crane, *first),
+            leg(trip, job, job.dropoff_crane, *second),
+        ]
+        if job.twin_of:
+            trip.legs.insert(1 if trip.is_load else 2, legs[not trip.is_load])
+            legs[trip.is_load] = trip.quay
+            trip.quay.jobs.append(job.id)
+        else:
+            trip.legs = list(legs)
+            trip.quay.crane.order.append(trip.quay)
+        trip.pin = trip.pin or job.agv
+        legs[0].not_before = max(legs[0].not_before, scenario.seconds_to(job.not_before))
+        boxes[job.id] = Box(job, legs[0], legs[1])
+    for crane in cranes.values():
+        clock = crane.free_at
+        for lift in crane.order:
+            lift.trip.due_at = max(clock, *(leg.not_before for leg in lift.trip.legs))
+            clock = lift.trip.due_at + lift.mean_handling_s + crane.handover_s
     return boxes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from itertools import accumulate, pairwise, zip_longest
 from typing import Literal
 
 from agv_dispatch.model.job import Job
@@ -14,6 +15,7 @@ USUAL_LOSSES = {"travel_loss": 0.2, "quay_loss_s": 20.0}
 _QUAY_M_PER_CRANE = 80.0
 _APRON_M = 150.0
 _SPEED_M_S = 2.5
+_UNEVEN = 0.12  # how much more or less than the mean one quay crane has to do
 
 Loading = Literal["none", "all", "half", "after"]
 
@@ -66,6 +68,41 @@ def vessel_call(
             )
         )
     return work
+
+
+def several_ships(
+    terminal: Terminal, lifts: int, ships: int, twin_share: float = 0.0, seed: int = 0
+) -> list[Job]:
+    """Neighbouring quay cranes share a ship. Each discharges and then loads, some more than others.
+
+    `lifts` is the number for all cranes together, and `twin_share` of them take two boxes.
+    """
+    rng, cranes = random.Random(seed), terminal.quay_cranes
+    shares = [rng.uniform(1 - _UNEVEN, 1 + _UNEVEN) for _ in cranes]
+    ends = [round(lifts * share / sum(shares)) for share in accumulate(shares)]
+    sequences = []
+    for k, (crane, (first, end)) in enumerate(zip(cranes, pairwise([0, *ends]), strict=True)):
+        ship, first_load = f"Ship {k * ships // len(cranes) + 1}", rng.randint(first, end)
+        sequence = []
+        for lift in range(first, end):
+            names = [f"J{lift + 1}"]
+            if rng.random() < twin_share:
+                names = [f"{names[0]}a", f"{names[0]}b"]
+            sequence.append(
+                [
+                    Job(
+                        id=name,
+                        kind="load" if lift >= first_load else "discharge",
+                        quay_crane=crane.id,
+                        yard_crane=rng.choice(terminal.yard_cranes).id,
+                        vessel=ship,
+                        twin_of=None if name == names[0] else names[0],
+                    )
+                    for name in names
+                ]
+            )
+        sequences.append(sequence)
+    return [job for turn in zip_longest(*sequences) for lift in turn for job in lift or ()]
 
 
 def random_breakdowns(terminal: Terminal, within_s: float, seed: int = 0) -> list[Breakdown]:

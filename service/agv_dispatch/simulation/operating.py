@@ -27,6 +27,7 @@ class Service(Protocol):
     """One terminal at a dispatcher, set up with `Scenario.as_told()`."""
 
     def add_jobs(self, jobs: list[Job]) -> JobsAdded: ...
+    def prioritize(self, vessel: str, priority: float) -> None: ...
     def report(self, events: list[Event]) -> EventsTaken: ...
     def dispatch(self, ask: DispatchRequest) -> Dispatch: ...
 
@@ -45,6 +46,8 @@ class OperatingSystem:
         self._release_jobs = told.settings.release_jobs or len(told.agvs)
         longest_drive_s = scenario.layout.travel_s.max() * self.site.mean_drive_factor
         self._patience_s = _STALL_S + 3 * (link.tick_s + longest_drive_s)
+        for vessel, priority in scenario.priorities.items():
+            service.prioritize(vessel, priority)
         for first in range(0, len(scenario.jobs), limits.JOBS_PER_CALL):
             service.add_jobs(list(scenario.jobs[first : first + limits.JOBS_PER_CALL]))
 
@@ -79,7 +82,7 @@ class OperatingSystem:
         site = self.site
         orders: dict[str, list[Box]] = {agv: [] for agv in site.vehicles}
         for move in answer.assignments:
-            if not site.boxes[move.job].handovers and not site.vehicles[move.agv].faults:
+            if not site.vehicles[move.agv].faults:
                 orders[move.agv].append(site.boxes[move.job])
         for agv, boxes in orders.items():
             site.give_orders(site.vehicles[agv], boxes)

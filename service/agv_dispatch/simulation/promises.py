@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import groupby
 
 from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.events import AgvDown, Event, Handover
@@ -17,12 +18,11 @@ def check_answer(
     site: Site, answer: Dispatch, release_jobs: int, unheard: list[Event], surprised: bool
 ) -> None:
     """`surprised`: the terminal may have done something that forces a withdrawal."""
-    if len(answer.assignments) > release_jobs:
-        raise BrokenPromise(f"{len(answer.assignments)} assignments are open, over {release_jobs}")
     for job, times in Counter(move.job for move in answer.assignments).items():
         if times > 1:
             raise BrokenPromise(f"{job!r} is released {times} times in one answer")
     _check_assignments(site, answer, unheard)
+    _check_trips(site, answer, release_jobs, unheard)
     _check_releases_stand(site, answer, surprised)
     for crane, order in answer.yard_orders.items():
         for job in order:
@@ -39,7 +39,7 @@ def _check_assignments(site: Site, answer: Dispatch, unheard: list[Event]) -> No
             fault = "one of them does not exist"
         elif box.job.agv not in (None, move.agv):
             fault = f"it is pinned to {box.job.agv!r}"
-        elif box.handovers and move.job not in unheard_jobs:
+        elif box.pickup.met and move.job not in unheard_jobs:
             fault = "its pick-up was reported"
         elif vehicle.faults and move.agv not in unheard_agvs:
             fault = "that AGV was reported down"
@@ -48,11 +48,29 @@ def _check_assignments(site: Site, answer: Dispatch, unheard: list[Event]) -> No
         raise BrokenPromise(f"{move.job!r} is released to {move.agv!r}, but {fault}")
 
 
+def _check_trips(site: Site, answer: Dispatch, release_jobs: int, unheard: list[Event]) -> None:
+    listed = groupby(answer.assignments, lambda move: (site.boxes[move.job].trip, move.agv))
+    trips = [(trip, agv, [move.job for move in moves]) for (trip, agv), moves in listed]
+    not_begun = sum(not trip.legs[0].met or not trip.quay.jobs[1:] for trip, _, _ in trips)
+    if not_begun > release_jobs:
+        raise BrokenPromise(f"{not_begun} assignments are open, over {release_jobs}")
+    withdrawn = {withdrawal.job for withdrawal in answer.withdrawn}
+    for trip, agv, jobs in trips:
+        vehicle = site.vehicles[agv]
+        if trip.legs[0].met:
+            if trip.vehicle is not vehicle and not unheard:
+                raise BrokenPromise(f"{jobs[0]!r} is released to {agv!r}, away from its twin")
+        elif sorted(jobs) != sorted(trip.quay.jobs):
+            raise BrokenPromise(f"{jobs[0]!r} and its twin are not listed together")
+        elif trip in vehicle.orders and jobs != trip.yard_order and jobs[0] not in withdrawn:
+            raise BrokenPromise(f"the yard stops of {jobs[0]!r} and its twin changed places")
+
+
 def _check_releases_stand(site: Site, answer: Dispatch, surprised: bool) -> None:
     listed = {(move.job, move.agv) for move in answer.assignments}
     withdrawn = {(w.job, w.agv) for w in answer.withdrawn}
     for agv, vehicle in site.vehicles.items():
-        for job in (box.job.id for box in vehicle.orders):
+        for job in (job for trip in vehicle.orders for job in trip.quay.jobs):
             if (job, agv) in listed:
                 continue
             if (job, agv) not in withdrawn:

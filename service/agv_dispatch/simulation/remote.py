@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
+from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel, ValidationError
@@ -16,7 +17,7 @@ from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.requests import DispatchRequest, EventBatch, JobBatch
+from agv_dispatch.model.requests import DispatchRequest, EventBatch, JobBatch, VesselSettings
 from agv_dispatch.model.terminal import Terminal
 
 Answer = TypeVar("Answer", bound=BaseModel)
@@ -37,6 +38,10 @@ class RemoteTerminal:
 
     def add_jobs(self, jobs: list[Job]) -> JobsAdded:
         return self._post("/jobs", JobBatch(jobs=jobs), JobsAdded)
+
+    def prioritize(self, vessel: str, priority: float) -> None:
+        path = f"{self.path}/vessels/{quote(vessel, safe='').replace('.', '%2E')}"
+        self.call("PUT", path, VesselSettings(priority=priority))
 
     def report(self, events: list[Event]) -> EventsTaken:
         return self._post("/events", EventBatch(events=events), EventsTaken)

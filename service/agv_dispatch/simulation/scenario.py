@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import count, cycle, islice
@@ -13,6 +13,7 @@ from agv_dispatch.model.fields import stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
 from agv_dispatch.model.terminal import Agv, Terminal, with_settings
+from agv_dispatch.model.twins import check_twins
 
 _USUAL_START = datetime(2026, 1, 1, 6, tzinfo=UTC)
 # Idle time is played tick by tick too, so a mistyped year would never end.
@@ -37,6 +38,7 @@ class Scenario:
     breakdowns: Sequence[Breakdown] = ()
     start: datetime | None = None  # by default the earliest `not_before` or `free_at`
     told: Terminal | None = None  # what the dispatcher believes, where that is not the truth
+    priorities: Mapping[str, float] = field(default_factory=dict)  # by vessel
 
     def __post_init__(self) -> None:
         if not self.jobs:
@@ -49,6 +51,9 @@ class Scenario:
             if job.id in seen:
                 raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
             seen.add(job.id)
+        check_twins(self.jobs)
+        for ship in self.priorities.keys() - self.ships:
+            raise Invalid(unknown_name("job of the ship", ship, filter(None, self.ships)))
         if (last := max(self.stated_times, default=self.begins)) > self.begins + _LONGEST_WAIT:
             raise Invalid(
                 f"a not_before or free_at is {stamp(last)}, more than {_LONGEST_WAIT.days} days"
@@ -63,6 +68,10 @@ class Scenario:
     @cached_property
     def layout(self) -> Layout:
         return Layout(self.terminal)
+
+    @cached_property
+    def ships(self) -> set[str | None]:
+        return {job.vessel for job in self.jobs if not job.twin_of}
 
     @cached_property
     def stated_times(self) -> list[datetime]:

@@ -8,20 +8,21 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 from itertools import count
-from typing import Literal
 
 from agv_dispatch.simulation.equipment import (
     Box,
     Gantry,
+    Leg,
+    Trip,
     Unit,
     Vehicle,
     build_boxes,
     build_cranes,
     build_vehicles,
 )
+from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
 from agv_dispatch.simulation.scenario import Scenario
 
-YardHabit = Literal["obeys", "first-come", "loads-first"]
 # An event of the API without its id, and with its times in seconds after the start.
 Happening = dict[str, str | float]
 
@@ -30,10 +31,15 @@ class Site:
     def __init__(self, scenario: Scenario, seed: int, yard: YardHabit) -> None:
         self.yard = yard
         self.travel_s: list[list[float]] = scenario.layout.travel_s.tolist()
+        self.lap_s: list[float] = scenario.layout.lap_s.tolist()
+        self.priorities = scenario.priorities
         self.mean_drive_factor = 1 + scenario.terminal.settings.travel_loss
         self.cranes, self.vehicles = build_cranes(scenario), build_vehicles(scenario)
         self.boxes = build_boxes(scenario, self.cranes, seed)
+        self.trips = list(dict.fromkeys(box.trip for box in self.boxes.values()))
         self.now = 0.0
+        self.ship_ends: dict[str | None, float] = {}  # when each one's last lift so far began
+        self._quay_lifts_left = len(self.trips)
         self.delivered = 0
         self.empty_travel_s = 0.0
         self.occupied_until = 0.0  # until then, something other than an empty drive is going on
@@ -48,15 +54,15 @@ class Site:
             unit.busy = True
             self.at(unit.free_at, partial(self._set_free, unit))
         for box in self.boxes.values():
-            if box.not_before:
-                self.at(box.not_before, partial(self._stir, box.pickup.crane))
+            if box.pickup.not_before:
+                self.at(box.pickup.not_before, partial(self._stir, box.pickup.crane))
         for fault in scenario.breakdowns:
             unit = self.vehicles.get(fault.unit) or self.cranes[fault.unit]
             self._schedule(fault.at_s, partial(self._break, unit, fault.at_s + fault.lasts_s))
 
     @property
     def finished(self) -> bool:
-        return self.delivered == len(self.boxes)
+        return self.delivered == len(self.boxes) and not self._quay_lifts_left
 
     def at(self, time: float, action: Callable[[], None]) -> None:
         self.occupied_until = max(self.occupied_until, time)
@@ -73,35 +79,32 @@ class Site:
         if not self.finished and end < math.inf:
             self.now = end
 
-    def give_orders(self, vehicle: Vehicle, orders: list[Box]) -> None:
-        """In place of the orders that it has."""
-        before = vehicle.box
-        for box in vehicle.orders:
-            if box.vehicle is vehicle and box not in orders:
-                box.vehicle = None
-                box.pickup.crane.callers.pop(box, None)
-        for box in orders:
-            box.vehicle = vehicle
-        vehicle.orders = orders
-        if vehicle.box is not before:
+    def give_orders(self, vehicle: Vehicle, boxes: list[Box]) -> None:
+        """In place of the orders that it has. Twins come in the order of their yard stops."""
+        before, jobs = vehicle.trip, [box.job.id for box in boxes]
+        trips = list(dict.fromkeys(box.trip for box in boxes if not box.trip.legs[0].met))
+        for trip in vehicle.orders:
+            if trip.vehicle is vehicle and trip not in trips:
+                trip.vehicle = None
+                for leg in trip.legs:
+                    leg.crane.callers.pop(leg, None)
+        for trip in trips:
+            trip.vehicle = vehicle
+            trip.visit_in_order(jobs)
+        vehicle.orders = trips
+        if vehicle.trip is not before:
             self._stir(vehicle)
 
     def order_yard(self, crane: Gantry, boxes: list[Box]) -> None:
         if self.yard == "obeys":
-            crane.order = deque(boxes)
+            crane.order = deque(box.in_yard for box in boxes)
             self._stir(crane)
 
-    def next_box(self, crane: Gantry) -> Box | None:
-        if crane.fetched:
-            return crane.fetched
-        if crane.at_quay or self.yard == "obeys":
-            while crane.order and crane.order[0].has_passed(crane):
-                crane.order.popleft()
-            return crane.order[0] if crane.order else None
-        calling = [b for b in crane.callers if (v := b.vehicle) and v.box is b and not v.faults]
-        if self.yard == "loads-first" and (loads := [box for box in calling if box.is_load]):
-            return min(loads, key=lambda box: box.due_at)
-        return calling[0] if calling else None
+    def drive_s(self, vehicle: Vehicle, leg: Leg) -> float:
+        """Losses left out."""
+        place = leg.crane.place
+        laps = vehicle.place == place and vehicle.emptied and leg.gives
+        return self.lap_s[place] if laps else self.travel_s[vehicle.place][place]
 
     def _schedule(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (time, next(self._turn), action))
@@ -109,95 +112,143 @@ class Site:
     def _tell(self, kind: str, **fields: str | float) -> None:
         self.happenings.append({"type": kind, "time": self.now, **fields})
 
+    def _tell_each(self, kind: str, leg: Leg, **fields: str) -> None:
+        for job in leg.jobs:
+            self._tell(kind, crane=leg.crane.id, job=job, **fields)
+
     def _stir(self, unit: Unit) -> None:
         self._stirred[unit] = None
 
     def _settle(self) -> None:
         """AGVs act first, so that a crane chooses among all who call on it."""
-        if any(isinstance(unit, Vehicle) and not unit.box for unit in self._stirred):
+        if any(isinstance(unit, Vehicle) and not unit.trip for unit in self._stirred):
             self.on_fleet_change()
         for unit in list(self._stirred):
-            if isinstance(unit, Vehicle) and unit.available and (box := unit.box):
-                self._proceed(unit, box)
-        for unit in self._stirred:
-            if isinstance(unit, Gantry) and unit.available and (box := self.next_box(unit)):
-                self._serve(unit, box)
-        self._stirred.clear()
+            if isinstance(unit, Vehicle) and unit.available and (trip := unit.trip):
+                self._proceed(unit, trip)
+        while self._stirred:
+            unit = next(iter(self._stirred))
+            del self._stirred[unit]
+            if isinstance(unit, Gantry):
+                self._serve(unit)
 
     def _set_free(self, unit: Unit) -> None:
         unit.busy, unit.since = False, self.now
         self._stir(unit)
 
-    def _proceed(self, vehicle: Vehicle, box: Box) -> None:
-        leg = box.next_leg
-        there = vehicle.place == leg.crane.place
+    def _proceed(self, vehicle: Vehicle, trip: Trip) -> None:
+        leg = trip.next_leg
+        assert leg is not None
+        drive_s = self.drive_s(vehicle, leg)
+        there = vehicle.place == leg.crane.place and not drive_s
         # A yard crane hears of a load when its AGV is sent, and of a discharge when it arrives.
-        if there or not box.handovers:
-            leg.crane.callers[box] = None
-            self._stir(leg.crane)
+        if there or leg.gives:
+            self._call(leg)
         if there:
             return
-        drive_s = self.travel_s[vehicle.place][leg.crane.place]
-        vehicle.busy, vehicle.place = True, leg.crane.place
+        vehicle.busy, vehicle.place, vehicle.emptied = True, leg.crane.place, False
         vehicle.expected_at = self.now + drive_s * self.mean_drive_factor
         arrival = self.now + drive_s * leg.drive_factor
-        if box.handovers:
+        if vehicle.cargo:
             self.at(arrival, partial(self._arrive, vehicle))
         else:
             self.empty_travel_s += drive_s
             self._schedule(arrival, partial(self._arrive, vehicle))
 
+    def _call(self, leg: Leg) -> None:
+        """A second twin calls once the first is being fetched, so that it cannot block that one."""
+        leg.crane.callers[leg] = None
+        self._stir(leg.crane)
+        twin = leg.trip.legs[1]
+        if twin.gives and twin is not leg and (leg.lifted or leg.crane.fetched is leg):
+            twin.crane.callers[twin] = None
+            self._stir(twin.crane)
+
     def _arrive(self, vehicle: Vehicle) -> None:
         self._tell("agv.arrived", agv=vehicle.id, at=self._place_ids[vehicle.place])
         self._set_free(vehicle)
 
-    def _serve(self, crane: Gantry, box: Box) -> None:
-        vehicle = box.vehicle
-        if crane is box.pickup.crane and crane.fetched is None:
-            crane.fetched = box
-            self._tell("fetch.started", crane=crane.id, job=box.job.id)
-            self._handle(crane, box.pickup.mean_handling_s, box.pickup.handling_s)
-        elif (
-            vehicle is not None
-            and vehicle.available
-            and vehicle.box is box
-            and vehicle.place == crane.place
-            and box.next_leg.crane is crane
-            and box.not_before <= self.now
-        ):
-            self._begin_handover(crane, vehicle, box)
+    def _serve(self, crane: Gantry) -> None:
+        for leg in list(crane.callers) if crane.buffer else ():
+            ready = leg.in_slot if leg.gives else may_fill_slot(leg, self.yard)
+            if ready and leg.is_awaited and leg.not_before <= self.now:
+                self._begin_handover(leg)
+        lift = next_lift(crane, self.yard) if crane.available else None
+        if lift is None:
+            return
+        if lift.gives and crane.fetched is None:
+            crane.fetched = lift
+            self._tell_each("fetch.started", lift)
+            self._handle(crane, lift)
+            if lift in crane.callers:
+                self._call(lift)
+        elif crane.buffer:
+            if may_fill_slot(lift, self.yard) if lift.gives else lift.in_slot:
+                self._begin_lift(lift)
+        elif lift.is_awaited and lift.not_before <= self.now:
+            self._begin_handover(lift)
+            self._begin_lift(lift)
 
-    def _handle(self, crane: Gantry, mean_s: float, true_s: float) -> None:
-        crane.busy, crane.expected_at = True, self.now + mean_s
-        self.at(self.now + true_s, partial(self._end_handling, crane))
+    def _handle(self, crane: Gantry, leg: Leg) -> None:
+        crane.busy, crane.expected_at = True, self.now + leg.mean_handling_s
+        self.at(self.now + leg.handling_s, partial(self._end_handling, crane))
 
     def _end_handling(self, crane: Gantry) -> None:
         self._tell("crane.ready", crane=crane.id)
         self._set_free(crane)
 
-    def _begin_handover(self, crane: Gantry, vehicle: Vehicle, box: Box) -> None:
-        self._tell("handover.started", crane=crane.id, job=box.job.id, agv=vehicle.id)
-        crane.waited_s += self.now - max(crane.since, box.not_before)
-        crane.last_handover, crane.fetched = self.now, None
-        crane.callers.pop(box, None)
-        if not box.handovers:
-            vehicle.cargo, vehicle.orders = box, vehicle.orders[1:]
-        box.handovers += 1
-        crane.busy = vehicle.busy = True
-        crane.expected_at = vehicle.expected_at = self.now + crane.handover_s
-        if box.handovers == 2:
-            crane.expected_at += box.dropoff.mean_handling_s
-        self.at(vehicle.expected_at, partial(self._end_handover, crane, vehicle, box))
+    def _begin_handover(self, leg: Leg) -> None:
+        vehicle = leg.trip.vehicle
+        assert vehicle is not None
+        self._tell_each("handover.started", leg, agv=vehicle.id)
+        if vehicle.cargo is None:
+            vehicle.cargo, vehicle.orders = leg.trip, vehicle.orders[1:]
+        leg.met = vehicle.busy = True
+        if leg.lifted:
+            del leg.crane.callers[leg]
+        elif leg.crane.buffer:
+            leg.crane.slots.append(leg)
+        vehicle.expected_at = self.now + leg.crane.handover_s
+        self.at(vehicle.expected_at, partial(self._end_handover, vehicle, leg))
 
-    def _end_handover(self, crane: Gantry, vehicle: Vehicle, box: Box) -> None:
-        self._tell("handover.finished", crane=crane.id, job=box.job.id, agv=vehicle.id)
+    def _end_handover(self, vehicle: Vehicle, leg: Leg) -> None:
+        self._tell_each("handover.finished", leg, agv=vehicle.id)
         self._set_free(vehicle)
-        if box.handovers == 1:
-            self._set_free(crane)
-        else:
+        vehicle.emptied = not leg.gives
+        self.delivered += 0 if leg.gives else len(leg.jobs)
+        if leg.trip.next_leg is None:
             vehicle.cargo = None
-            self.delivered += 1
-            self._handle(crane, box.dropoff.mean_handling_s, box.dropoff.handling_s)
+        if leg.crane.buffer:
+            self._end_exchange(leg, fills=not leg.gives)
+
+    def _begin_lift(self, leg: Leg) -> None:
+        crane = leg.crane
+        crane.waited_s += self.now - max(crane.since, 0.0 if crane.buffer else leg.not_before)
+        crane.last_lift, crane.fetched, crane.busy, leg.lifted = self.now, None, True, True
+        if leg.met:
+            crane.callers.pop(leg, None)
+        else:
+            crane.slots.append(leg)
+        if crane.at_quay:
+            self.ship_ends[leg.trip.vessel] = self.now
+        crane.expected_at = self.now + crane.handover_s + leg.mean_handling_s * (not leg.gives)
+        self.at(self.now + crane.handover_s, partial(self._end_lift, leg))
+
+    def _end_lift(self, leg: Leg) -> None:
+        self._quay_lifts_left -= leg.crane.at_quay
+        if leg.crane.buffer:
+            self._tell_each("slot.filled" if leg.gives else "slot.emptied", leg)
+            self._end_exchange(leg, fills=leg.gives)
+        if leg.gives:
+            self._set_free(leg.crane)
+        else:
+            self._handle(leg.crane, leg)
+
+    def _end_exchange(self, leg: Leg, fills: bool) -> None:
+        leg.in_slot = fills
+        if not fills:
+            leg.crane.slots.remove(leg)
+        self._stir(leg.crane)
 
     def _break(self, unit: Unit, until: float) -> None:
         kind = "agv" if isinstance(unit, Vehicle) else "crane"

@@ -5,14 +5,17 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import EventsTaken, JobsAdded, Rejection, Withdrawal
-from agv_dispatch.model.errors import Conflict, Invalid, NotFound
-from agv_dispatch.model.events import Event, FetchStarted
+from agv_dispatch.model.errors import Conflict, Invalid, NotFound, Path
+from agv_dispatch.model.events import Event, FetchStarted, Slot
 from agv_dispatch.model.fields import moment, stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.twins import check_twin
 from agv_dispatch.state import records
 from agv_dispatch.state.observe import digest
 from agv_dispatch.state.terminal_state import TerminalState
@@ -44,6 +47,7 @@ def add_jobs(
     state: TerminalState, jobs: list[Job], wall: float
 ) -> tuple[records.Record | None, JobsAdded]:
     new: dict[str, Job] = {}
+    last = {crane: next(reversed(queue), None) for crane, queue in state.queues.items()}
     for k, job in enumerate(jobs):
         known = state.job_by_id.get(job.id)
         versions = (known.job, known.posted) if known else (new.get(job.id, job),)
@@ -52,11 +56,27 @@ def add_jobs(
             raise Conflict(detail, ("jobs", k, "id"))
         if not known:
             state.layout.check_job(job, ("jobs", k))
-            new[job.id] = job
+            if job.twin_of:
+                _check_new_twin(state, job, new, last[job.quay_crane], ("jobs", k))
+            new[job.id], last[job.quay_crane] = job, job.id
     if state.open_jobs + len(new) > limits.OPEN_JOBS:
         raise Invalid(f"a terminal holds at most {limits.OPEN_JOBS:,} open jobs", ("jobs",))
     record = records.JobsQueued(at=wall, jobs=list(new.values())) if new else None
     return record, JobsAdded(added=len(new), unchanged=len(jobs) - len(new))
+
+
+def _check_new_twin(
+    state: TerminalState, job: Job, new: dict[str, Job], before: str | None, field: Path
+) -> None:
+    known = state.job_by_id.get(job.twin_of or "")
+    check_twin(job, known.job if known else new.get(job.twin_of or ""), before, field)
+    if known and (
+        state.status(known) != "queued"
+        or known.job.id in state.twins
+        or (job.kind == "discharge" and (known.fetch or known.filled_at is not None))
+    ):
+        detail = f"{job.twin_of!r} is under way without {job.id!r}; post twins together"
+        raise Invalid(detail, (*field, "twin_of"))
 
 
 def report(
@@ -100,18 +120,24 @@ def _fault(state: TerminalState, event: Event, latest: float) -> str | None:
     if event.time.timestamp() > latest:
         hint = "; a dispatch with `now` moves the clock" if state.settings.clock == "event" else ""
         return f"its time is too far ahead: the latest allowed is {stamp(moment(latest))}{hint}"
-    if isinstance(event, FetchStarted):
-        kind = state.job_by_id[event.job].job.kind
-        if (event.crane in state.layout.quay_ids) != (kind == "discharge"):
-            return f"{event.job!r} is a {kind}, so {event.crane!r} does not fetch it"
+    if isinstance(event, FetchStarted | Slot):
+        kind, takes = state.job_by_id[event.job].job.kind, event.type == "slot.emptied"
+        if ((event.crane in state.layout.quay_ids) == (kind == "discharge")) == takes:
+            does = "take it out of a slot" if takes else "fetch it"
+            return f"{event.job!r} is a {kind}, so {event.crane!r} does not {does}"
+    if isinstance(event, Slot) and event.crane not in state.layout.buffers:
+        return f"{event.crane!r} has no slots: its buffer is 0"
     return None
 
 
 def withdraw(state: TerminalState, job: str, wall: float) -> records.Record:
-    """The job goes back to the queue, and to another AGV if it can."""
-    status = state.status(state.find_job(job))
+    """The job goes back to the queue with its twin, and to another AGV if it can."""
+    facts = state.find_job(job)
+    status = state.status(facts)
     if status != "released":
         raise Conflict(f"the job {job!r} is {status}; only a released job can be withdrawn")
+    if (twin := state.twin(facts)) and twin.pickup:
+        raise Conflict(f"its twin {twin.job.id!r} is aboard; cancel {job!r} to leave it behind")
     withdrawal = Withdrawal(job=job, agv=state.releases[job].agv, reason="operator")
     return records.Withdrawn(at=wall, withdrawal=withdrawal)
 
@@ -145,7 +171,30 @@ def resequence(state: TerminalState, crane: str, jobs: list[str], wall: float) -
         if (status := state.status(facts)) != "queued":
             raise Conflict(f"the job {job!r} is {status}; only queued jobs can move", ("jobs", k))
         listed.add(job)
+    _check_twins_stay_together(state, crane, jobs)
     return records.Resequenced(at=wall, jobs=jobs)
+
+
+def _check_twins_stay_together(state: TerminalState, crane: str, jobs: list[str]) -> None:
+    listed, moving = {job: k for k, job in enumerate(jobs)}, iter(jobs)
+    queue = [next(moving) if job in listed else job for job in state.queues[crane]]
+    for before, job in pairwise(["", *queue]):
+        first = state.lead(state.job_by_id[job]).job.id
+        involved = [listed[name] for name in (job, first) if name in listed]
+        if involved and first not in (job, before):
+            detail = f"{job!r} is a twin of {first!r}, so it has to come right after it"
+            raise Invalid(detail, ("jobs", involved[0]))
+
+
+def prioritize(
+    state: TerminalState, vessel: str, priority: float | None, wall: float
+) -> records.Record | None:
+    if state.priorities.get(vessel) == priority:
+        return None
+    if vessel not in state.priorities and len(state.priorities) >= limits.VESSELS:
+        detail = f"a terminal keeps the priorities of at most {limits.VESSELS:,} ships; delete some"
+        raise Invalid(detail)
+    return records.Prioritized(at=wall, vessel=vessel, priority=priority)
 
 
 def reset_learning(wall: float) -> records.Record:

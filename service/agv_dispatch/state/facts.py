@@ -16,7 +16,10 @@ _TIES_KEPT = 64
 
 
 class Sighting(NamedTuple):
-    """The start or end of a handover. Of two at one moment, a start follows an end."""
+    """The start or end of a handover. Of two at one moment, a start follows an end.
+
+    A crane's own exchange with a slot is one too, with no AGV.
+    """
 
     time: float
     started: bool
@@ -46,16 +49,30 @@ class JobFacts:
     job: Job
     rank: int  # its place in the queue
     posted_at: float | None
-    posted: Job | None = None  # as it was posted, if its crane has changed since
+    posted: Job | None = None  # as it was posted, if that has been amended
     fetch: Seen | None = None
     pickup: Sighting | None = None
     dropoff: Sighting | None = None
     cancelled: bool = False
     avoid_agv: str | None = None  # an operator withdrew it from this one
+    second_stop: bool | None = None  # its turn in the yard, once it was released with its twin
+    # The ends of the cranes' exchanges with a slot: as reported, and as a dispatch presumed.
+    filled: Seen | None = None
+    emptied: Seen | None = None
+    presumed_filled: float | None = None
+    presumed_emptied: float | None = None
 
-    def move_to(self, **crane: str) -> None:
+    @property
+    def filled_at(self) -> float | None:
+        return self.filled.time if self.filled else self.presumed_filled
+
+    @property
+    def emptied_at(self) -> float | None:
+        return self.emptied.time if self.emptied else self.presumed_emptied
+
+    def amend(self, **fields: str) -> None:
         self.posted = self.posted or self.job
-        self.job = self.job.model_copy(update=crane)
+        self.job = self.job.model_copy(update=fields)
 
 
 @dataclass(slots=True)
@@ -91,6 +108,8 @@ class CraneFacts:
     ready_at: float | None = None
     outage: Outage = field(default_factory=Outage)
     timeline: list[Mark] = field(default_factory=list)
+    slot: Sighting | None = None
+    presumed_slot: Sighting | None = None
 
 
 @dataclass(slots=True)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from itertools import pairwise
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.state import learning, records
-from agv_dispatch.state.facts import JobFacts, Release
+from agv_dispatch.state.facts import JobFacts, Release, Sighting
 from agv_dispatch.state.observe import digest, observe
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -27,15 +28,17 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
         case records.EventsReported():
             _report(state, record)
         case records.Withdrawn():
-            state.job_by_id[record.withdrawal.job].avoid_agv = record.withdrawal.agv
-            _withdraw(state, [record.withdrawal], _now(state, record))
+            _withdraw_trip(state, record)
         case records.BlockChanged():
-            state.job_by_id[record.job].move_to(yard_crane=record.yard_crane)
-            state.announced_at.pop(record.job, None)
+            _change_block(state, record)
         case records.Resequenced():
             _resequence(state, record)
         case records.LearningReset():
             learning.forget(state)
+        case records.Prioritized(priority=None):
+            state.priorities.pop(record.vessel, None)
+        case records.Prioritized(priority=float(priority)):
+            state.priorities[record.vessel] = priority
         case records.Dispatched():
             _dispatch(state, record)
     state.version += 1
@@ -65,9 +68,29 @@ def _configure(state: TerminalState, record: records.Configured) -> None:
 def _queue(state: TerminalState, record: records.JobsQueued) -> None:
     for job in record.jobs:
         facts = JobFacts(job, state.next_rank, state.present(record.at))
+        if job.twin_of and not job.vessel and (ship := state.job_by_id[job.twin_of].job.vessel):
+            facts.amend(vessel=ship)
         state.next_rank += 1
         state.jobs.append(facts)
-        state.job_by_id[job.id] = state.queues[job.quay_crane][job.id] = facts
+        state.index(facts)
+        state.enqueue(facts)
+
+
+def _withdraw_trip(state: TerminalState, record: records.Withdrawn) -> None:
+    for facts in state.trip(state.job_by_id[record.withdrawal.job]):
+        facts.avoid_agv = record.withdrawal.agv
+        if facts.job.id in state.releases:
+            withdrawal = record.withdrawal.model_copy(update={"job": facts.job.id})
+            _withdraw(state, [withdrawal], _now(state, record))
+
+
+def _change_block(state: TerminalState, record: records.BlockChanged) -> None:
+    facts = state.job_by_id[record.job]
+    state.at_slots.get(facts.job.yard_crane, {}).pop(record.job, None)
+    if facts.job.kind == "load":
+        facts.filled = facts.presumed_filled = None
+    facts.amend(yard_crane=record.yard_crane)
+    state.announced_at.pop(record.job, None)
 
 
 def _report(state: TerminalState, record: records.EventsReported) -> None:
@@ -108,7 +131,8 @@ def _expire(state: TerminalState, before: float) -> None:
             break  # the next dispatch has yet to settle it
         state.closed_jobs.popleft()
         if (facts := state.job_by_id.get(job)) and not state.is_open(facts):
-            del state.jobs[_position(state, facts)], state.job_by_id[job]
+            del state.jobs[_position(state, facts)]
+            state.forget(facts)
 
 
 def _position(state: TerminalState, facts: JobFacts) -> int:
@@ -120,8 +144,7 @@ def _resequence(state: TerminalState, record: records.Resequenced) -> None:
     slots = sorted((_position(state, facts), facts.rank) for facts in moved)
     for facts, (position, rank) in zip(moved, slots, strict=True):
         state.jobs[position], facts.rank = facts, rank
-    crane = moved[0].job.quay_crane
-    state.queues[crane] = dict(sorted(state.queues[crane].items(), key=lambda item: item[1].rank))
+    state.sort_queue(moved[0].job.quay_crane)
 
 
 def _withdraw(state: TerminalState, withdrawals: list[Withdrawal], now: float) -> None:
@@ -145,4 +168,21 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     state.announced_at = {job: state.announced_at.get(job, now) for job in record.fetch_from}
     for agv in record.silent:
         state.agvs[agv].silent_since_report = state.agvs[agv].reported_at or 0.0
+    for first, second in pairwise(record.answer.assignments):
+        if first.twin == second.job:
+            state.job_by_id[first.job].second_stop = False
+            state.job_by_id[second.job].second_stop = True
+    for presumption in record.presumed:
+        _presume(state, presumption)
     state.dispatched = record
+
+
+def _presume(state: TerminalState, presumed: records.Presumption) -> None:
+    facts, crane = state.job_by_id[presumed.job], state.cranes[presumed.crane]
+    if presumed.filled:
+        facts.presumed_filled = presumed.time
+    else:
+        facts.presumed_emptied = presumed.time
+    seen = Sighting(presumed.time, False, presumed.filled, presumed.job, presumed.crane, "")
+    crane.presumed_slot = max(seen, crane.presumed_slot or seen)
+    state.track_slots(facts)

@@ -33,10 +33,13 @@ class MeanTimes:
     travel_loss: float
 
     def handling_s(self, job: Job | None, crane: str) -> float:
-        return max(0.0, _nominal_s(self.layout, job, crane) + self.extra_s[crane])
+        return max(0.0, self.layout.nominal_handling_s(job, crane) + self.extra_s[crane])
 
     def drive_s(self, origin: str, target: str) -> float:
         return _nominal_drive_s(self.layout, origin, target) * (1 + self.travel_loss)
+
+    def lap_s(self, crane: str) -> float:
+        return self.layout.lap_s.item(self.layout.place_index[crane]) * (1 + self.travel_loss)
 
 
 class _Observed(NamedTuple):
@@ -47,15 +50,10 @@ class _Observed(NamedTuple):
     samples: int
 
 
-def configured_loss_s(layout: Layout, crane: str) -> float:
-    settings = layout.terminal.settings
-    return settings.quay_loss_s if crane in layout.quay_ids else settings.yard_loss_s
-
-
 def mean_times(state: TerminalState) -> MeanTimes:
     layout = state.layout
     if not state.settings.learn:
-        extra = {crane.id: configured_loss_s(layout, crane.id) for crane in layout.cranes}
+        extra = {crane.id: layout.loss_s(crane.id) for crane in layout.cranes}
         return MeanTimes(layout, extra, state.settings.travel_loss)
     now = learned(state)
     extra = {c.id: now.cranes[c.id].handling_s - c.handling_s for c in layout.cranes}
@@ -76,7 +74,7 @@ def _learn_side(state: TerminalState, cranes: list[Crane]) -> dict[str, LearnedC
 
     Otherwise plans would favour whichever of two equal cranes had a few slow moves.
     """
-    loss_s = configured_loss_s(state.layout, cranes[0].id)
+    loss_s = state.layout.loss_s(cranes[0].id)
     observed = {}
     for crane in cranes:
         moves = _moves(state.cranes[crane.id].timeline)
@@ -101,10 +99,14 @@ def _learn_side(state: TerminalState, cranes: list[Crane]) -> dict[str, LearnedC
 
 def note(state: TerminalState, event: events.Event) -> None:
     """Marks where a move begins or ends. Neither span that is timed can hold any waiting."""
-    time, layout = event.time.timestamp(), state.layout
+    time = event.time.timestamp()
     match event:
         case events.FetchStarted():
-            nominal = _nominal_s(layout, state.job_by_id[event.job].job, event.crane)
+            mark = Mark(time, "begin", _nominal_lift_s(state, event.job, event.crane))
+            _mark(state.cranes[event.crane].timeline, mark, _CRANE_MARKS)
+        case events.Slot():
+            takes = event.type == "slot.emptied"
+            nominal = _nominal_lift_s(state, event.job, event.crane) if takes else _UNTIMED
             _mark(state.cranes[event.crane].timeline, Mark(time, "begin", nominal), _CRANE_MARKS)
         case events.Handover():
             _note_handover(state, event)
@@ -124,16 +126,17 @@ def _note_handover(state: TerminalState, event: events.Handover) -> None:
     """After a pick-up the AGV's drive is timed, and after a drop-off the crane's put-away."""
     layout, job, time = state.layout, state.job_by_id[event.job].job, event.time.timestamp()
     if event.type == "handover.started":
-        time += layout.cranes[layout.place_index[event.crane]].handover_s
+        time += layout.crane(event.crane).handover_s
     put_away_s = drive_s = _UNTIMED
     if event.crane == job.dropoff_crane:
-        put_away_s = _nominal_s(layout, job, event.crane)
+        put_away_s = _nominal_lift_s(state, job.id, event.crane)
     elif event.crane == job.pickup_crane and job.dropoff_crane in layout.place_index:
-        drive_s = _nominal_drive_s(layout, event.crane, job.dropoff_crane)
-    for timeline, nominal_s, most in (
-        (state.cranes[event.crane].timeline, put_away_s, _CRANE_MARKS),
-        (state.agvs[event.agv].timeline, drive_s, _AGV_MARKS),
-    ):
+        alone = job.id not in state.twins  # else the next stop may be the other's
+        drive_s = _nominal_drive_s(layout, event.crane, job.dropoff_crane) if alone else _UNTIMED
+    timelines = [(state.agvs[event.agv].timeline, drive_s, _AGV_MARKS)]
+    if event.crane not in layout.buffers:
+        timelines.append((state.cranes[event.crane].timeline, put_away_s, _CRANE_MARKS))
+    for timeline, nominal_s, most in timelines:
         # Dated as reported, so that it cannot fall after a fetch that follows a quick handover.
         at = event.time.timestamp() if nominal_s == _UNTIMED else time
         _mark(timeline, Mark(at, "begin", nominal_s), most)
@@ -182,11 +185,10 @@ def _credit(squared: float, doubt: float) -> float:
     return max(0.0, 1 - _CHANCE * doubt / squared) if squared else 0.0
 
 
-def _nominal_s(layout: Layout, job: Job | None, crane: str) -> float:
-    own = None
-    if job:
-        own = job.quay_handling_s if crane in layout.quay_ids else job.yard_handling_s
-    return layout.cranes[layout.place_index[crane]].handling_s if own is None else own
+def _nominal_lift_s(state: TerminalState, job: str, crane: str) -> float:
+    facts = state.job_by_id[job]
+    lifted = state.lead(facts) if crane in state.layout.quay_ids else facts
+    return state.layout.nominal_handling_s(lifted.job, crane)
 
 
 def _nominal_drive_s(layout: Layout, origin: str, target: str) -> float:

@@ -26,6 +26,8 @@ def observe(state: TerminalState, event: events.Event, now: float) -> None:
             _handover(state, event, time, now)
         case events.FetchStarted():
             _fetch(state, event, time)
+        case events.Slot():
+            _slot(state, event, time, now)
         case events.CraneReady():
             crane = state.cranes[event.crane]
             crane.ready_at = _latest(crane.ready_at, time)
@@ -44,7 +46,7 @@ def observe(state: TerminalState, event: events.Event, now: float) -> None:
             state.cranes[event.crane].outage.note_up(time)
         case events.JobCancelled():
             state.job_by_id[event.job].cancelled = True
-            _requeue(state, state.job_by_id[event.job], now)
+            _settle(state, state.job_by_id[event.job], now)
     if state.settings.learn:
         learning.note(state, event)
 
@@ -65,9 +67,9 @@ def _handover(state: TerminalState, event: events.Handover, time: float, now: fl
     started = event.type == "handover.started"
     seen = Sighting(time, started, pickup, event.job, event.crane, event.agv)
     if pickup:
-        facts.pickup = _latest(facts.pickup, seen)
+        facts.pickup = _latest(_own(facts, facts.pickup), seen)
     else:
-        facts.dropoff = _latest(facts.dropoff, seen)
+        facts.dropoff = _latest(_own(facts, facts.dropoff), seen)
     crane = state.cranes[event.crane]
     crane.handover = _latest(crane.handover, seen)
     agv = _reporting(state, event.agv, time)
@@ -75,21 +77,72 @@ def _handover(state: TerminalState, event: events.Handover, time: float, now: fl
     agv.note_handover(seen)
     for sighting in (seen, before, agv.handover or seen):
         if sighting.job in state.job_by_id:
-            _requeue(state, state.job_by_id[sighting.job], now)
+            _settle(state, state.job_by_id[sighting.job], now)
 
 
 def _fetch(state: TerminalState, event: events.FetchStarted, time: float) -> None:
     crane, facts = state.cranes[event.crane], state.job_by_id[event.job]
     crane.fetch = _latest(crane.fetch, Seen(time, event.job))
     facts.fetch = _latest(facts.fetch, Seen(time, event.crane))
-    if facts.fetch == Seen(time, event.crane) and event.crane != facts.job.pickup_crane:
+    _follow_giver(state, facts)
+
+
+def _slot(state: TerminalState, event: events.Slot, time: float, now: float) -> None:
+    crane, facts = state.cranes[event.crane], state.job_by_id[event.job]
+    filled = event.type == "slot.filled"
+    crane.slot = _latest(crane.slot, Sighting(time, False, filled, event.job, event.crane, ""))
+    if filled:
+        facts.filled = _latest(facts.filled, Seen(time, event.crane))
+        _follow_giver(state, facts)
+    else:
+        facts.emptied = _latest(facts.emptied, Seen(time, event.crane))
+        _settle(state, facts, now)
+
+
+def _follow_giver(state: TerminalState, facts: JobFacts) -> None:
+    """The job belongs to the crane that last reported having its container."""
+    crane = max(seen for seen in (facts.fetch, facts.filled) if seen).name
+    if crane != facts.job.pickup_crane:
+        state.at_slots.get(facts.job.pickup_crane, {}).pop(facts.job.id, None)
         if facts.job.kind == "load":
-            facts.move_to(yard_crane=event.crane)
+            facts.amend(yard_crane=crane)
         else:
-            queued = state.queues.get(facts.job.quay_crane, {}).pop(event.job, None)
-            facts.move_to(quay_crane=event.crane)
+            queued = state.dequeue(facts)
+            facts.amend(quay_crane=crane)
             if queued:
-                _enqueue(state, facts)
+                state.enqueue(facts)
+    state.track_slots(facts)
+
+
+def _own(facts: JobFacts, handover: Sighting | None) -> Sighting | None:
+    return handover if handover and handover.job == facts.job.id else None
+
+
+def _settle(state: TerminalState, facts: JobFacts, now: float) -> None:
+    jobs = [facts]
+    if twin := state.twins.get(facts.job.id):
+        _share_quay_stop(state, facts, twin)
+        _share_quay_stop(state, twin, facts)
+        jobs.append(twin)
+    for job in sorted(jobs, key=lambda job: job.rank):
+        _requeue(state, job, now)
+        state.track_slots(job)
+
+
+def _share_quay_stop(state: TerminalState, facts: JobFacts, twin: JobFacts) -> None:
+    """The report of one twin stands in for the other's, until that has its own.
+
+    If the AGV goes on to other work with no word of it, the container was left on the ship.
+    """
+    together = not (facts.cancelled or twin.cancelled)
+    if facts.job.kind == "discharge" and not _own(facts, facts.pickup):
+        seen = _own(twin, twin.pickup) if together else None
+        last = state.agvs[seen.agv].handover if seen and seen.agv in state.agvs else None
+        facts.pickup = seen if last and state.is_about(last, facts) else None
+    elif facts.job.kind == "load" and not _own(facts, facts.dropoff):
+        seen, aboard = _own(twin, twin.dropoff) if together else None, facts.pickup
+        shared = seen and aboard and aboard.agv == seen.agv and aboard.time <= seen.time
+        facts.dropoff = seen if shared else None
 
 
 def _requeue(state: TerminalState, facts: JobFacts, now: float) -> None:
@@ -97,13 +150,7 @@ def _requeue(state: TerminalState, facts: JobFacts, now: float) -> None:
     if job.quay_crane not in state.queues:
         return
     if not state.is_open(facts):
-        if state.queues[job.quay_crane].pop(job.id, None):
+        if state.dequeue(facts):
             state.closed_jobs.append((now, job.id))
     elif job.id not in state.queues[job.quay_crane]:
-        _enqueue(state, facts)  # a later pick-up by another AGV corrected an inferred drop-off
-
-
-def _enqueue(state: TerminalState, facts: JobFacts) -> None:
-    crane = facts.job.quay_crane
-    queue = sorted([*state.queues[crane].values(), facts], key=lambda other: other.rank)
-    state.queues[crane] = {other.job.id: other for other in queue}
+        state.enqueue(facts)  # a later report corrected an inferred drop-off

@@ -53,6 +53,22 @@ class LearningReset(_Record):
     kind: Literal["learning-reset"] = "learning-reset"
 
 
+class Prioritized(_Record):
+    kind: Literal["priority"] = "priority"
+    vessel: str
+    priority: float | None = None
+    """None forgets it."""
+
+
+class Presumption(Message):
+    """A crane is taken to have ended an exchange with a slot, though it has not said so."""
+
+    job: str
+    crane: str
+    filled: bool
+    time: float
+
+
 class Dispatched(_Record):
     kind: Literal["dispatched"] = "dispatched"
     answer: Dispatch
@@ -69,6 +85,7 @@ class Dispatched(_Record):
     """For each job of the horizon that it did not release, the reason."""
     within_s: float | None = None
     moved_clock: bool = False
+    presumed: list[Presumption] = []
 
 
 Record = Annotated[
@@ -79,6 +96,7 @@ Record = Annotated[
     | BlockChanged
     | Resequenced
     | LearningReset
+    | Prioritized
     | Dispatched,
     Field(discriminator="kind"),
 ]

@@ -45,7 +45,7 @@ def connect(url: str) -> redis.Redis:
     common: dict[str, Any] = {"protocol": 2, "driver_info": None}
     if scheme == "rediss":
         common |= {"ssl": True} | {key: options[key] for key in _TLS_OPTIONS if key in options}
-    server = common | {
+    server: dict[str, Any] = common | {
         "db": db,
         "username": unquote(parts.username or "") or None,
         "password": unquote(parts.password or "") or None,

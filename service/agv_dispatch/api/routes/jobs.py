@@ -19,8 +19,10 @@ from agv_dispatch.files.cells import DecimalMark
 from agv_dispatch.files.work_list import WorkList, read_work_list
 from agv_dispatch.model.answers import JobPage, JobsAdded, JobView
 from agv_dispatch.model.errors import Invalid, Refusal
+from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
 from agv_dispatch.state import commands, views
+from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
 
 router = api_router(TERMINAL, "Jobs")
@@ -73,17 +75,25 @@ async def add_jobs(
         )
     else:
         raise wrong_media_type(request, ", or text/csv or xlsx for a work list")
+
+    def add(state: TerminalState, wall: float) -> tuple[Record | None, JobsAdded]:
+        jobs = listed.jobs if is_json(media) else [_as_first_read(state, j) for j in listed.jobs]
+        return commands.add_jobs(state, jobs, wall)
+
     try:
-        added = await to_thread.run_sync(
-            context.dispatcher.execute,
-            t,
-            lambda state, wall: commands.add_jobs(state, listed.jobs, wall),
-        )
+        added = await to_thread.run_sync(context.dispatcher.execute, t, add)
     except Refusal as refusal:
         if is_json(media):
             raise
         raise type(refusal)(refusal.detail) from None  # a work list has no `jobs[3]`
-    return answer(added.model_copy(update={"skipped": listed.skipped}))
+    return answer(added.model_copy(update={"skipped": listed.skipped, "notes": listed.notes}))
+
+
+def _as_first_read(state: TerminalState, job: Job) -> Job:
+    """A list that was queued while its vessel column was not read may be sent again."""
+    known = state.job_by_id.get(job.id)
+    unnamed = known and job.vessel and known.job.vessel is None
+    return job.model_copy(update={"vessel": None}) if unnamed else job
 
 
 def _charset(request: Request) -> str | None:

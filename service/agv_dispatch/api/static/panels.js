@@ -68,6 +68,17 @@ function showAlerts(data, explain) {
   });
 }
 
+function showShips(data) {
+  byId("ships-card").hidden = !data.ships.length;
+  fillTable(byId("ships"), data.ships.map((ship) => [
+    ship.id === null ? ["unnamed", "quiet"] : [ship.id],
+    [ship.priority.toLocaleString("en")],
+    [ship.open_jobs.toLocaleString("en")],
+    [ship.deciding_crane],
+    [timeAhead(data, ship.finish)],
+  ]));
+}
+
 function showCranes(data) {
   const waiting = (seconds) => [minutesAndSeconds(seconds), seconds ? "" : "quiet"];
   fillTable(byId("cranes"), data.quay_cranes.map((crane) => [
@@ -113,6 +124,7 @@ function showSolver({ solve, plan_version, plan_age_s, time_limit_s }) {
 export function showPanels(data, explain) {
   showFigures(data);
   showAlerts(data, explain);
+  showShips(data);
   showCranes(data);
   showFleet(data, explain);
   showSolver(data);

@@ -1,46 +1,106 @@
-"""The one check that stands between any solver and a release."""
+"""The one check that stands between any solver and a release.
+
+It states the timing rules a second time, on purpose: a mistake in `arcs.py` must not pass.
+"""
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
+import numpy as np
+
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
-from agv_dispatch.model.graph.objective import cost
-from agv_dispatch.model.graph.timing import InvalidSchedule
+from agv_dispatch.model.graph.objective import cost, mean_plus_worst, timed_costs
+from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
+
+_ROUNDING_S = 1e-4
 
 
 def check(horizon: Horizon, schedule: Schedule) -> float:
     """Returns the schedule's cost, or raises `InvalidSchedule` with the rule that it breaks."""
-    _check_routes(horizon, schedule.routes)
+    _check_routes(horizon, schedule)
     _check_crane_orders(horizon, schedule.crane_orders)
-    return cost(horizon, schedule)  # timing finds any deadlock
+    timing = time_schedule(horizon, schedule, cushioned=True)  # finds any deadlock
+    check_times(horizon, schedule, timing.start_s.tolist())
+    if horizon.noise:
+        return cost(horizon, schedule)
+    return mean_plus_worst(horizon, timed_costs(horizon, schedule, timing))
 
 
-def _check_routes(horizon: Horizon, routes: list[list[int]]) -> None:
+def _check_routes(horizon: Horizon, schedule: Schedule) -> None:
+    routes, name = schedule.routes, horizon.work.trip_id
     if len(routes) != len(horizon.agv_ids):
         raise InvalidSchedule("there is not one route for each AGV")
-    if sorted(job for route in routes for job in route) != list(range(horizon.jobs)):
+    if sorted(trip for route in routes for trip in route) != list(range(horizon.trips)):
         raise InvalidSchedule("not every job is on exactly one AGV")
+    for trip in schedule.turned:
+        if not horizon.work.trips[trip].turned:
+            raise InvalidSchedule(f"the yard stops of {name(trip)} may not change places")
     for v, (route, locked) in enumerate(zip(routes, horizon.agv_locked, strict=True)):
-        agv, names = horizon.agv_ids[v], horizon.job_ids
+        agv = horizon.agv_ids[v]
         if route[: len(locked)] != locked:
             raise InvalidSchedule(f"{agv} does not begin with its released jobs")
-        for job in route:
-            if not horizon.allowed[job, v]:
-                raise InvalidSchedule(f"{names[job]} may not go on {agv}")
+        for trip in route:
+            if not horizon.allowed[trip, v]:
+                raise InvalidSchedule(f"{name(trip)} may not go on {agv}")
         for first, second in pairwise(route[max(0, len(locked) - 1) :]):
             if not horizon.may_follow[first, second]:
-                raise InvalidSchedule(f"{names[second]} may not follow {names[first]} on {agv}")
+                raise InvalidSchedule(f"{name(second)} may not follow {name(first)} on {agv}")
 
 
 def _check_crane_orders(horizon: Horizon, orders: list[list[int]]) -> None:
+    work = horizon.work
     if len(orders) != len(horizon.crane_ids):
         raise InvalidSchedule("there is not one order for each crane")
-    if sorted(h for order in orders for h in order) != horizon.handovers:
-        raise InvalidSchedule("not every handover is done exactly once")
-    cranes = horizon.crane.tolist()
+    if sorted(lift for order in orders for lift in order) != np.flatnonzero(work.is_lift).tolist():
+        raise InvalidSchedule("not every lift is done exactly once")
+    cranes = work.crane.tolist()
     for c, (order, locked) in enumerate(zip(orders, horizon.crane_locked, strict=True)):
-        if any(cranes[h] != c for h in order):
-            raise InvalidSchedule(f"{horizon.crane_ids[c]} has another crane's handover")
+        crane = horizon.crane_ids[c]
+        if any(cranes[lift] != c for lift in order):
+            raise InvalidSchedule(f"{crane} has another crane's lift")
         if order[: len(locked)] != locked:
-            raise InvalidSchedule(f"{horizon.crane_ids[c]} does not keep its sequence")
+            raise InvalidSchedule(f"{crane} does not keep its sequence")
+        if buffer := horizon.buffer.item(c):
+            for take in horizon.slot_line(c, order)[buffer:]:
+                if work.fill[take] == NONE:
+                    raise InvalidSchedule(f"{crane} gives away the slot of {work.job_id(take)}")
+
+
+def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> None:
+    """`start` has each event's time, on mean durations."""
+    work, exchange_s = horizon.work, horizon.handover_s.tolist()
+    earliest, handling_s = horizon.earliest_s.tolist(), horizon.handling_s.tolist()
+
+    def require(event: int, ready: float, what: str) -> None:
+        if start[event] < max(ready, earliest[event]) - _ROUNDING_S:
+            raise InvalidSchedule(f"{work.job_id(event)} is planned before {what} is ready")
+
+    for v, route in enumerate(schedule.routes):
+        place, free = horizon.agv_place.item(v), horizon.agv_free_s.item(v)
+        emptied = horizon.agv_emptied.item(v)
+        for handover in work.handovers(route, schedule.turned):
+            stop = work.stop_of[handover]
+            drive = horizon.travel_s.item(place, stop.crane)
+            if place == stop.crane and emptied and stop.gives:
+                drive = horizon.lap_s.item(place)
+            require(handover, free + drive, "its AGV")
+            place, emptied = stop.crane, not stop.gives
+            free = start[handover] + exchange_s[place]
+
+    for c, order in enumerate(schedule.crane_orders):
+        free = horizon.crane_free_s.item(c)
+        for lift in order:
+            gives = work.stop_of[lift].gives
+            require(lift, free + handling_s[lift] * gives, "its crane")
+            free = start[lift] + exchange_s[c] + handling_s[lift] * (not gives)
+        if buffer := horizon.buffer.item(c):
+            line, room = horizon.slot_line(c, order), -math.inf
+            for position, take in enumerate(line):
+                if position >= buffer:
+                    room = max(room, start[line[position - buffer]] + exchange_s[c])
+                if (fill := work.fill.item(take)) != NONE:
+                    require(fill, room, "a slot")
+                    require(take, start[fill] + exchange_s[c], "its container")

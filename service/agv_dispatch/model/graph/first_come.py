@@ -1,67 +1,155 @@
 """Predicts yard cranes that choose for themselves.
 
-A load asks for its crane once its AGV is sent, and a discharge when its AGV arrives. A free crane
-takes the asking load that is first in the queue, else the discharge that has waited longest.
+A load asks for its crane once its AGV is sent, and a second twin once the first is being fetched.
+A discharge asks when its AGV arrives, and takes a slot if there is one. A free crane takes the
+asking load that is first in the queue, else the discharge that has waited longest.
 """
 
 from __future__ import annotations
 
 import heapq
+import math
 from collections import deque
+from dataclasses import replace
 
+import numpy as np
+
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.play import Play
 from agv_dispatch.model.graph.timing import InvalidSchedule
 
 _ASKS, _CHOOSES = 0, 1  # at one moment, all ask before any crane chooses
 
 
-def predict_yard(horizon: Horizon, routes: list[list[int]]) -> Schedule:
-    cranes, handling = horizon.crane.tolist(), horizon.handling_s.tolist()
-    awaits_agv, carried = horizon.fetch_awaits_agv.tolist(), horizon.carried.tolist()
-    stops = [
-        deque(h for job in route for h in (2 * job, 2 * job + 1) if h % 2 or not carried[job])
-        for route in routes
-    ]
-    locked = [deque(order) for order in horizon.crane_locked]
-    crane_free = horizon.crane_free_s.tolist()
-    asking: list[dict[int, tuple[float, float, int]]] = [{} for _ in locked]
-    orders: list[list[int]] = [[] for _ in locked]
-    agenda: list[tuple[float, int, int, int, float, int]] = []
+def predict_yard(horizon: Horizon, schedule: Schedule) -> Schedule:
+    """The same routes, with the orders that the yard cranes would choose."""
+    yard = _Yard(horizon, schedule)
+    yard.run()
+    if None in yard.play.start:
+        raise InvalidSchedule("deadlock: AGVs wait for one another")
+    return replace(schedule, crane_orders=yard.play.orders)
 
-    def send(agv: int, place: int, free: float) -> None:
-        if stops[agv]:
-            h = stops[agv].popleft()
-            arrival = free + horizon.travel_s.item(place, cranes[h])
-            asks = free if awaits_agv[h] else arrival
-            heapq.heappush(agenda, (asks, _ASKS, cranes[h], h, arrival, agv))
 
-    for agv, (place, free) in enumerate(zip(horizon.agv_place, horizon.agv_free_s, strict=True)):
-        send(agv, int(place), float(free))
-    while agenda:
-        time, what, crane, h, arrival, agv = heapq.heappop(agenda)
-        waiting = asking[crane]
-        if what == _ASKS:
-            waiting[h] = (time, arrival, agv)
-            heapq.heappush(agenda, (max(time, crane_free[crane]), _CHOOSES, crane, 0, 0.0, 0))
-            continue
-        if (
-            not waiting
-            or time < crane_free[crane]
-            or (locked[crane] and locked[crane][0] not in waiting)
-        ):
-            continue
-        if locked[crane]:
-            h = locked[crane].popleft()
-        else:
-            h = min(waiting, key=lambda k: (k % 2, waiting[k][0] if k % 2 else k))
-        asked, arrival, agv = waiting.pop(h)
-        free = max(crane_free[crane], asked) if awaits_agv[h] else crane_free[crane]
-        start = max(free + (0.0 if h % 2 else handling[h]), arrival, horizon.earliest_s.item(h))
-        end = start + horizon.handover_s.item(crane)
-        crane_free[crane] = end + (handling[h] if h % 2 else 0.0)
-        orders[crane].append(h)
-        send(agv, crane, end)
-        heapq.heappush(agenda, (crane_free[crane], _CHOOSES, crane, 0, 0.0, 0))
-    if any(asking):
-        raise InvalidSchedule("deadlock: AGVs wait for one another at the quay")
-    return Schedule(routes, orders)
+class _Yard:
+    def __init__(self, horizon: Horizon, schedule: Schedule) -> None:
+        work = horizon.work
+        self.play, self.stop_of, self.quay = Play(horizon), work.stop_of, horizon.quay_cranes
+        self.todo = [deque(work.handovers(route, schedule.turned)) for route in schedule.routes]
+        self.agenda: list[tuple[float, int, int, int]] = []
+        self.choices: set[tuple[float, int]] = set()  # those on the agenda
+        # By crane: the AGVs on their way to it, by handover, and the lifts that ask, with the time.
+        self.bound_for: list[dict[int, int]] = [{} for _ in horizon.crane_ids]
+        self.asking: list[dict[int, float]] = [{} for _ in horizon.crane_ids]
+        # By crane: the discharges that have a slot, and no place in its order yet.
+        self.parked: list[deque[int]] = [deque() for _ in horizon.crane_ids]
+        self.second_twin: dict[int, int] = {}  # by the lift that it asks after
+        self.has_asked = set(self.play.ordered)
+        for lift in np.flatnonzero(horizon.free_lifts & (work.handover == NONE)).tolist():
+            self._park(lift)
+            self._choose_at(-math.inf, work.crane.item(lift))
+
+    def run(self) -> None:
+        for agv in range(len(self.todo)):
+            self._send(agv)
+        self._advance(list(range(len(self.asking))), -math.inf)
+        while self.agenda:
+            now, what, crane, lift = heapq.heappop(self.agenda)
+            if what == _ASKS:
+                self.asking[crane][lift] = now
+                self._choose_at(now, crane)
+                continue
+            self.choices.remove((now, crane))
+            if self._choose(crane, now):
+                self._advance([crane], now)
+
+    def _choose_at(self, time: float, crane: int) -> None:
+        if (time, crane) not in self.choices:
+            self.choices.add((time, crane))
+            heapq.heappush(self.agenda, (time, _CHOOSES, crane, NONE))
+
+    def _ask(self, time: float, lift: int) -> None:
+        if lift != NONE and lift not in self.has_asked:
+            self.has_asked.add(lift)
+            heapq.heappush(self.agenda, (time, _ASKS, self.stop_of[lift].crane, lift))
+
+    def _send(self, agv: int) -> None:
+        play, todo = self.play, self.todo[agv]
+        if not todo:
+            return
+        stop, now = self.stop_of[todo[0]], play.agv_free.item(agv)
+        self.bound_for[stop.crane][stop.handover] = agv
+        if stop.crane < self.quay:
+            return
+        self._ask(now if stop.gives else play.arrival_s(agv, stop.handover), stop.lift)
+        if stop.gives and (twin := self.stop_of[todo[1]]).gives:
+            if stop.lift == NONE or stop.lift in play.ordered:
+                self._ask(now, twin.lift)
+            else:
+                self.second_twin[stop.lift] = twin.lift
+
+    def _advance(self, cranes: list[int], now: float) -> None:
+        """Plays all that needs no further choice, however far ahead it lies."""
+        play = self.play
+        for crane in cranes:
+            bound_for = self.bound_for[crane]
+            while ready := [h for h in play.front(crane) if h in bound_for and self._is_ready(h)]:
+                agv = bound_for.pop(ready[0])
+                play.meet(agv, self.todo[agv].popleft())
+                if play.buffer[crane] and crane >= self.quay:
+                    self._choose_at(max(now, play.agv_free.item(agv)), crane)
+                self._send(agv)
+                if self.todo[agv]:
+                    cranes.append(self.stop_of[self.todo[agv][0]].crane)
+            if crane >= self.quay and (self.asking[crane] or self.parked[crane]):
+                self._choose_at(now, crane)
+
+    def _is_ready(self, handover: int) -> bool:
+        return self.play.ready_s(handover) is not None
+
+    def _choose(self, crane: int, now: float) -> bool:
+        play, asking, parked = self.play, self.asking[crane], self.parked[crane]
+        if not (asking or parked):
+            return False
+        first = min(asking, key=lambda lift: self._turn(asking, lift), default=NONE)
+        if not play.coming(crane):
+            if now < play.crane_free[crane]:
+                self._choose_at(play.crane_free[crane], crane)
+            elif parked and not self._may_pass(first, parked):
+                play.order(parked.popleft())
+                return True
+            else:
+                asked = asking.pop(first)
+                play.order(first, len(parked), asked if self.stop_of[first].gives else -math.inf)
+                self._ask(now, self.second_twin.get(first, NONE))
+                return True
+        arrived = [lift for lift in asking if not self.stop_of[lift].gives]
+        if play.buffer[crane] and arrived:
+            free_s = play.slot_free_s(crane, len(play.lines[crane]))
+            if free_s is not None:
+                self._park(arrived[0])
+                del asking[arrived[0]]
+                return True
+        return False
+
+    def _turn(self, asking: dict[int, float], lift: int) -> tuple[bool, float]:
+        return (False, lift) if self.stop_of[lift].gives else (True, asking[lift])
+
+    def _park(self, lift: int) -> None:
+        self.play.line_up(lift)
+        self.parked[self.stop_of[lift].crane].append(lift)
+
+    def _may_pass(self, lift: int, parked: deque[int]) -> bool:
+        """A load goes first, unless a container that is in its slot would then have had none."""
+        if lift == NONE or not self.stop_of[lift].gives:
+            return False
+        play, crane = self.play, self.stop_of[lift].crane
+        if len(parked) >= play.buffer[crane]:
+            return False
+        for other in parked:
+            fill = self.stop_of[other].handover
+            filled_s = -math.inf if fill == NONE else play.start[fill]
+            free_s = play.slot_free_s(crane, play.position[other] + 1)
+            if free_s is None or filled_s is None or free_s > filled_s:
+                return False
+        return True

@@ -8,7 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats, Noise
+from agv_dispatch.model.graph.arrays import Floats
+from agv_dispatch.model.graph.horizon import Noise
+from agv_dispatch.model.graph.work import Work
 
 
 @lru_cache(maxsize=512)
@@ -20,7 +22,7 @@ def _unit_draws(job: str, seed: int, realizations: int, shape: float) -> Floats:
 
 
 def sample_noise(
-    job_ids: list[str],
+    work: Work,
     handling_s: Floats,
     handling_loss_s: Floats,
     travel_loss: float,
@@ -29,10 +31,10 @@ def sample_noise(
     seed: int,
     shape: float = 2.0,
 ) -> Noise:
-    """`handling_s` is each handover's mean, of which `handling_loss_s` is the random part."""
-    draws = np.array([_unit_draws(job, seed, realizations, shape) for job in job_ids])
-    draws = draws.reshape(len(job_ids), 4, realizations)
-    handling, drive = (draws[:, k : k + 2].reshape(-1, realizations) for k in (0, 2))
+    """`handling_s` is each event's mean, of which `handling_loss_s` is the random part."""
+    draws = np.array([_unit_draws(job, seed, realizations, shape) for job in work.job_ids])
+    draws = draws.reshape(len(work.job_ids), 4, realizations)
+    handling, drive = (draws[work.job, row + ~work.gives] for row in (0, 2))
     return Noise(
         handling_s=handling_s[:, None] + handling_loss_s[:, None] * (handling - 1),
         drive_factor=(1 + travel_loss * drive) / (1 + travel_loss),

@@ -1,107 +1,123 @@
-"""Max-plus timing: one pass over a schedule in topological order gives every start."""
+"""Max-plus timing: every start is the longest path to it, found in one topological pass."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats, Horizon, Noise, Schedule
+from agv_dispatch.model.graph.arcs import Arcs, Lags
+from agv_dispatch.model.graph.arrays import NONE, Floats, Ints
+from agv_dispatch.model.graph.horizon import Horizon, Noise, Schedule
 
 
 class InvalidSchedule(Exception):
     """A schedule breaks a rule of the model."""
 
 
-@dataclass(frozen=True, eq=False)
-class Precedence:
-    """Who waits for whom. Lists are by handover, with -1 for none."""
-
+class Paths(NamedTuple):
     order: list[int]  # topological
-    agv: list[int]
-    agv_previous: list[int]
-    crane_previous: list[int]
+    start_s: Floats
+    crane_ready_s: Floats
+    agv_ready_s: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """Arrays by handover; with noise they have a column for each realization."""
+    """Arrays by event; with noise the times have a column for each realization.
 
-    precedence: Precedence
+    At a buffer, the side that is absent is ready when the slot is. That is -inf if it is already.
+    """
+
+    arcs: Arcs
+    order: list[int]  # topological
     start_s: Floats
     crane_ready_s: Floats
     agv_ready_s: Floats
-    drive_s: Floats  # the drive that leads to the handover
+    drive_s: Floats  # the drive that leads to a handover
+    empty_s: Floats  # the same, where the AGV carries nothing
+    agv: list[int]  # of the event's trip
+    origin: Ints  # where the AGV of a handover comes from
 
+    @cached_property
+    def into(self) -> list[list[int]]:
+        """By event: the arcs that it waits for."""
+        into: list[list[int]] = [[] for _ in self.order]
+        for arc, later in enumerate(self.arcs.later.tolist()):
+            into[later].append(arc)
+        return into
 
-def precedence(horizon: Horizon, schedule: Schedule) -> Precedence:
-    size = 2 * horizon.jobs
-    agv, agv_previous, crane_previous = [-1] * size, [-1] * size, [-1] * size
-    followers: list[list[int]] = [[] for _ in range(size)]
-    waits_for = [0] * size
-    carried = horizon.carried.tolist()
+    @cached_property
+    def before(self) -> list[list[int]]:
+        """By event: the events that it waits for."""
+        earlier = self.arcs.earlier.tolist()
+        return [[earlier[arc] for arc in arcs if earlier[arc] != NONE] for arcs in self.into]
 
-    def link(chain: list[int], previous: list[int]) -> None:
-        for first, second in pairwise(chain):
-            previous[second] = first
-            followers[first].append(second)
-            waits_for[second] += 1
+    def behind(self, causes: Iterable[int]) -> set[int]:
+        """These events, and all that wait for them."""
+        behind = set(causes)
+        for event in self.order if behind else ():
+            if not behind.isdisjoint(self.before[event]):
+                behind.add(event)
+        return behind
 
-    for v, route in enumerate(schedule.routes):
-        stops = [h for job in route for h in (2 * job, 2 * job + 1) if h % 2 or not carried[job]]
-        link(stops, agv_previous)
-        for h in stops:
-            agv[h] = v
-    for handovers in schedule.crane_orders:
-        link(handovers, crane_previous)
-
-    order = [h for h in horizon.handovers if not waits_for[h]]
-    for h in order:
-        for follower in followers[h]:
-            waits_for[follower] -= 1
-            if not waits_for[follower]:
-                order.append(follower)
-    if len(order) < len(horizon.handovers):
-        stuck = next(h for h in horizon.handovers if waits_for[h])
-        raise InvalidSchedule(f"deadlock: {horizon.job_ids[stuck // 2]} waits on a circle")
-    return Precedence(order, agv, agv_previous, crane_previous)
+    def by_time(self) -> list[int]:
+        """The sort is stable, so events at one moment stay in topological order."""
+        return sorted(self.order, key=self.start_s.tolist().__getitem__)
 
 
 def time_schedule(
     horizon: Horizon, schedule: Schedule, noise: Noise | None = None, *, cushioned: bool = False
 ) -> Timing:
-    """Each handover as early as the model allows, on mean durations or on each realization."""
-    links = precedence(horizon, schedule)
-    size = 2 * horizon.jobs
+    """Each event as early as the model allows, on mean durations or on each realization."""
+    work, lags = horizon.work, Lags(horizon, noise or horizon.means)
+    origin, handover = lags.legs(schedule.routes, schedule.turned)
+    arcs = lags.of_schedule(schedule, origin, handover)
+    order, *times = longest_paths(horizon, arcs, cushioned)
+    drive, empty = np.zeros_like(times[0]), np.zeros_like(times[0])
+    drive[handover] = lags.drawn_drive_s(origin, handover)
+    empty[handover] = drive[handover] * lags.is_empty(origin, handover)[:, None]
+    agv_of = {trip: v for v, route in enumerate(schedule.routes) for trip in route}
+    origins = np.full(work.size, NONE)
+    origins[handover] = origin
+    start, crane, agv, drive, empty = (t if noise else t[:, 0] for t in (*times, drive, empty))
+    agvs = [agv_of.get(trip, NONE) for trip in work.trip.tolist()]
+    return Timing(arcs, order, start, crane, agv, drive, empty, agvs, origins)
+
+
+def longest_paths(horizon: Horizon, arcs: Arcs, cushioned: bool) -> Paths:
+    size, realizations = horizon.work.size, arcs.lag_s.shape[1]
     # The same lines serve plain floats, which are quicker, and rows of realizations.
-    latest: Callable[[Any, Any], Any] = max if noise is None else np.maximum
-    handling: Any = horizon.handling_s.tolist() if noise is None else noise.handling_s
-    factor: Any = [1.0] * size if noise is None else noise.drive_factor
-    zero: Any = 0.0 if noise is None else np.zeros(noise.handling_s.shape[1])
-    start, crane_ready, agv_ready, drive = ([zero] * size for _ in range(4))
-    cranes, earliest = horizon.crane.tolist(), horizon.earliest_s.tolist()
-    handover, awaits_agv = horizon.handover_s.tolist(), horizon.fetch_awaits_agv.tolist()
+    plain = realizations == 1
+    latest: Callable[[Any, Any], Any] = max if plain else np.maximum
+    zero: Any = 0.0 if plain else np.zeros(realizations)
+    crane, agv, start = [zero - np.inf] * size, [zero - np.inf] * size, [zero] * (size + 1)
+    earliest = horizon.earliest_s.tolist()
     cushion = horizon.objective.cushion_s.tolist() if cushioned else [0.0] * size
-    crane_free = [zero + free for free in horizon.crane_free_s.tolist()]
-    agv_free = [zero + free for free in horizon.agv_free_s.tolist()]
-    agv_place = horizon.agv_place.tolist()
+    followers: list[list[tuple[int, list[Any], Any]]] = [[] for _ in range(size + 1)]
+    lags = arcs.lag_s[:, 0].tolist() if plain else arcs.lag_s
+    for earlier, later, for_agv, lag in zip(
+        arcs.earlier.tolist(), arcs.later.tolist(), arcs.for_agv.tolist(), lags, strict=True
+    ):
+        followers[earlier].append((later, agv if for_agv else crane, lag))
+    waits_for = np.bincount(arcs.later, minlength=size).tolist()
 
-    for h in links.order:
-        crane, agv, pickup = cranes[h], links.agv[h], h % 2 == 0
-        drive[h] = horizon.travel_s.item(agv_place[agv], crane) * factor[h]
-        agv_ready[h] = agv_free[agv] + drive[h]
-        free = latest(crane_free[crane], agv_free[agv]) if awaits_agv[h] else crane_free[crane]
-        crane_ready[h] = free + handling[h] if pickup else free
-        both = latest(crane_ready[h], agv_ready[h])
-        if cushion[h]:
-            both = latest(both, (crane_ready[h] + agv_ready[h]) / 2 + cushion[h])
-        start[h] = latest(both, earliest[h])
-        agv_free[agv], agv_place[agv] = start[h] + handover[crane], crane
-        crane_free[crane] = agv_free[agv] if pickup else agv_free[agv] + handling[h]
-
-    shape = (size, *np.shape(zero))
-    columns = (np.array(c).reshape(shape) for c in (start, crane_ready, agv_ready, drive))
-    return Timing(links, *columns)
+    order = [NONE]
+    for event in order:
+        for later, ready, lag in followers[event]:
+            ready[later] = latest(ready[later], start[event] + lag)
+            waits_for[later] -= 1
+            if not waits_for[later]:
+                both = latest(crane[later], agv[later])
+                if cushion[later]:
+                    both = latest(both, (crane[later] + agv[later]) / 2 + cushion[later])
+                start[later] = latest(both, earliest[later])
+                order.append(later)
+    if len(order) <= size:
+        stuck = min(set(range(size)) - set(order))
+        raise InvalidSchedule(f"deadlock: {horizon.work.job_id(stuck)} waits on a circle")
+    rows = (np.array(t, dtype=float).reshape(size, realizations) for t in (start[:-1], crane, agv))
+    return Paths(order[1:], *rows)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats, Schedule
-from agv_dispatch.model.graph.objective import mean_plus_worst, realization_costs
+from agv_dispatch.model.graph.arrays import Floats, Ints
+from agv_dispatch.model.graph.horizon import Schedule
+from agv_dispatch.model.graph.objective import mean_plus_worst, timed_costs
 from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
 from agv_dispatch.planning.milp.cp_sat import solve_with_cp_sat
 from agv_dispatch.planning.milp.formulation import add_worst_cost
@@ -74,50 +75,58 @@ class Benders:
         horizon = self.network.horizon
         schedule = Schedule(self.routing.routes(links), self.schedule.crane_orders)
         try:
-            if sum(map(len, schedule.routes)) < horizon.jobs:
-                raise InvalidSchedule("some jobs follow one another in a circle")
-            timing = time_schedule(horizon, schedule, self.network.draws, cushioned=True)
+            if sum(map(len, schedule.routes)) < horizon.trips:
+                raise InvalidSchedule("some trips follow one another in a circle")
+            timing = time_schedule(horizon, schedule, horizon.draws, cushioned=True)
         except InvalidSchedule:
             binaries = [self.routing.binary[link] for link in links]
             self.master.add_row(Row(binaries, [-1] * len(links), 1 - len(links)))
             return
-        costs = realization_costs(horizon, schedule, horizon.noise)
-        if (cost := mean_plus_worst(costs, self.network.worst_case_weight)) < self.cost:
+        costs = timed_costs(horizon, schedule, timing)
+        if (cost := mean_plus_worst(horizon, costs)) < self.cost:
             self.schedule, self.cost = schedule, cost
         self.add_cuts(links, self.critical_paths(links, timing), costs)
 
     def add_opening_cuts(self) -> None:
         """The paths with a single link on them are few, so the master gets them all at once."""
-        for job in self.routing.into:
+        for trip in self.routing.into:
             for moment, estimate in self.estimates.items():
-                delays = self.routing.delays(job, moment).mean(axis=1)
-                self.routing.add_delay_cut(job, estimate, delays.tolist())
+                delays = self.routing.delays(trip, moment).mean(axis=1)
+                self.routing.add_delay_cut(trip, estimate, delays.tolist())
         self.routing.add_staircases({m: [estimate] for m, estimate in self.estimates.items()})
 
     def critical_paths(self, links: list[int], timing: Timing) -> CriticalPaths:
         """A link that is dropped can bring no moment on its path before that one's earliest."""
-        network, ranges, handovers = self.network, self.ranges, 2 * self.network.horizon.jobs
+        network, ranges, events = self.network, self.ranges, self.network.events
         start = network.start_s.copy()
-        start[:handovers] = timing.start_s
+        start[:events] = timing.start_s
         none = np.zeros((network.realizations, len(links)))
         gain: dict[int, Floats] = {}
-        column = {2 * self.routing.job[link]: k for k, link in enumerate(links)}
-        by_crane, by_agv = self._shares(timing)
-        before = timing.precedence
-        for moment in [*before.order, *range(handovers, len(start) - 1)]:
+
+        def of_latest(earlier: Ints, lag_s: Floats) -> Floats:
+            if not len(earlier):
+                return none
+            gains = np.array([gain.get(event, none) for event in earlier.tolist()])
+            latest = (start[earlier] + lag_s).argmax(axis=0)
+            chosen: Floats = gains[latest, np.arange(network.realizations)]
+            return chosen
+
+        column = {network.entry.item(link): k for k, link in enumerate(links)}
+        shares, arcs = self._shares(timing), timing.arcs
+        for moment in [*timing.order, *range(events, len(start) - 1)]:
             if not network.moves[moment]:
                 continue
-            if moment < handovers:
-                passed = by_crane[moment] * gain.get(before.crane_previous[moment], none)
-                passed += by_agv[moment] * gain.get(before.agv_previous[moment], none)
+            if moment < events:
+                into, passed = np.array(timing.into[moment]), none.copy()
+                for for_agv, share in enumerate(shares):
+                    side = into[arcs.for_agv[into] == for_agv]
+                    passed += share[moment] * of_latest(arcs.earlier[side], arcs.lag_s[side])
                 if moment in column:
-                    passed[by_agv[moment, :, 0] > 0, column[moment]] = np.inf
+                    passed[shares[1][moment, :, 0] > 0, column[moment]] = np.inf
             else:
                 waits = network.waits.where(network.waits.later == moment)
-                ready = start[waits.earlier] + waits.lag_s
-                start[moment] = ready.max(axis=0)
-                gains = np.array([gain.get(h, none) for h in waits.earlier.tolist()])
-                passed = gains[ready.argmax(axis=0), np.arange(network.realizations)]
+                start[moment] = (start[waits.earlier] + waits.lag_s).max(axis=0)
+                passed = of_latest(waits.earlier, waits.lag_s)
             gain[moment] = self.capped(passed, start[moment] - ranges.low[moment])
         gains = np.array([gain[moment] for moment in ranges.moving.tolist()])
         return CriticalPaths(start[ranges.moving], gains)

@@ -1,4 +1,4 @@
-"""What a solver may change in a schedule: links between an AGV's jobs, and yard orders."""
+"""What a solver may change in a schedule: links between trips, their ways, and yard orders."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 
-# In a window, a yard handover may pass this many held ones on either side.
+# In a window, a yard lift may pass this many held ones on either side.
 _YARD_REACH = 2
 
 
@@ -25,84 +26,103 @@ class Stretch:
 
 
 class Choices:
-    """An open job chooses its predecessor: a job, or AGV `v`'s start, numbered `jobs + v`.
+    """An open trip chooses its predecessor: a trip, or AGV `v`'s start, numbered `trips + v`.
 
-    Any other job keeps its predecessor. So jobs form chains, each headed by an AGV or by an open
-    job, and a link joins the end of one chain to the head of another.
+    Any other trip keeps its predecessor. So trips form chains, each headed by an AGV or by an open
+    trip, and a link joins the end of one chain to the head of another. Open twins also choose their
+    way: way 0 is the one that they have in the start.
     """
 
     def __init__(self, horizon: Horizon, start: Schedule, window: list[int] | None) -> None:
         self.horizon, self.start, self.whole = horizon, start, window is None
-        jobs = horizon.jobs
-        self.in_window = np.full(jobs, self.whole)
+        work, trips = horizon.work, horizon.trips
+        self.in_window = np.full(trips, self.whole)
         self.in_window[window or []] = True
+        self.may_move: list[bool] = np.append(self.in_window, self.whole)[work.trip].tolist()
         is_open = self.in_window & ~horizon.locked
-        self.open_jobs = np.flatnonzero(is_open)
-        self.predecessor = np.zeros(jobs, dtype=np.int64)  # in the start
+        self.open_trips = np.flatnonzero(is_open)
+        self.predecessor = np.zeros(trips, dtype=np.int64)  # in the start
         self.chains: dict[int, list[int]] = {}
         for v, route in enumerate(start.routes):
-            chain = self.chains[jobs + v] = [jobs + v]
-            self.predecessor[route] = [jobs + v, *route][:-1]
-            for job in route:
-                if is_open[job]:
-                    chain = self.chains[job] = []
-                chain.append(job)
+            chain = self.chains[trips + v] = [trips + v]
+            self.predecessor[route] = [trips + v, *route][:-1]
+            for trip in route:
+                if is_open[trip]:
+                    chain = self.chains[trip] = []
+                chain.append(trip)
         self.heads = np.array(list(self.chains), dtype=np.int64)
         self.ends = np.array([chain[-1] for chain in self.chains.values()], dtype=np.int64)
         # By head and AGV: whether it may do the whole chain.
         self.allowed = np.vstack([horizon.allowed, np.eye(len(start.routes), dtype=bool)])
-        for job in self.open_jobs.tolist():
-            self.allowed[job] = horizon.allowed[self.chains[job]].all(axis=0)
+        for trip in self.open_trips.tolist():
+            self.allowed[trip] = horizon.allowed[self.chains[trip]].all(axis=0)
         self.stretches = self._stretches() if horizon.yard_order == "optimized" else []
+        self.twins = [t for t in self.open_trips.tolist() if work.trips[t].turned]
+        others = start.turned.symmetric_difference(self.twins)
+        self.ways = [
+            [work.way(t, turned) for t in range(trips)] for turned in (start.turned, others)
+        ]
+        # By way and trip: its first handover. By way and predecessor: the origin that it leaves.
+        agvs = range(work.size, work.size + len(start.routes))
+        self.entry = np.array([[w[0] for w in ways] for ways in self.ways], dtype=np.int64)
+        self.exit = np.array([[*(w[-1] for w in ways), *agvs] for ways in self.ways], np.int64)
 
     def links(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each predecessor and open job that the rules let follow one another."""
-        allowed, jobs = self.allowed.astype(np.float32), self.open_jobs
-        may = (allowed[self.heads] @ allowed[jobs].T > 0) & (self.heads[:, None] != jobs)
-        is_job = self.ends < self.horizon.jobs
-        may[is_job] &= self.horizon.may_follow[np.ix_(self.ends[is_job], jobs)]
-        end, job = np.nonzero(may)
-        return self.ends[end], jobs[job]
+        """Each predecessor and open trip that the rules let follow one another."""
+        allowed, trips = self.allowed.astype(np.float32), self.open_trips
+        may = (allowed[self.heads] @ allowed[trips].T > 0) & (self.heads[:, None] != trips)
+        is_trip = self.ends < self.horizon.trips
+        may[is_trip] &= self.horizon.may_follow[np.ix_(self.ends[is_trip], trips)]
+        end, trip = np.nonzero(may)
+        return self.ends[end], trips[trip]
 
     def _stretches(self) -> list[Stretch]:
-        stretches, moves = [], self.in_window.tolist()
+        stretches = []
         for crane, order in enumerate(self.start.crane_orders):
             locked = len(self.horizon.crane_locked[crane])
-            if places := [p for p in range(locked, len(order)) if moves[order[p] // 2]]:
+            if places := [p for p in range(locked, len(order)) if self.may_move[order[p]]]:
                 first = max(locked, places[0] - _YARD_REACH)
                 end = min(len(order), places[-1] + _YARD_REACH + 1)
                 if end - first > 1:
                     stretches.append(Stretch(crane, first, end))
         return stretches
 
-    def handovers(self, stretch: Stretch) -> list[int]:
+    def lifts(self, stretch: Stretch) -> list[int]:
         return self.start.crane_orders[stretch.crane][stretch.first : stretch.end]
 
     def open_pairs(self) -> list[tuple[int, int]]:
-        """Handovers of one yard crane that may trade places, in the start's order."""
-        moves = self.in_window.tolist()
-        pairs = (pair for s in self.stretches for pair in combinations(self.handovers(s), 2))
-        return [(a, b) for a, b in pairs if moves[a // 2] or moves[b // 2]]
+        """Lifts of one yard crane that may trade places, in the start's order."""
+        pairs = (pair for s in self.stretches for pair in combinations(self.lifts(s), 2))
+        return [(a, b) for a, b in pairs if self.may_move[a] or self.may_move[b]]
+
+    def twin_pairs(self) -> list[tuple[int, int]]:
+        """For each of `twins`, its handovers in the yard, in the start's order."""
+        ways = (self.ways[0][trip] for trip in self.twins)
+        return [(a, b) if self.horizon.work.gives[b] else (b, c) for a, b, c in ways]
 
     def held_pairs(self) -> list[tuple[int, int]]:
-        """Handovers of one crane that keep their order. A crane's first follows -1."""
+        """Lifts of one crane that keep their order. A crane's first follows NONE."""
         pairs: list[tuple[int, int]] = []
         stretches = {stretch.crane: stretch for stretch in self.stretches}
         for crane, order in enumerate(self.start.crane_orders):
             if (stretch := stretches.get(crane)) is None:
-                pairs += pairwise([-1, *order])
+                pairs += pairwise([NONE, *order])
                 continue
-            within = self.handovers(stretch)
-            before, after = [-1, *order[: stretch.first]], order[stretch.end :]
+            within = self.lifts(stretch)
+            before, after = [NONE, *order[: stretch.first]], order[stretch.end :]
             pairs += [*pairwise(before), *pairwise(after)]
-            pairs += pairwise(h for h in within if not self.in_window[h // 2])
+            pairs += pairwise(h for h in within if not self.may_move[h])
             pairs += [(before[-1], h) for h in within] + [(h, a) for a in after[:1] for h in within]
         return pairs
+
+    def turned(self, traded: set[tuple[int, int]]) -> frozenset[int]:
+        pairs = zip(self.twins, self.twin_pairs(), strict=True)
+        return self.start.turned ^ {trip for trip, pair in pairs if pair in traded}
 
     def routes(self, links: Iterable[tuple[int, int]]) -> list[list[int]]:
         follower, routes = dict(links), []
         for v in range(len(self.start.routes)):
-            route = list(self.chains[self.horizon.jobs + v])
+            route = list(self.chains[self.horizon.trips + v])
             while route[-1] in follower:
                 route += self.chains[follower[route[-1]]]
             routes.append(route[1:])
@@ -112,7 +132,7 @@ class Choices:
         """The start's orders, but for the open pairs that have traded places."""
         orders = [list(order) for order in self.start.crane_orders]
         for stretch in self.stretches:
-            within = self.handovers(stretch)
+            within = self.lifts(stretch)
             key = cmp_to_key(_comparison(within, traded))
             orders[stretch.crane][stretch.first : stretch.end] = sorted(within, key=key)
         return orders

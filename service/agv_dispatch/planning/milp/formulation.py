@@ -41,10 +41,12 @@ class Formulation:
         self.routing = Routing(self.program, ranges)
         self.literal: dict[int, int | None] = {HELD: None, **self.routing.binary}  # by choice
         self.waits = network.waits.where(np.append(ranges.possible, True)[network.waits.choice])
-        self._yard_orders()
+        self._pairs()
+        self._twins_keep_their_way()
+        self._slot_lines()
         self.times = [self._times(r) for r in range(network.realizations)]
         for r in range(network.realizations):
-            self._handovers(r)
+            self._events(r)
         self._delay_cuts()
         self._no_circles_of_instants()
         self._worst_realization()
@@ -53,16 +55,65 @@ class Formulation:
     def schedule(self, values: list[float]) -> Schedule:
         traded = {pair for pair, stands in self.stands.items() if values[stands] < 0.5}
         routes = self.routing.routes(self.routing.chosen(values))
-        return Schedule(routes, self.network.choices.crane_orders(traded))
+        choices = self.network.choices
+        return Schedule(routes, choices.crane_orders(traded), choices.turned(traded))
 
-    def _yard_orders(self) -> None:
-        links, pairs = len(self.network.job), self.network.pairs
+    def _pairs(self) -> None:
+        links, pairs = len(self.network.trip), self.network.pairs
         self.stands: dict[tuple[int, int], int] = {}
         for choice, pair in enumerate(pairs, links):
             self.literal[choice] = None
             if self.ranges.possible[choice + len(pairs)]:
                 stands = self.stands[pair] = self.program.add_binary(True)
                 self.literal[choice], self.literal[choice + len(pairs)] = stands, ~stands
+
+    def _twins_keep_their_way(self) -> None:
+        """A link begins or ends at a twin's stop only if the trip does."""
+        network, choices = self.network, self.network.choices
+        links = np.array(list(self.routing.binary), dtype=np.int64)
+        for trip, pair in zip(choices.twins, choices.twin_pairs(), strict=True):
+            is_load = network.horizon.work.gives[pair[0]]
+            end, of_way = (
+                (network.entry, choices.entry) if is_load else (network.origin, choices.exit)
+            )
+            for traded in (0, 1):
+                there = links[end[links] == of_way[traded, trip]].tolist()
+                terms, least = {self.routing.binary[link]: -1.0 for link in there}, -traded
+                if pair in self.stands:
+                    terms[self.stands[pair]] = 1 - 2 * traded
+                else:
+                    least = traded - 1
+                self.program.add_row(Row(list(terms), list(terms.values()), least))
+
+    def _slot_lines(self) -> None:
+        """Two stops are a buffer apart only if the later waits, and none loses its slot."""
+        network, slots, take = self.network, self.network.slots, self.network.horizon.work.take
+        # By stop: its place in the line is this, plus so much for each pair that stands.
+        place = dict(slots.position)
+        terms: dict[int, dict[int, float]] = defaultdict(dict)
+        for pair in network.yard_pairs if place else ():
+            for stop, step in zip(take[list(pair)].tolist(), (-1, 1), strict=True):
+                if stop in place and pair in self.stands:
+                    terms[stop][self.stands[pair]] = step
+                    place[stop] -= step
+
+        def keep_within(later: int, earlier: int | None, most: int, when: int | None) -> None:
+            row = {stands: -step for stands, step in terms[later].items()}
+            for stands, step in ({} if earlier is None else terms[earlier]).items():
+                row[stands] = row.get(stands, 0) + step
+            least = place[later] - (0 if earlier is None else place[earlier]) - most
+            self.program.add_row(Row(list(row), list(row.values()), least, when))
+
+        for stop in slots.parked:
+            horizon = network.horizon
+            keep_within(stop, None, horizon.buffer.item(horizon.work.crane[stop]) - 1, None)
+        first = len(network.trip) + 2 * len(network.pairs)
+        for choice, spacing in enumerate(slots.open, first):
+            close = None
+            if self.ranges.possible[choice]:
+                apart = self.literal[choice] = self.program.add_binary(slots.is_apart(spacing))
+                close = ~apart
+            keep_within(spacing.later, spacing.earlier, spacing.buffer - 1, close)
 
     def _times(self, r: int) -> dict[int, int]:
         network, moving = self.network, self.ranges.moving
@@ -71,8 +122,8 @@ class Formulation:
         specs = np.column_stack([*columns, hint, cost]).tolist()
         return {m: self.program.add_time(*s) for m, s in zip(moving.tolist(), specs, strict=True)}
 
-    def _handovers(self, r: int) -> None:
-        """A handover waits for its crane and its AGV, and a cushion longer if both are just due."""
+    def _events(self, r: int) -> None:
+        """An event waits for both of its sides, and a cushion longer if both are just due."""
         start, variable, waits = self.network.start_s[:, r].tolist(), self.times[r], self.waits
 
         def time(moment: int, lag: float = 0.0) -> _Time:
@@ -89,7 +140,12 @@ class Formulation:
             wait = _Wait(time(earlier, lag), self.literal[choice], in_start[choice])
             sides[later][for_agv].append(wait)
         for moment, (for_crane, for_agv) in sides.items():
-            if cushion := self.network.cushion_s.item(moment):
+            if (cushion := self.network.cushion_s.item(moment)) and for_crane and for_agv:
+                if self.network.horizon.work.at_slot[moment]:
+                    # A slot may be ready whatever is chosen, and so early that it costs nothing.
+                    long_ago = _Time(None, -2 * cushion)
+                    at_slot = for_agv if self.network.horizon.work.is_lift[moment] else for_crane
+                    at_slot.append(_Wait(long_ago, None, in_start=True))
                 ready = [self._latest(for_crane), self._latest(for_agv)]
                 self._not_before(time(moment, -cushion), ready)
                 for until in ready:
@@ -131,17 +187,20 @@ class Formulation:
     def _delay_cuts(self) -> None:
         """Rows that hold only when a link is taken say nothing in the relaxation. These do."""
         routing = self.routing
-        for job in routing.into:
-            delays = routing.delays(job, 2 * job).T.tolist()
+        for trip in routing.into:
+            # Twins that are loaded have no first stop yet, but surely their last.
+            way, other = (ways[trip] for ways in self.network.choices.ways)
+            moment = way[0] if way[0] == other[0] else way[-1]
+            delays = routing.delays(trip, moment).T.tolist()
             for variable, by_link in zip(self.times, delays, strict=True):
-                routing.add_delay_cut(job, variable[2 * job], by_link)
+                routing.add_delay_cut(trip, variable[moment], by_link)
         routing.add_staircases({m: [times[m] for times in self.times] for m in self.times[0]})
 
     def _no_circles_of_instants(self) -> None:
         """Times rule out any circle that takes time. Ranks rule out the others."""
         program, order, waits = self.program, self.network.order, self.waits
-        between_handovers = (waits.earlier >= 0) & (waits.later < 2 * self.network.horizon.jobs)
-        waits = waits.where(between_handovers & (waits.lag_s.max(axis=1) < _INSTANT_S))
+        between_events = (waits.earlier >= 0) & (waits.later < self.network.events)
+        waits = waits.where(between_events & (waits.lag_s.max(axis=1) < _INSTANT_S))
         ranked = {*waits.earlier.tolist(), *waits.later.tolist()}
         in_order = (moment for moment in order if moment in ranked)
         rank = {m: program.add_integer(0, len(ranked), k) for k, m in enumerate(in_order)}

@@ -1,25 +1,33 @@
-"""Every wait that a choice can bring about, as a graph of moments.
+"""Every arc that a choice can bring about, as a graph of moments.
 
-A moment is a handover's start or, numbered after those, a finish that the objective weighs.
+A moment is an event's start or, numbered after those, a finish that the objective weighs.
 The last moment, also called -1, is time zero. Arrays of times have a column for each realization.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from itertools import pairwise
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Bools, Floats, Ints
-from agv_dispatch.model.graph.objective import mean_plus_worst, realization_costs
+from agv_dispatch.model.graph.arcs import Arcs, Lags, ends
+from agv_dispatch.model.graph.arrays import Bools, Floats, Ints
+from agv_dispatch.model.graph.horizon import Finish
+from agv_dispatch.model.graph.objective import (
+    mean_plus_worst,
+    quay_finishes,
+    timed_costs,
+    worst_case_weight,
+)
 from agv_dispatch.model.graph.timing import time_schedule
-from agv_dispatch.planning.bounds import durations
 from agv_dispatch.planning.milp.choices import Choices
+from agv_dispatch.planning.milp.slots import SlotLines
 
-# A window's model times this many later handovers for each of its own. The rest keep their times.
-_FOLLOWERS_PER_HANDOVER = 2
+# A window's model times this many later events for each of its own. The rest keep their times.
+_FOLLOWERS_PER_EVENT = 2
 _FEWEST_FOLLOWERS = 24
-# In a window, an open job may also go to this many AGVs that have no more work.
+# In a window, an open trip may also go to this many AGVs that have no more work.
 _SPARE_AGVS = 3
 HELD = -1
 
@@ -38,36 +46,40 @@ class Waits:
         return Waits(*(getattr(self, f.name)[mask] for f in fields(self)))
 
 
-def _waits(
-    earlier: Ints, later: Ints, lag_s: Floats, for_agv: bool, choice: Ints | int = HELD
-) -> Waits:
-    return Waits(earlier, later, lag_s, np.full(len(later), for_agv), np.full(len(later), choice))
+def _waits(arcs: Arcs, choice: Ints | int = HELD) -> Waits:
+    return Waits(
+        arcs.earlier, arcs.later, arcs.lag_s, arcs.for_agv, np.full(len(arcs.kind), choice)
+    )
 
 
 class Network:
-    """Choices are numbered: the links, then the open pairs as they stand, then those traded."""
+    """Choices are numbered: the links, the pairs as they stand, those traded, and the spacings."""
 
     def __init__(self, choices: Choices) -> None:
         self.choices, self.horizon = choices, choices.horizon
         horizon, start = self.horizon, choices.start
-        self.draws = durations(horizon)
-        self.realizations = self.draws.handling_s.shape[1]
-        self.worst_case_weight = horizon.objective.worst_case_weight if horizon.noise else 0.0
-        self.start_costs = realization_costs(horizon, start, horizon.noise)
-        self.start_cost = mean_plus_worst(self.start_costs, self.worst_case_weight)
-        timing = time_schedule(horizon, start, horizon.noise, cushioned=True)
-        self.order = list(timing.precedence.order)  # topological for the start and for held waits
-        self.start_s = timing.start_s.reshape(-1, self.realizations)
-        self.weight = horizon.objective.handover_weight.astype(float)
+        self.events, self.lags = horizon.work.size, Lags(horizon, horizon.draws)
+        self.realizations = horizon.draws.handling_s.shape[1]
+        self.worst_case_weight = worst_case_weight(horizon)
+        timing = time_schedule(horizon, start, horizon.draws, cushioned=True)
+        self.start_costs = timed_costs(horizon, start, timing)
+        self.start_cost = mean_plus_worst(horizon, self.start_costs)
+        self.order = list(timing.order)  # topological for the start and for held waits
+        self.start_s = timing.start_s
+        self.weight = horizon.objective.event_weight.astype(float)
 
-        self.predecessor, self.job = self._links()
-        self.pairs = choices.open_pairs()
-        linked = choices.predecessor[self.job] == self.predecessor
-        self.in_start = np.concatenate([linked, np.repeat([True, False], len(self.pairs))])
-        parts = [*self._crane_waits(), *self._agv_waits(), *self._finishes()]
+        # By link. Twins have one for each stop that they may begin or end at.
+        self.predecessor, self.trip, self.origin, self.entry = self._by_way(*self._links())
+        self.yard_pairs, self.slots = choices.open_pairs(), SlotLines(choices)
+        self.pairs = [*self.yard_pairs, *choices.twin_pairs()]
+        linked = self.origin == choices.exit[0, choices.predecessor[self.trip]]
+        linked &= self.entry == choices.entry[0, self.trip]
+        apart = np.array([self.slots.is_apart(s) for s in self.slots.open], dtype=bool)
+        self.in_start = np.concatenate([linked, np.repeat([True, False], len(self.pairs)), apart])
+        parts = [*self._crane_waits(), *self._slot_waits(), *self._agv_waits(), *self._finishes()]
         waits = Waits(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Waits)))
         self.start_s = np.vstack([self.start_s, np.zeros(self.realizations)])
-        extra = len(self.start_s) - 2 * horizon.jobs
+        extra = len(self.start_s) - self.events
         self.weight = np.append(self.weight, 0.0)
         self.cushion_s = np.pad(horizon.objective.cushion_s, (0, extra))
         self.earliest_s = np.pad(horizon.earliest_s, (0, extra))
@@ -82,88 +94,99 @@ class Network:
 
     def _links(self) -> tuple[Ints, Ints]:
         choices = self.choices
-        predecessor, job = choices.links()
-        spare = np.flatnonzero(~np.isin(predecessor, choices.predecessor[choices.open_jobs]))
-        if choices.whole or len(choices.open_jobs) == (~self.horizon.locked).sum():
-            return predecessor, job
-        earlier, free, drive = self._legs(predecessor[spare], 2 * job[spare])
-        arrival = (np.where(earlier[:, None] < 0, 0, self.start_s[earlier]) + free + drive).mean(1)
-        spare = spare[np.lexsort((arrival, job[spare]))]
-        rank = np.arange(len(spare)) - np.searchsorted(job[spare], job[spare])
+        predecessor, trip = choices.links()
+        spare = np.flatnonzero(~np.isin(predecessor, choices.predecessor[choices.open_trips]))
+        if choices.whole or len(choices.open_trips) == (~self.horizon.locked).sum():
+            return predecessor, trip
+        legs = self.lags.vehicle(choices.exit[0, predecessor[spare]], choices.entry[0, trip[spare]])
+        left = np.where(legs.earlier[:, None] < 0, 0, self.start_s[legs.earlier])
+        spare = spare[np.lexsort(((left + legs.lag_s).mean(1), trip[spare]))]
+        rank = np.arange(len(spare)) - np.searchsorted(trip[spare], trip[spare])
         too_late = spare[rank >= _SPARE_AGVS]
-        return np.delete(predecessor, too_late), np.delete(job, too_late)
+        return np.delete(predecessor, too_late), np.delete(trip, too_late)
 
-    def _legs(self, predecessor: Ints, handover: Ints) -> tuple[Ints, Floats, Floats]:
-        """The moment that an AGV last stopped, how long after that it is free, and its drive."""
-        horizon = self.horizon
-        place = np.concatenate([horizon.crane[1::2], horizon.agv_place])[predecessor]
-        free = np.concatenate([horizon.handover_s[horizon.crane[1::2]], horizon.agv_free_s])
-        travel = horizon.travel_s[place, horizon.crane[handover], None]
-        earlier = np.where(predecessor < horizon.jobs, 2 * predecessor + 1, -1)
-        return earlier, free[predecessor, None], travel * self.draws.drive_factor[handover]
+    def _by_way(self, predecessor: Ints, trip: Ints) -> Ints:
+        exits, entries = self.choices.exit[:, predecessor], self.choices.entry[:, trip]
+        links = [
+            np.array([predecessor, trip, exits[out], entries[into]])[
+                :, ((exits[out] != exits[0]) == out) & ((entries[into] != entries[0]) == into)
+            ]
+            for out in (0, 1)
+            for into in (0, 1)
+        ]
+        return np.hstack(links)
 
     def _crane_waits(self) -> list[Waits]:
-        horizon, handling = self.horizon, self.draws.handling_s
-        held = self.choices.held_pairs()
-        pairs = [*held, *self.pairs, *((b, a) for a, b in self.pairs)]
-        earlier, later = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        crane = horizon.crane[later, None]
-        busy = horizon.handover_s[crane] + handling[earlier] * (earlier[:, None] % 2)
-        free = np.where(earlier[:, None] < 0, horizon.crane_free_s[crane], busy)
-        choice = np.arange(len(pairs)) - len(held) + len(self.job)
-        choice[: len(held)] = HELD
-        fetch = handling[later] * (1 - later[:, None] % 2)
-        return [_waits(earlier, later, free + fetch, False, choice)]
+        earlier, later = ends(self.yard_pairs)
+        stands = len(self.trip) + np.arange(len(later))
+        return [
+            _waits(self.lags.crane(*ends(self.choices.held_pairs()))),
+            _waits(self.lags.crane(earlier, later), stands),
+            _waits(self.lags.crane(later, earlier), stands + len(self.pairs)),
+        ]
+
+    def _slot_waits(self) -> list[Waits]:
+        spaced = self.lags.slot(*ends(spacing[:2] for spacing in self.slots.open))
+        first = len(self.trip) + 2 * len(self.pairs)
+        return [
+            _waits(self.lags.stored()),
+            _waits(self.lags.slot(*ends(self.slots.held))),
+            _waits(spaced, first + np.arange(len(spaced.kind))),
+        ]
 
     def _agv_waits(self) -> list[Waits]:
-        horizon, links = self.horizon, len(self.job)
-        pickups = 2 * np.flatnonzero(~horizon.carried)
-        source, target = horizon.crane[pickups, None], horizon.crane[pickups + 1, None]
-        laden = horizon.travel_s[source, target] * self.draws.drive_factor[pickups + 1]
-
-        held = np.delete(np.arange(horizon.jobs), self.choices.open_jobs)
-        later = np.concatenate([2 * self.job, 2 * held + horizon.carried[held]])
-        predecessor = np.concatenate([self.predecessor, self.choices.predecessor[held]])
+        choices, lags, links = self.choices, self.lags, len(self.trip)
+        held = np.delete(np.arange(self.horizon.trips), choices.open_trips)
+        origin = np.concatenate([self.origin, choices.exit[0, choices.predecessor[held]]])
         choice = np.concatenate([np.arange(links), np.full(len(held), HELD)])
-        earlier, free, drive = self._legs(predecessor, later)
-        self.link_earlier, self.link_lag_s = earlier[:links], (free + drive)[:links]
-        self.link_cost = horizon.objective.empty_travel * drive[:links]
-        fetches = _waits(earlier, later, free + self.draws.handling_s[later], False, choice)
+        legs = lags.vehicle(origin, np.concatenate([self.entry, choices.entry[0, held]]))
+        calls, leg = lags.call(origin, np.concatenate([self.trip, held]))
+        self.link_earlier, self.link_lag_s = legs.earlier[:links], legs.lag_s[:links]
+        drive = lags.drawn_drive_s(self.origin, self.entry)
+        self.link_cost = self.horizon.objective.empty_travel * drive
+
+        twins = set(choices.twins)
+        ways = (way for trip, way in enumerate(choices.ways[0]) if trip not in twins)
+        waits = [
+            _waits(legs, choice),
+            _waits(calls, choice[leg]),
+            _waits(lags.vehicle(*ends(leg for way in ways for leg in pairwise(way)))),
+            _waits(lags.either_way(choices.twins)),
+        ]
+        stands = links + len(self.yard_pairs) + np.arange(len(twins)).repeat(2)
+        for traded, ways_taken in enumerate(choices.ways):
+            within = ends(leg for trip in choices.twins for leg in pairwise(ways_taken[trip]))
+            waits.append(_waits(lags.vehicle(*within), stands + traded * len(self.pairs)))
+        return waits
+
+    def _yard_finishes(self) -> list[Finish]:
+        weights, quay = self.horizon.objective, self.horizon.quay_cranes
+        orders = self.choices.start.crane_orders
+        may_be_last = {c: order[-1:] for c, order in enumerate(orders) if order and c >= quay}
+        for stretch in self.choices.stretches:
+            if stretch.end == len(orders[stretch.crane]):
+                may_be_last[stretch.crane] = self.choices.lifts(stretch)
+        terms = [(weights.yard_sum, last) for last in may_be_last.values()]
+        terms.append((weights.yard_max, [lift for last in may_be_last.values() for lift in last]))
         return [
-            _waits(pickups, pickups + 1, horizon.handover_s[source] + laden, True),
-            _waits(earlier, later, free + drive, True, choice),
-            fetches.where(horizon.fetch_awaits_agv[later]),
+            Finish(weight, last, [0.0] * len(last)) for weight, last in terms if weight and last
         ]
 
     def _finishes(self) -> list[Waits]:
-        weights, quay = self.horizon.objective, self.horizon.quay_cranes
-        orders = self.choices.start.crane_orders
-        may_be_last = {c: order[-1:] for c, order in enumerate(orders) if order}
-        for stretch in self.choices.stretches:
-            if stretch.end == len(orders[stretch.crane]):
-                may_be_last[stretch.crane] = self.choices.handovers(stretch)
-        at_quay = [c for c in may_be_last if c < quay]
-        in_yard = [h for c, last in may_be_last.items() if c >= quay for h in last]
-        terms = [
-            (weights.quay_sum if c < quay else weights.yard_sum, last, np.zeros(len(last)))
-            for c, last in may_be_last.items()
-        ]
-        tails = weights.quay_tail_s[at_quay]
-        terms.append((weights.quay_max, [orders[c][-1] for c in at_quay], tails))
-        terms.append((weights.yard_max, in_yard, np.zeros(len(in_yard))))
         self.finishes: list[int] = []
         waits = []
-        for weight, last, tail_s in terms:
-            if weight and len(last) == 1:
+        for weight, last, tail_s in [*quay_finishes(self.horizon), *self._yard_finishes()]:
+            if len(last) == 1:
                 self.weight[last] += weight
                 self.finishes += last
-            elif weight and last:
-                finish, lag = len(self.start_s), np.tile(tail_s[:, None], self.realizations)
-                waits.append(_waits(np.array(last), np.full(len(last), finish), lag, False))
-                self.start_s = np.vstack([self.start_s, (self.start_s[last] + lag).max(axis=0)])
-                self.weight = np.append(self.weight, weight)
-                self.order.append(finish)
-                self.finishes.append(finish)
+                continue
+            finish, lag = len(self.start_s), np.tile(np.array(tail_s)[:, None], self.realizations)
+            later, for_agv, held = (np.full(len(last), value) for value in (finish, False, HELD))
+            waits.append(Waits(np.array(last), later, lag, for_agv, held))
+            self.start_s = np.vstack([self.start_s, (self.start_s[last] + lag).max(axis=0)])
+            self.weight = np.append(self.weight, weight)
+            self.order.append(finish)
+            self.finishes.append(finish)
         return waits
 
     def _moving(self, waits: Waits) -> Bools:
@@ -172,14 +195,14 @@ class Network:
         earlier, later = waits.earlier[held], waits.later[held]
         moves = np.zeros(len(self.start_s), dtype=bool)
         moves[waits.later[~held]] = True
-        own = 2 * int(self.choices.in_window.sum())
-        room = max(_FEWEST_FOLLOWERS, _FOLLOWERS_PER_HANDOVER * own)
+        own = sum(self.choices.may_move)
+        room = max(_FEWEST_FOLLOWERS, _FOLLOWERS_PER_EVENT * own)
         if self.choices.whole:
             room = len(moves)
         while room > 0 and len(reached := np.unique(later[moves[earlier] & ~moves[later]])):
             moves[reached[np.argsort(self.start_s[reached, 0])][:room]] = True
             room -= len(reached)
-        moves[later[moves[earlier] & (later >= 2 * self.horizon.jobs)]] = True
+        moves[later[moves[earlier] & (later >= self.events)]] = True
         return moves
 
     def _pass_weights_back(self, waits: Waits) -> None:
@@ -196,7 +219,7 @@ class Network:
         waited = (start > self.earliest_s).tolist()
         for moment in reversed(self.order):
             awaited = earlier[cause[moment]]
-            finish_out_of_reach = moment >= 2 * self.horizon.jobs and not moves[awaited]
+            finish_out_of_reach = moment >= self.events and not moves[awaited]
             if waited[moment] and (not moves[moment] or finish_out_of_reach):
                 weight[awaited] += weight[moment]
         self.weight = np.array(weight)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats
+from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.model.graph.objective import mean_plus_worst
 from agv_dispatch.planning.bounds import earliest_starts
 from agv_dispatch.planning.milp.network import HELD, Network
@@ -24,8 +24,8 @@ class Ranges:
         self.low, self.high = network.start_s.copy(), network.start_s.copy()
         self.low[self.moving] = network.earliest_s[self.moving, None]
         if network.choices.whole:  # in a window, the held part around it says more
-            handovers = self.moving[self.moving < 2 * network.horizon.jobs]
-            self.low[handovers] = earliest_starts(network.horizon)[handovers]
+            events = self.moving[self.moving < network.events]
+            self.low[events] = earliest_starts(network.horizon)[events]
         self.high[self.moving] = self._one_thing_at_a_time()
         # From one of `moving` to another, over held waits. It is -inf where there is no path.
         self.longest = self._longest_paths()
@@ -44,17 +44,17 @@ class Ranges:
 
     def least_costs(self) -> Floats:
         """By realization: a cost that no choice gets below."""
-        network, links = self.network, len(self.network.job)
-        cheapest = self._least_by_job(network.link_cost).sum(axis=0)
+        network, links = self.network, len(self.network.trip)
+        cheapest = self._least_by_trip(network.link_cost).sum(axis=0)
         saved = network.link_cost[network.in_start[:links]].sum(axis=0) - cheapest
         costs: Floats = network.start_costs - saved - network.weight @ (network.start_s - self.low)
         return costs
 
-    def _least_by_job(self, by_link: Floats) -> Floats:
+    def _least_by_trip(self, by_link: Floats) -> Floats:
         network, possible = self.network, self.possible[: len(by_link)]
-        least = np.full((network.horizon.jobs, network.realizations), np.inf)
-        np.minimum.at(least, network.job[possible], by_link[possible])
-        return least[network.choices.open_jobs]
+        least = np.full((network.horizon.trips, network.realizations), np.inf)
+        np.minimum.at(least, network.trip[possible], by_link[possible])
+        return least[network.choices.open_trips]
 
     def _one_thing_at_a_time(self) -> Floats:
         network, waits = self.network, self.network.waits
@@ -87,8 +87,8 @@ class Ranges:
         network, low = self.network, self.low
         held = network.waits.where(network.waits.choice == HELD)
         np.maximum.at(low, held.later, low[held.earlier] + held.lag_s)
-        pickups = 2 * network.choices.open_jobs
-        low[pickups] = np.maximum(low[pickups], self._least_by_job(self.link_arrivals()))
+        entries = network.choices.entry[:, network.choices.open_trips]
+        low[entries] = np.maximum(low[entries], self._least_by_trip(self.link_arrivals()))
         low[self.moving] = (low[self.moving, None] + self.longest).max(axis=0, initial=0.0)
         np.minimum(low, network.start_s, out=low)
 
@@ -96,7 +96,7 @@ class Ranges:
         """A moment drags along all that waits for it, and the start's cost limits how far."""
         network, least = self.network, self.least_costs()
         worst, share = network.worst_case_weight, 1 / network.realizations
-        gap = network.start_cost - mean_plus_worst(least, worst)
+        gap = network.start_cost - mean_plus_worst(network.horizon, least)
         spare = np.minimum(gap / share, (gap + worst * (least.max() - least)) / (share + worst))
         weighted = self.moving[network.weight[self.moving] > 0]
         drags_from = self.low[weighted] - self.longest[:, self.index[weighted]]

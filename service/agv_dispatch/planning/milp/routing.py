@@ -1,4 +1,4 @@
-"""The binaries that give each open job its predecessor, with the rows that concern them alone."""
+"""The binaries that give each open trip its predecessor, with the rows that concern them alone."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agv_dispatch.model.graph.horizon import Floats
+from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.planning.milp.program import Program, Row, seconds_left
 from agv_dispatch.planning.milp.ranges import Ranges
 
@@ -23,13 +23,13 @@ class Routing:
         self.program, self.ranges, self.network = program, ranges, ranges.network
         network = self.network
         self.predecessor: list[int] = network.predecessor.tolist()
-        self.job: list[int] = network.job.tolist()
+        self.trip: list[int] = network.trip.tolist()
         costs, in_start = network.link_cost.mean(axis=1).tolist(), network.in_start.tolist()
         links: list[int] = np.flatnonzero(ranges.possible[: len(costs)]).tolist()
         self.binary = {link: program.add_binary(in_start[link], costs[link]) for link in links}
-        self.into: dict[int, list[int]] = defaultdict(list)  # by job: links
+        self.into: dict[int, list[int]] = defaultdict(list)  # by trip: links
         for link in links:
-            self.into[self.job[link]].append(link)
+            self.into[self.trip[link]].append(link)
         self._one_predecessor_each()
         self._one_successor_at_most()
         self._allowed_agvs()
@@ -38,21 +38,21 @@ class Routing:
         return [link for link, binary in self.binary.items() if values[binary] > 0.5]
 
     def routes(self, links: list[int]) -> list[list[int]]:
-        return self.network.choices.routes((self.predecessor[k], self.job[k]) for k in links)
+        return self.network.choices.routes((self.predecessor[k], self.trip[k]) for k in links)
 
-    def delays(self, job: int, moment: int) -> Floats:
-        """By link into `job`: how far past its earliest time it puts `moment`, at the least."""
-        ranges, network, links = self.ranges, self.network, self.into[job]
+    def delays(self, trip: int, moment: int) -> Floats:
+        """By link into `trip`: how far past its earliest time it puts `moment`, at the least."""
+        ranges, network, links = self.ranges, self.network, self.into[trip]
         arrival = ranges.low[network.link_earlier[links]] + network.link_lag_s[links]
-        path = ranges.longest[ranges.index[2 * job], ranges.index[moment]]
+        path = ranges.longest[ranges.index[network.entry[links]], ranges.index[moment]]
         delays: Floats = np.maximum(0.0, arrival + path - ranges.low[moment])
         return delays
 
-    def add_delay_cut(self, job: int, time: int, delays: list[float]) -> None:
-        """A job takes exactly one link, so their delays add up to a bound on a time."""
+    def add_delay_cut(self, trip: int, time: int, delays: list[float]) -> None:
+        """A trip takes exactly one link, so their delays add up to a bound on a time."""
         late = {
             self.binary[k]: -s
-            for k, s in zip(self.into[job], delays, strict=True)
+            for k, s in zip(self.into[trip], delays, strict=True)
             if s > _NO_DELAY_S
         }
         if late:
@@ -72,12 +72,12 @@ class Routing:
     def _staircase(self, moment: int, times: list[int], steps: int) -> None:
         """Bounds a time by the worst delay among all the links that are taken.
 
-        Delay cuts let the relaxation average each job's good and bad links. Here a binary for each
-        step of delay is at least the share of any job's links that reach it.
+        Delay cuts let the relaxation average each trip's good and bad links. Here a binary for each
+        step of delay is at least the share of any trip's links that reach it.
         """
         program = self.program
-        by_job = [self.delays(job, moment).mean(axis=1) for job in self.into]
-        delays = np.unique(np.concatenate(by_job))
+        by_trip = [self.delays(trip, moment).mean(axis=1) for trip in self.into]
+        delays = np.unique(np.concatenate(by_trip))
         if len(delays := delays[delays > _NO_DELAY_S]) < 2:
             return
         levels = delays[np.unique(delays * steps // delays[-1], return_index=True)[1]]
@@ -88,7 +88,7 @@ class Routing:
         rises = (-len(times) * np.diff(levels, prepend=0.0)).tolist()
         least = sum(program.low[time] for time in times)
         program.add_row(Row([*times, *reached], [1] * len(times) + rises, least))
-        for links, its_delays in zip(self.into.values(), by_job, strict=True):
+        for links, its_delays in zip(self.into.values(), by_trip, strict=True):
             step = np.searchsorted(levels, its_delays, side="right") - 1
             binaries = np.array([self.binary[link] for link in links])
             for k in np.unique(step[step >= 0]):
@@ -110,25 +110,25 @@ class Routing:
 
     def _allowed_agvs(self) -> None:
         """Links name no AGV. Where AGVs differ in what they may do, a link passes on the kind."""
-        choices, program, jobs = self.network.choices, self.program, self.network.horizon.jobs
-        allowed = choices.allowed[choices.open_jobs]
+        choices, program, trips = self.network.choices, self.program, self.network.horizon.trips
+        allowed = choices.allowed[choices.open_trips]
         working = np.flatnonzero(allowed.any(axis=0))
         if allowed[:, working].all():
             return
         kinds, kind_of = np.unique(allowed[:, working], axis=1, return_inverse=True)
         kind = {}  # by head of a chain
         for v, its_kind in zip(working.tolist(), kind_of.ravel().tolist(), strict=True):
-            kind[jobs + v] = program.add_integer(its_kind, its_kind, its_kind)
-            for job in choices.start.routes[v]:
-                if job in choices.chains:
-                    kind[job] = program.add_integer(0, kinds.shape[1] - 1, its_kind)
-        for job, may in zip(choices.open_jobs.tolist(), kinds, strict=True):
+            kind[trips + v] = program.add_integer(its_kind, its_kind, its_kind)
+            for trip in choices.start.routes[v]:
+                if trip in choices.chains:
+                    kind[trip] = program.add_integer(0, kinds.shape[1] - 1, its_kind)
+        for trip, may in zip(choices.open_trips.tolist(), kinds, strict=True):
             if not may.all():
                 options = np.flatnonzero(may).tolist()
-                takes = [program.add_binary(k == program.hint[kind[job]]) for k in options]
+                takes = [program.add_binary(k == program.hint[kind[trip]]) for k in options]
                 program.add_row(Row(takes, [1] * len(takes), 1, exactly=True))
-                program.add_row(Row([kind[job], *takes], [-1, *options], 0, exactly=True))
+                program.add_row(Row([kind[trip], *takes], [-1, *options], 0, exactly=True))
         head = dict(zip(choices.ends.tolist(), choices.heads.tolist(), strict=True))
         for link, binary in self.binary.items():
-            ends = [kind[head[self.predecessor[link]]], kind[self.job[link]]]
+            ends = [kind[head[self.predecessor[link]]], kind[self.trip[link]]]
             program.add_row(Row(ends, [1, -1], 0, when=binary, exactly=True))

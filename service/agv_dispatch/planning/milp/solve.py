@@ -8,7 +8,6 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule
-from agv_dispatch.planning.bounds import durations
 from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
 from agv_dispatch.planning.milp.benders import Benders
 from agv_dispatch.planning.milp.choices import Choices
@@ -30,7 +29,7 @@ def solve_exact(task: ExactTask) -> ExactResult:
     if task.backend == "benders" and horizon.yard_order != "fixed":
         detail = f"solver 'benders' needs yard_order 'fixed', not {horizon.yard_order!r}"
         raise Invalid(detail, ("settings", "solver"))
-    if not horizon.jobs:
+    if not horizon.work.size:
         return ExactResult(task.start, 0.0, proven=True)
     try:
         ranges = prepare_ranges(task, deadline)
@@ -44,10 +43,10 @@ def solve_exact(task: ExactTask) -> ExactResult:
 
 def prepare_ranges(task: ExactTask, deadline: float) -> Ranges:
     horizon = task.horizon
-    jobs = horizon.jobs if task.window is None else len(task.window)
-    links = jobs * (jobs + len(horizon.agv_ids))
-    narrowing = links * durations(horizon).handling_s.shape[1] // _LINKS_PER_ROW
-    require_time(deadline, horizon.jobs + max(narrowing, links // 2 * (task.window is None)))
+    trips = horizon.trips if task.window is None else len(task.window)
+    links = trips * (trips + len(horizon.agv_ids))
+    narrowing = links * horizon.draws.handling_s.shape[1] // _LINKS_PER_ROW
+    require_time(deadline, horizon.trips + max(narrowing, links // 2 * (task.window is None)))
     return Ranges(Network(Choices(horizon, task.start, task.window)))
 
 

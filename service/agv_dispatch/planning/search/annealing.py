@@ -51,6 +51,7 @@ def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
 
 def _cost_of_a_second(horizon: Horizon) -> float:
     weights, quay = horizon.objective, horizon.quay_cranes
-    each = weights.quay_sum + weights.yard_sum + weights.handover_weight.sum() / (2 * quay)
-    scale = each + (weights.quay_max + weights.yard_max) / quay + weights.empty_travel
+    each = weights.quay_sum + weights.yard_sum + weights.event_weight.sum() / (2 * quay)
+    latest = weights.quay_max + weights.yard_max + sum(ship.weight for ship in weights.ships)
+    scale = each + latest / quay + weights.empty_travel
     return float(scale * (1 + weights.worst_case_weight if horizon.noise else 1))

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
 from agv_dispatch.planning.search.graph import (
     AGV_NEXT,
     AGV_PREVIOUS,
     CRANE_NEXT,
     CRANE_PREVIOUS,
-    NONE,
+    SLOT_NEXT,
+    SLOT_PREVIOUS,
     Graph,
 )
+from agv_dispatch.planning.search.walking import MOST_STOPS, fill_of, take_of
 
 
 @step
 def mark_stale(g: Graph, h: int, may_get_earlier: bool) -> None:
     tally = g.tally[0]
-    if 0 <= h < tally.handovers:
+    if 0 <= h < tally.events:
         word = g.node[h].position >> 6
         bit = np.uint64(1) << np.uint64(g.node[h].position & 63)
         g.stale[word] |= bit
@@ -26,6 +29,28 @@ def mark_stale(g: Graph, h: int, may_get_earlier: bool) -> None:
         if may_get_earlier and not g.hope[word] & bit:
             g.hope[word] |= bit
             tally.hopes += 1
+
+
+@step
+def mark_fills(g: Graph, take: int, first: int, end: int, may_get_earlier: bool) -> None:
+    """Those of the stops that stand from `first` up to `end` places behind `take` in the line."""
+    for place in range(end):
+        if take == NONE:
+            break
+        if place >= first:
+            mark_stale(g, fill_of(g, take), may_get_earlier)
+        take = g.link[take, SLOT_NEXT]
+
+
+@step
+def mark_calls(g: Graph, first: int, may_get_earlier: bool) -> None:
+    """The fetches that begin once an AGV sets out for `first`."""
+    h = first
+    for _ in range(MOST_STOPS - 1):
+        if h == NONE or not g.node[h].gives:
+            break
+        mark_stale(g, g.node[h].lift, may_get_earlier)
+        h = g.link[h, AGV_NEXT]
 
 
 @step
@@ -39,26 +64,30 @@ def _relink(g: Graph, h: int, direction: int, target: int) -> None:
 
 
 @step
-def update_drive(g: Graph, h: int) -> None:
-    node, tally = g.node[h], g.tally[0]
-    drive = g.travel[g.node[g.link[h, AGV_PREVIOUS]].place, node.place]
-    tally.linear += node.drive_weight * (drive - node.drive)
-    if h % 2 == 0:
-        for r in range(tally.lanes):
-            g.lane_cost[0, r] += (
-                tally.empty_travel * (drive - node.drive) * g.lane_drive_factor[h, r]
-            )
-    node.drive = drive
-    tally.ends_stale |= tally.lanes > 0
+def _set_drive(g: Graph, h: int) -> None:
+    node, before = g.node[h], g.node[g.link[h, AGV_PREVIOUS]]
+    drives = before.place != node.place or (before.emptied and node.gives)
+    node.drive = g.travel[before.place, node.place] if drives else 0.0
+    node.empty = node.drive if before.trip != node.trip else 0.0
 
 
 @step
 def join_on_agv(g: Graph, first: int, second: int) -> None:
     _relink(g, first, AGV_NEXT, second)
-    if second != NONE:
-        _relink(g, second, AGV_PREVIOUS, first)
-        update_drive(g, second)
-        mark_stale(g, second, True)
+    if second == NONE:
+        return
+    _relink(g, second, AGV_PREVIOUS, first)
+    node, tally = g.node[second], g.tally[0]
+    before = node.empty
+    _set_drive(g, second)
+    longer = node.empty - before
+    tally.linear += node.empty_weight * longer
+    for r in range(tally.lanes):
+        g.lane_cost[0, r] += tally.empty_travel * longer * g.lane_drive_factor[second, r]
+    tally.ends_stale |= tally.lanes > 0
+    mark_stale(g, second, True)
+    if tally.first_come:
+        mark_calls(g, second, True)
 
 
 @step
@@ -69,11 +98,39 @@ def _join_on_crane(g: Graph, first: int, second: int) -> None:
 
 
 @step
-def move_on_crane(g: Graph, h: int, after: int) -> None:
-    _join_on_crane(g, g.link[h, CRANE_PREVIOUS], g.link[h, CRANE_NEXT])
-    _join_on_crane(g, h, g.link[after, CRANE_NEXT])
-    _join_on_crane(g, after, h)
+def _join_in_line(g: Graph, first: int, second: int) -> None:
+    _relink(g, first, SLOT_NEXT, second)
+    if second != NONE:
+        _relink(g, second, SLOT_PREVIOUS, first)
+
+
+@step
+def move_on_crane(g: Graph, lift: int, after: int) -> None:
+    _join_on_crane(g, g.link[lift, CRANE_PREVIOUS], g.link[lift, CRANE_NEXT])
+    _join_on_crane(g, lift, g.link[after, CRANE_NEXT])
+    _join_on_crane(g, after, lift)
     g.tally[0].ends_stale = True
+    if g.node[lift].buffer:
+        _move_in_line(g, lift, after)
+
+
+@step
+def _move_in_line(g: Graph, lift: int, after: int) -> None:
+    tally, crane, buffer = g.tally[0], g.node[lift].place, g.node[lift].buffer
+    take = take_of(g, lift)
+    ahead = take_of(g, after) if g.node[after].crane_free else g.last_locked_slot[crane]
+    behind = g.link[take, SLOT_NEXT]
+    _join_in_line(g, g.link[take, SLOT_PREVIOUS], behind)
+    _join_in_line(g, take, g.link[ahead, SLOT_NEXT])
+    _join_in_line(g, ahead, take)
+    for changed in (behind, take):
+        mark_fills(g, changed, 0, 2 * buffer, True)
+    in_slots, take = 0, g.link[tally.crane_heads + crane, SLOT_NEXT]
+    for _ in range(buffer):
+        if take != NONE:
+            in_slots += fill_of(g, take) == NONE
+            take = g.link[take, SLOT_NEXT]
+    tally.slot_lost |= in_slots < g.parked[crane]
 
 
 @step
@@ -81,6 +138,7 @@ def begin_move(g: Graph) -> None:
     tally = g.tally[0]
     tally.move += 1
     tally.relinked = tally.retimed = 0
+    tally.slot_lost = False
     for r in range(tally.lanes):
         g.lane_cost[1, r] = g.lane_cost[0, r]
 
@@ -92,7 +150,7 @@ def undo_move(g: Graph, linear: float, ends: float) -> None:
         h, direction = g.relinked[entry, 0], g.relinked[entry, 1]
         g.link[h, direction] = g.relinked[entry, 2]
         if direction == AGV_PREVIOUS:
-            g.node[h].drive = g.travel[g.node[g.link[h, direction]].place, g.node[h].place]
+            _set_drive(g, h)
     for entry in range(tally.retimed):
         h = g.retimed[entry]
         g.node[h].time = g.node[h].old_time

@@ -1,7 +1,8 @@
 """A schedule as linked lists in arrays, which the kernels change in place.
 
-The nodes are the handovers, then a head for each AGV, then a head for each crane. A head holds the
-time at which its equipment is free. An AGV's list ends in NONE; a crane's runs back to its head.
+The nodes are the events, then a head for each AGV, then a head for each crane. A head holds the
+time at which its equipment is free. An AGV's list and a slots' line end in NONE; a crane's list
+runs back to its head. Each link stands for an arc, whose lag is in the nodes at its ends.
 """
 
 from __future__ import annotations
@@ -11,51 +12,63 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agv_dispatch.model.graph.arcs import Lags
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
-from agv_dispatch.model.graph.objective import cost
+from agv_dispatch.model.graph.objective import mean_plus_worst, quay_finishes, timed_costs
 from agv_dispatch.model.graph.timing import time_schedule
 
-AGV_PREVIOUS, AGV_NEXT, CRANE_PREVIOUS, CRANE_NEXT = range(4)
-NONE = -1
+AGV_PREVIOUS, AGV_NEXT, CRANE_PREVIOUS, CRANE_NEXT, SLOT_PREVIOUS, SLOT_NEXT = range(6)
 # Makes every circle of waiting take time, so that it never settles.
 _LEAST_HOLD_S = 1e-6
 _MOST_RELINKS = 512
+_NO_TRIP = -2  # of a head, so that it equals no event's
 
 _NODE = np.dtype(
     [
         ("time", "f8"),  # with realizations, their mean
         ("old_time", "f8"),
         ("drive", "f8"),
-        ("fetch", "f8"),  # handling before the handover
-        ("agv_hold", "f8"),  # from the start until the AGV is free
+        ("empty", "f8"),  # the drive, if it is the first of its trip
+        ("fetch", "f8"),  # handling before the lift
+        ("agv_hold", "f8"),  # from the start until the AGV, or the slot, is free
         ("crane_hold", "f8"),  # from the start until the crane is free
         ("earliest", "f8"),
         ("cushion", "f8"),
         ("weight", "f8"),
-        ("drive_weight", "f8"),
+        ("empty_weight", "f8"),
         ("move", "i8"),  # the last move that re-timed it
-        ("visits", "i4"),  # how often that move did
-        ("place", "i4"),
         ("position", "i4"),  # in `order`
-        ("agv_free", "?"),  # a pick-up that may change its AGV
-        ("crane_free", "?"),  # a handover that may change its place in the crane's order
+        ("trip", "i4"),
+        ("handover", "i4"),  # the two sides of its stop
+        ("lift", "i4"),
+        ("place", "i2"),
+        ("buffer", "i2"),
+        ("visits", "i2"),  # how often the last move re-timed it
+        ("gives", "?"),
+        ("emptied", "?"),
+        ("agv_free", "?"),  # a handover that may change its AGV
+        ("crane_free", "?"),  # a lift that may change its place in the crane's order
         ("awaits_agv", "?"),
+        ("simple", "?"),  # it waits only for its two neighbours
+        ("finishes", "?"),  # it is in `finish`
     ],
     align=True,
 )
+# The members of each finish stand together, and the last one bears its weight.
+_FINISH = np.dtype([("event", "i8"), ("tail", "f8"), ("weight", "f8")], align=True)
 _TALLY = np.dtype(
     [
         ("linear", "f8"),  # the part of the cost that is a weighted sum of times and drives
-        ("ends", "f8"),  # the rest, which depends on the cranes' last handovers
+        ("ends", "f8"),  # the rest, which depends on the latest of several lifts
         ("best", "f8"),
-        ("quay_max", "f8"),
         ("yard_sum", "f8"),
         ("yard_max", "f8"),
         ("worst_case", "f8"),
         ("empty_travel", "f8"),
         ("random", "u8"),
         ("move", "i8"),
-        ("handovers", "i8"),
+        ("events", "i8"),
         ("crane_heads", "i8"),  # the first crane's head
         ("quay_cranes", "i8"),
         ("lanes", "i8"),  # realizations, or 0 for mean times
@@ -64,8 +77,9 @@ _TALLY = np.dtype(
         ("hopes", "i8"),
         ("lowest", "i8"),  # no word of `stale` before this one has a bit set
         ("ends_stale", "?"),
-        ("restricted", "?"),  # some AGV may not take some free job
+        ("restricted", "?"),  # some AGV may not take some free trip
         ("first_come", "?"),
+        ("slot_lost", "?"),  # the move in hand gives away a slot that is in use
     ],
     align=True,
 )
@@ -76,17 +90,20 @@ class Graph(NamedTuple):
     node: Any
     link: Any
     best_link: Any
-    order: Any  # the handovers and AGV heads, roughly by time
+    order: Any  # the events and AGV heads, roughly by time
     stale: Any  # a bit for each position whose time must be worked out again
     hope: Any  # those of them that may get earlier
     retimed: Any  # what the move in hand has changed, to undo it
     relinked: Any
-    travel: Any
-    tail: Any
+    travel: Any  # with the laps on its diagonal
+    finish: Any
     allowed: Any
     may_follow: Any
-    free_pickups: Any
-    free_yard_handovers: Any
+    free_trips: Any  # a handover of each
+    free_lifts: Any
+    turnable: Any  # the quay handover of each trip that may turn
+    last_locked_slot: Any  # by crane: the node that its free stops follow in the slots' line
+    parked: Any  # by crane: the containers that stand in its slots
     lane_time: Any
     lane_old_time: Any
     lane_fetch: Any
@@ -96,12 +113,14 @@ class Graph(NamedTuple):
 
 
 def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
-    size, agvs = 2 * horizon.jobs, len(horizon.agv_ids)
-    node, link = _nodes(horizon), _links(horizon, schedule)
+    work, size, agvs = horizon.work, horizon.work.size, len(horizon.agv_ids)
+    means = Lags(horizon, horizon.means)
+    node, link = _nodes(horizon, means), _links(horizon, schedule)
     timing = time_schedule(horizon, schedule, horizon.noise, cushioned=True)
-    links = link[horizon.handovers, AGV_PREVIOUS]
-    drives = horizon.travel_s[node["place"][links], horizon.crane[horizon.handovers]]
-    node["drive"][horizon.handovers] = drives
+    origin, handover = means.legs(schedule.routes, schedule.turned)
+    node["drive"][handover] = means.drive_s(origin, handover)
+    node["empty"][handover] = node["drive"][handover] * means.sets_out(origin, handover)
+    finish = _finishes(horizon, node)
     tally = _tally(horizon)
     lanes = tally["lanes"] = 0 if horizon.noise is None else horizon.noise.handling_s.shape[1]
     lane_cost = np.zeros((3, lanes))
@@ -110,22 +129,25 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     if horizon.noise is None:
         node["time"][:size] = timing.start_s
     else:
+        drawn = Lags(horizon, horizon.noise)
         node["time"][:size] = timing.start_s.mean(axis=1)
         lane_time[:size] = timing.start_s
         lane_cost[0] = (node["weight"][:, None] * lane_time).sum(axis=0)
-        lane_cost[0] += horizon.objective.empty_travel * timing.drive_s[::2].sum(axis=0)
-        fetch[:size:2] = horizon.noise.handling_s[::2]
-        hold[1:size:2] = horizon.noise.handling_s[1::2]
-        hold += node["agv_hold"][:, None]
+        lane_cost[0] += horizon.objective.empty_travel * timing.empty_s.sum(axis=0)
+        fetch[:size], hold[:size] = drawn.fetch_s, np.maximum(drawn.busy_s, _LEAST_HOLD_S)
         factor[:size] = horizon.noise.drive_factor
-        node["drive_weight"] *= factor.mean(axis=1)
-    tally["best"] = cost(horizon, schedule)
-    tally["linear"] = (node["weight"] * node["time"] + node["drive_weight"] * node["drive"]).sum()
+        node["empty_weight"] *= factor.mean(axis=1)
+    tally["best"] = mean_plus_worst(horizon, timed_costs(horizon, schedule, timing))
+    tally["linear"] = (node["weight"] * node["time"] + node["empty_weight"] * node["empty"]).sum()
     tally["ends"] = tally["best"] - tally["linear"]
-    order = np.array([*range(size, size + agvs), *timing.precedence.order], dtype=np.int32)
+    order = np.array([*range(size, size + agvs), *timing.order], dtype=np.int32)
     order = order[np.argsort(node["time"][order], kind="stable")]
     node["position"][order] = np.arange(len(order))
     words = len(order) // 64 + 1
+    free = [work.trips[trip] for trip in np.flatnonzero(~horizon.locked).tolist()]
+    turnable = [trip.handovers[-work.gives.item(trip.turned[1])] for trip in free if trip.turned]
+    heads = enumerate(horizon.slot_locked, size + agvs)
+    in_slots = work.crane[work.at_slot & (work.fill == NONE)]
     return Graph(
         tally=tally,
         node=node,
@@ -136,12 +158,15 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
         hope=np.zeros(words, dtype=np.uint64),
         retimed=np.zeros(len(node), dtype=np.int32),
         relinked=np.zeros((_MOST_RELINKS, 3), dtype=np.int32),
-        travel=np.array(horizon.travel_s, order="C"),
-        tail=np.array(horizon.objective.quay_tail_s, dtype=float),
+        travel=np.array(horizon.travel_s + np.diag(horizon.lap_s), order="C"),
+        finish=finish,
         allowed=np.array(horizon.allowed, order="C"),
         may_follow=np.array(horizon.may_follow, order="C"),
-        free_pickups=np.flatnonzero(node["agv_free"]).astype(np.int32),
-        free_yard_handovers=np.flatnonzero(node["crane_free"]).astype(np.int32),
+        free_trips=np.array([trip.handovers[0] for trip in free], dtype=np.int32),
+        free_lifts=np.flatnonzero(horizon.free_lifts).astype(np.int32),
+        turnable=np.array(turnable, dtype=np.int32),
+        last_locked_slot=np.array([[head, *line][-1] for head, line in heads], dtype=np.int32),
+        parked=np.bincount(in_slots, minlength=len(horizon.crane_ids)).astype(np.int32),
         lane_time=lane_time,
         lane_old_time=lane_time.copy(),
         lane_fetch=fetch,
@@ -158,8 +183,8 @@ def seeded_copy(graph: Graph, seed: list[int]) -> Graph:
 
 
 def best_schedule(horizon: Horizon, graph: Graph) -> Schedule:
-    size, agvs = 2 * horizon.jobs, len(horizon.agv_ids)
-    link = graph.best_link.tolist()
+    work, size, agvs = horizon.work, horizon.work.size, len(horizon.agv_ids)
+    link, trip_of = graph.best_link.tolist(), work.trip.tolist()
 
     def walk(head: int, direction: int) -> list[int]:
         chain, h = [], link[head][direction]
@@ -168,57 +193,82 @@ def best_schedule(horizon: Horizon, graph: Graph) -> Schedule:
             h = link[h][direction]
         return chain
 
+    chains = (walk(size + v, AGV_NEXT) for v in range(agvs))
     return Schedule(
-        routes=[[h // 2 for h in walk(size + v, AGV_NEXT) if h % 2] for v in range(agvs)],
+        routes=[list(dict.fromkeys(trip_of[h] for h in chain)) for chain in chains],
         crane_orders=[walk(head, CRANE_NEXT) for head in range(size + agvs, len(link))],
+        turned=frozenset(
+            t
+            for t, trip in enumerate(work.trips)
+            if trip.turned and link[trip.turned[0]][AGV_NEXT] == trip.turned[1]
+        ),
     )
 
 
-def _nodes(horizon: Horizon) -> Any:
-    size, agvs, objective = 2 * horizon.jobs, len(horizon.agv_ids), horizon.objective
-    node = np.zeros(size + agvs + len(horizon.crane_ids), dtype=_NODE)
+def _nodes(horizon: Horizon, lags: Lags) -> Any:
+    work, size, objective = horizon.work, horizon.work.size, horizon.objective
+    origins, cranes = len(lags.place), len(horizon.crane_ids)
+    node = np.zeros(origins + cranes, dtype=_NODE)
     node["time"][size:] = np.concatenate([horizon.agv_free_s, horizon.crane_free_s])
-    node["place"] = np.concatenate(
-        [horizon.crane, horizon.agv_place, np.arange(len(horizon.crane_ids))]
-    )
-    handovers = node[:size]
-    handovers["agv_hold"] = np.maximum(horizon.handover_s[horizon.crane], _LEAST_HOLD_S)
-    handovers["crane_hold"] = handovers["agv_hold"]
-    handovers["fetch"][::2] = horizon.handling_s[::2]
-    handovers["crane_hold"][1::2] += horizon.handling_s[1::2]
-    handovers["earliest"] = horizon.earliest_s
-    handovers["cushion"] = objective.cushion_s
-    handovers["weight"] = objective.handover_weight
-    for order in horizon.crane_locked[: horizon.quay_cranes]:
-        handovers["weight"][order[-1:]] += objective.quay_sum
-    handovers["drive_weight"][::2] = objective.empty_travel
-    handovers["agv_free"][::2] = ~horizon.locked
-    handovers["crane_free"][horizon.handovers] = True
-    handovers["crane_free"][[h for order in horizon.crane_locked for h in order]] = False
-    handovers["awaits_agv"] = horizon.fetch_awaits_agv
+    node["place"] = np.concatenate([lags.place, np.arange(cranes)])
+    node["emptied"][:origins] = lags.emptied
+    node["trip"], node["handover"], node["lift"] = _NO_TRIP, NONE, NONE
+    events = node[:size]
+    events["trip"], events["handover"], events["lift"] = work.trip, work.handover, work.lift
+    events["gives"], events["buffer"] = work.gives, horizon.buffer[work.crane]
+    events["agv_hold"] = np.maximum(lags.hold_s[:size], _LEAST_HOLD_S)
+    events["crane_hold"] = np.maximum(lags.busy_s[:, 0], _LEAST_HOLD_S)
+    events["fetch"] = lags.fetch_s[:, 0]
+    events["earliest"] = horizon.earliest_s
+    events["cushion"] = objective.cushion_s
+    events["weight"] = objective.event_weight
+    trips = work.trip[work.is_handover]
+    events["empty_weight"][work.is_handover] = objective.empty_travel * ~work.under_way[trips]
+    events["agv_free"][work.is_handover] = ~horizon.locked[trips]
+    events["crane_free"] = horizon.free_lifts
+    events["awaits_agv"] = horizon.fetch_awaits_agv
+    twins = np.array([len(trip.handovers) > 2 for trip in work.trips] + [False])[work.trip]
+    events["simple"] = ~work.at_slot & ~(horizon.fetch_awaits_agv & twins)
     return node
 
 
+def _finishes(horizon: Horizon, node: Any) -> Any:
+    """A finish of one lift is linear, and goes to that node's weight."""
+    members: list[tuple[int, float, float]] = []
+    for weight, events, tail_s in quay_finishes(horizon):
+        if events[1:] or tail_s[0]:
+            members += zip(events, tail_s, [*[0.0] * len(events[1:]), weight], strict=True)
+            node["finishes"][events] = True
+        else:
+            node["weight"][events] += weight
+    return np.array(members, dtype=_FINISH)
+
+
 def _links(horizon: Horizon, schedule: Schedule) -> Any:
-    size, agvs, carried = 2 * horizon.jobs, len(horizon.agv_ids), horizon.carried.tolist()
-    link = [[NONE] * 4 for _ in range(size + agvs + len(horizon.crane_ids))]
+    work, size, agvs = horizon.work, horizon.work.size, len(horizon.agv_ids)
+    link = [[NONE] * 6 for _ in range(size + agvs + len(horizon.crane_ids))]
+
+    def chain(nodes: list[int], previous: int, following: int) -> None:
+        for first, second in pairwise(nodes):
+            link[first][following], link[second][previous] = second, first
+
     for head, route in enumerate(schedule.routes, size):
-        stops = (h for job in route for h in (2 * job, 2 * job + 1) if h % 2 or not carried[job])
-        for first, second in pairwise([head, *stops]):
-            link[first][AGV_NEXT], link[second][AGV_PREVIOUS] = second, first
-    for head, order in enumerate(schedule.crane_orders, size + agvs):
-        for first, second in pairwise([head, *order, head]):
-            link[first][CRANE_NEXT], link[second][CRANE_PREVIOUS] = second, first
+        chain([head, *work.handovers(route, schedule.turned)], AGV_PREVIOUS, AGV_NEXT)
+    for crane, order in enumerate(schedule.crane_orders):
+        head = size + agvs + crane
+        chain([head, *order, head], CRANE_PREVIOUS, CRANE_NEXT)
+        if horizon.buffer[crane]:
+            chain([head, *horizon.slot_line(crane, order)], SLOT_PREVIOUS, SLOT_NEXT)
     return np.array(link, dtype=np.int32)
 
 
 def _tally(horizon: Horizon) -> Any:
     tally, objective = np.zeros(1, dtype=_TALLY), horizon.objective
-    for term in ("quay_max", "yard_sum", "yard_max", "empty_travel"):
+    for term in ("yard_sum", "yard_max", "empty_travel"):
         tally[term] = getattr(objective, term)
     tally["worst_case"] = objective.worst_case_weight
-    tally["handovers"] = 2 * horizon.jobs
-    tally["crane_heads"] = 2 * horizon.jobs + len(horizon.agv_ids)
+    tally["events"] = horizon.work.size
+    tally["crane_heads"] = horizon.work.size + len(horizon.agv_ids)
     tally["quay_cranes"] = horizon.quay_cranes
     tally["restricted"] = not horizon.allowed[~horizon.locked].all()
     tally["first_come"] = horizon.yard_order == "first-come"

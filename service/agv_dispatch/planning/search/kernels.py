@@ -6,7 +6,7 @@ import math
 
 from agv_dispatch.planning.search.compiling import kernel, step
 from agv_dispatch.planning.search.editing import begin_move, undo_move
-from agv_dispatch.planning.search.graph import Graph
+from agv_dispatch.planning.search.graph import AGV_NEXT, CRANE_NEXT, Graph
 from agv_dispatch.planning.search.moves import propose, uniform
 from agv_dispatch.planning.search.retiming import retime
 
@@ -28,7 +28,7 @@ def anneal(g: Graph, moves: int, temperature: float, patience: float) -> None:
         elif tally.linear + tally.ends < tally.best - 1e-7:
             tally.best = tally.linear + tally.ends
             for h in range(len(g.link)):
-                for direction in range(4):
+                for direction in (AGV_NEXT, CRANE_NEXT):
                     g.best_link[h, direction] = g.link[h, direction]
 
 

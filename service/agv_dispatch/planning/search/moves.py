@@ -1,9 +1,10 @@
-"""Random changes to a schedule, between handovers that are close in time."""
+"""Random changes to a schedule, between events that are close in time."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
 from agv_dispatch.planning.search.editing import join_on_agv, move_on_crane
 from agv_dispatch.planning.search.graph import (
@@ -11,14 +12,19 @@ from agv_dispatch.planning.search.graph import (
     AGV_PREVIOUS,
     CRANE_NEXT,
     CRANE_PREVIOUS,
-    NONE,
     Graph,
 )
-from agv_dispatch.planning.search.retiming import agv_free_at
+from agv_dispatch.planning.search.walking import (
+    MOST_STOPS,
+    agv_free_at,
+    first_of_trip,
+    last_of_trip,
+)
 
 # The mix of moves. Results hardly depend on these, so long as every kind of move is made.
 _YARD_SHARE = 0.25
-_TAIL_SHARE, _SWAP_SHARE = 0.6, 0.25  # of the other moves; the rest move one job
+_TURN_SHARE = 0.2  # if every free trip had twins
+_TAIL_SHARE, _SWAP_SHARE = 0.6, 0.25  # of the other moves; the rest move one trip
 _REQUEUE_CHANCE = 0.35
 _TRADE_CHANCE = 0.5
 _PASS_ANOTHER_CHANCE = 0.25
@@ -41,117 +47,159 @@ def uniform(g: Graph) -> float:
 @step
 def propose(g: Graph) -> bool:
     """Makes one move. Returns whether it keeps the rules, short of a circle."""
-    yard_moves = 0 if g.tally[0].first_come else len(g.free_yard_handovers)
-    if yard_moves and (uniform(g) < _YARD_SHARE or not len(g.free_pickups)):
-        moved = _reorder_yard(g, g.free_yard_handovers[int(uniform(g) * yard_moves)])
-    elif len(g.free_pickups):
-        moved = _reassign(g, g.free_pickups[int(uniform(g) * len(g.free_pickups))])
-    else:
-        moved = False
-    return moved and _keeps_rules(g)
-
-
-@step
-def _reassign(g: Graph, pickup: int) -> bool:
-    before = g.link[pickup, AGV_PREVIOUS]
-    other = _gap_near(g, pickup)
-    rival = g.link[other, AGV_NEXT]
-    if other == before or other == pickup + 1 or not _is_gap(g, other):
+    yard_moves, trips = 0 if g.tally[0].first_come else len(g.free_lifts), len(g.free_trips)
+    if yard_moves and (uniform(g) < _YARD_SHARE or not trips):
+        return _reorder_yard(g, g.free_lifts[int(uniform(g) * yard_moves)]) and _keeps_rules(g)
+    if not trips:
         return False
-    kind = uniform(g)
-    after = g.link[pickup + 1, AGV_NEXT]
-    if kind < _TAIL_SHARE:  # the two AGVs swap all their remaining jobs
-        join_on_agv(g, before, rival)
-        join_on_agv(g, other, pickup)
-    elif (
-        kind < _TAIL_SHARE + _SWAP_SHARE and rival != NONE and rival + 1 != before
-    ):  # they swap one job
-        join_on_agv(g, pickup + 1, g.link[rival + 1, AGV_NEXT])
-        join_on_agv(g, rival + 1, after)
-        join_on_agv(g, before, rival)
-        join_on_agv(g, other, pickup)
-    else:  # the other AGV fits the job in
-        join_on_agv(g, before, after)
-        join_on_agv(g, pickup + 1, rival)
-        join_on_agv(g, other, pickup)
-        rival = after
+    if len(g.turnable) and uniform(g) * trips < _TURN_SHARE * len(g.turnable):
+        first, other = _turn(g, g.turnable[int(uniform(g) * len(g.turnable))]), NONE
+    else:
+        first = first_of_trip(g, g.free_trips[int(uniform(g) * trips)])
+        moved, other = _reassign(g, first)
+        if not moved:
+            return False
     if not g.tally[0].first_come and uniform(g) < _REQUEUE_CHANCE:
-        _requeue_in_yard(g, pickup)
-        if rival != NONE:
-            _requeue_in_yard(g, rival)
-    return True
+        for second in (False, True):  # a loop, so that its body is compiled once
+            _requeue_in_yard(g, other if second else first)
+    return _keeps_rules(g)
 
 
 @step
-def _gap_near(g: Graph, pickup: int) -> int:
-    """A drop-off or an AGV's head, after which the job of `pickup` might fit."""
+def _reassign(g: Graph, first: int) -> tuple[bool, int]:
+    """Also returns the first handover of another trip that follows something else now."""
+    before, last = g.link[first, AGV_PREVIOUS], last_of_trip(g, first)
+    other = _gap_near(g, first)
+    stays = (other == before) | (other == last)
+    if other == NONE or stays or not _is_gap(g, other):
+        return False, NONE
+    rival, after = g.link[other, AGV_NEXT], g.link[last, AGV_NEXT]
+    rival_last = NONE if rival == NONE else last_of_trip(g, rival)
+    kind = uniform(g)
+    # Unless a branch hands the later trips back, the two AGVs swap all that remain.
+    if _TAIL_SHARE <= kind < _TAIL_SHARE + _SWAP_SHARE and rival != NONE and rival_last != before:
+        join_on_agv(g, last, g.link[rival_last, AGV_NEXT])  # they swap one trip
+        join_on_agv(g, rival_last, after)
+    elif kind >= _TAIL_SHARE:  # the other AGV fits the trip in
+        join_on_agv(g, last, rival)
+        rival = after
+    join_on_agv(g, before, rival)
+    join_on_agv(g, other, first)
+    return True, rival
+
+
+@step
+def _turn(g: Graph, at_quay: int) -> int:
+    """The twins' yard stops change places. Returns the trip's first handover."""
+    first = first_of_trip(g, at_quay)
+    one = g.link[first, AGV_NEXT] if first == at_quay else first
+    two = g.link[one, AGV_NEXT]
+    before, after = g.link[one, AGV_PREVIOUS], g.link[two, AGV_NEXT]
+    join_on_agv(g, one, after)
+    join_on_agv(g, two, one)
+    join_on_agv(g, before, two)
+    return first if first == at_quay else int(two)
+
+
+@step
+def _gap_near(g: Graph, first: int) -> int:
+    """A trip's last handover or an AGV's head, after which the trip of `first` might fit."""
     tally = g.tally[0]
-    agvs = tally.crane_heads - tally.handovers
+    agvs = tally.crane_heads - tally.events
     if uniform(g) < _ANY_AGV_CHANCE:
-        gap = tally.handovers + int(uniform(g) * agvs)
-        due = g.node[pickup].time + (uniform(g) - 0.5) * g.node[pickup].drive
-        while g.link[gap, AGV_NEXT] != NONE and g.node[g.link[gap, AGV_NEXT] | 1].time < due:
-            gap = g.link[gap, AGV_NEXT] | 1
+        gap = tally.events + int(uniform(g) * agvs)
+        due = g.node[first].time + (uniform(g) - 0.5) * g.node[first].drive
+        while g.link[gap, AGV_NEXT] != NONE:
+            last = last_of_trip(g, g.link[gap, AGV_NEXT])
+            if g.node[last].time >= due:
+                break
+            gap = last
         return int(gap)
-    centre = pickup if uniform(g) < 0.5 else g.link[pickup, AGV_PREVIOUS]
+    centre = first if uniform(g) < 0.5 else g.link[first, AGV_PREVIOUS]
     reach = min(_REACH_PER_AGV * agvs + _LEAST_REACH, len(g.order))
     position = g.node[centre].position + int((uniform(g) - uniform(g)) * (reach + 1))
     position = abs(position)
     near = g.order[max(0, min(position, 2 * len(g.order) - 1 - position))]
-    return int(near if near >= tally.handovers or near % 2 else g.link[near, AGV_PREVIOUS])
+    return int(near) if near >= tally.events else _gap_beside(g, near)
+
+
+@step
+def _gap_beside(g: Graph, event: int) -> int:
+    """Before the trip of a pick-up, and after that of a drop-off. NONE if its AGV has left."""
+    h = g.node[event].handover
+    if h == NONE:
+        return NONE
+    return int(g.link[first_of_trip(g, h), AGV_PREVIOUS]) if g.node[h].gives else last_of_trip(g, h)
 
 
 @step
 def _is_gap(g: Graph, h: int) -> bool:
-    """Whether all that the AGV does after `h` may change."""
+    """Whether all that the AGV does after the trip that ends at `h` may change."""
     return bool(g.link[h, AGV_NEXT] == NONE or g.node[g.link[h, AGV_NEXT]].agv_free)
 
 
 @step
-def _requeue_in_yard(g: Graph, pickup: int) -> None:
-    """Moves the job's yard handover to where its new AGV's arrival puts it."""
-    node = g.node[pickup]
-    arrival = agv_free_at(g, pickup) + node.drive
-    h = pickup
-    if not node.crane_free:
-        h = pickup + 1
-        arrival = max(arrival, node.time) + node.agv_hold + g.node[h].drive
-    if not g.node[h].crane_free:
+def _requeue_in_yard(g: Graph, first: int) -> None:
+    """Moves the trip's yard lifts to where its AGV's new arrivals put them."""
+    if first == NONE:
         return
-    before = after = g.link[h, CRANE_PREVIOUS]
-    while g.node[after].crane_free and g.node[after].time > arrival:
-        after = g.link[after, CRANE_PREVIOUS]
-    following = g.link[h, CRANE_NEXT]
-    if after == before:
-        while (
-            g.node[following].crane_free
-            and g.node[following].time - g.node[following].fetch < arrival
-        ):
-            after, following = following, g.link[following, CRANE_NEXT]
-    if after != before:
-        move_on_crane(g, h, after)
+    h, free = first, agv_free_at(g, first)
+    for _ in range(MOST_STOPS):
+        node = g.node[h]
+        arrival = free + node.drive
+        if node.lift != NONE and g.node[node.lift].crane_free:
+            _requeue(g, node.lift, arrival)
+        else:
+            arrival = max(arrival, node.time)
+        h, free = g.link[h, AGV_NEXT], arrival + node.agv_hold
+        if h == NONE or g.node[h].trip != node.trip:
+            break
 
 
 @step
-def _reorder_yard(g: Graph, h: int) -> bool:
+def _requeue(g: Graph, lift: int, arrival: float) -> None:
+    before = after = g.link[lift, CRANE_PREVIOUS]
+    while g.node[after].crane_free and _met_at(g, after) > arrival:
+        after = g.link[after, CRANE_PREVIOUS]
+    following = g.link[lift, CRANE_NEXT]
+    if after == before:
+        while g.node[following].crane_free and _begun_at(g, following) < arrival:
+            after, following = following, g.link[following, CRANE_NEXT]
+    if after != before:
+        move_on_crane(g, lift, after)
+
+
+@step
+def _met_at(g: Graph, lift: int) -> float:
+    h = g.node[lift].handover
+    return 0.0 if h == NONE else float(g.node[h].time)
+
+
+@step
+def _begun_at(g: Graph, lift: int) -> float:
+    node = g.node[lift]
+    return _met_at(g, lift) if node.buffer else float(node.time - node.fetch)
+
+
+@step
+def _reorder_yard(g: Graph, lift: int) -> bool:
     direction = CRANE_NEXT if uniform(g) < 0.5 else CRANE_PREVIOUS
-    passed = g.link[h, direction]
+    passed = g.link[lift, direction]
     if not g.node[passed].crane_free:
         return False
     while uniform(g) < _PASS_ANOTHER_CHANCE and g.node[g.link[passed, direction]].crane_free:
         passed = g.link[passed, direction]
-    move_on_crane(g, h, passed if direction == CRANE_NEXT else g.link[passed, CRANE_PREVIOUS])
+    move_on_crane(g, lift, passed if direction == CRANE_NEXT else g.link[passed, CRANE_PREVIOUS])
     if uniform(g) < _TRADE_CHANCE:
-        _trade_agvs(g, h, passed)
+        _trade_agvs(g, lift, passed)
     return True
 
 
 @step
 def _trade_agvs(g: Graph, first: int, second: int) -> None:
-    """Two handovers that trade places at a crane also trade the AGV work on the yard's side."""
-    gap = first if first % 2 else g.link[first, AGV_PREVIOUS]
-    other = second if second % 2 else g.link[second, AGV_PREVIOUS]
-    if gap != other and _is_gap(g, gap) and _is_gap(g, other):
+    """Two lifts that trade places at a crane also trade the AGV work on the yard's side."""
+    gap, other = _gap_beside(g, first), _gap_beside(g, second)
+    if gap != other and gap != NONE and other != NONE and _is_gap(g, gap) and _is_gap(g, other):
         rest = g.link[gap, AGV_NEXT]
         join_on_agv(g, gap, g.link[other, AGV_NEXT])
         join_on_agv(g, other, rest)
@@ -162,26 +210,26 @@ def _keeps_rules(g: Graph) -> bool:
     tally = g.tally[0]
     for entry in range(tally.relinked):
         if g.relinked[entry, 1] == AGV_PREVIOUS:
-            pickup = g.relinked[entry, 0]
-            before = g.link[pickup, AGV_PREVIOUS]
-            if before < tally.handovers and not g.may_follow[before // 2, pickup // 2]:
+            h = g.relinked[entry, 0]
+            before, trip = g.node[g.link[h, AGV_PREVIOUS]].trip, g.node[h].trip
+            if before >= 0 and before != trip and not g.may_follow[before, trip]:
                 return False
-            if tally.restricted and not _route_is_allowed(g, pickup):
+            if tally.restricted and not _route_is_allowed(g, h):
                 return False
-    return True
+    return not tally.slot_lost
 
 
 @step
-def _route_is_allowed(g: Graph, pickup: int) -> bool:
-    handovers = g.tally[0].handovers
-    head = g.link[pickup, AGV_PREVIOUS]
-    while head < handovers:
-        if head == pickup:
+def _route_is_allowed(g: Graph, first: int) -> bool:
+    events = g.tally[0].events
+    head = g.link[first, AGV_PREVIOUS]
+    while head < events:
+        if head == first:
             return False
         head = g.link[head, AGV_PREVIOUS]
-    h = pickup
+    h = first
     while h != NONE:
-        if not g.allowed[h // 2, head - handovers]:
+        if not g.allowed[g.node[h].trip, head - events]:
             return False
-        h = g.link[h + 1, AGV_NEXT]
+        h = g.link[h, AGV_NEXT]
     return True

@@ -1,16 +1,20 @@
 """Incremental max-plus timing: only what a move touches is worked out again.
 
-Stale handovers are taken roughly by time, and each marks its followers if it changes. That needs
+Stale events are taken roughly by time, and each marks its followers if it changes. That needs
 no topological order. A move that closes a circle never settles, and is refused for that.
 """
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
-from agv_dispatch.planning.search.editing import mark_stale, move_on_crane
+from agv_dispatch.planning.search.editing import mark_calls, mark_fills, mark_stale
+from agv_dispatch.planning.search.first_come import serve_first_come
 from agv_dispatch.planning.search.graph import (
     AGV_NEXT,
     AGV_PREVIOUS,
@@ -18,16 +22,23 @@ from agv_dispatch.planning.search.graph import (
     CRANE_PREVIOUS,
     Graph,
 )
+from agv_dispatch.planning.search.walking import (
+    agv_free_at,
+    ahead_in_line,
+    fill_of,
+    first_of_trip,
+    take_of,
+)
 
-_LINKS_PER_CRANE_MOVE = 6
-_MOST_VISITS = 6  # a handover that is re-timed more often is taken to lie on a circle
+_MEANS = -1  # in place of a lane
+_MOST_VISITS = 6  # an event that is re-timed more often is taken to lie on a circle
 
 
 @step
 def retime(g: Graph, limit: float, give_up: float) -> bool:
     """Returns whether the times settle at a cost within `limit`. If not, the move must be undone.
 
-    Once nothing can get earlier, the cost only rises, so most bad moves end after a few handovers.
+    Once nothing can get earlier, the cost only rises, so most bad moves end after a few events.
     Past `give_up`, the linear cost is not expected to recover even if something can.
     """
     tally = g.tally[0]
@@ -57,14 +68,27 @@ def retime(g: Graph, limit: float, give_up: float) -> bool:
         h = g.order[64 * word + np.int64(offset)]
         if _visit(g, h) > _MOST_VISITS:
             return False
-        if tally.first_come and _serve_first_come(g, h):
+        if tally.first_come and serve_first_come(g, h):
             continue
         earlier, later = _retime_lanes(g, h) if tally.lanes else _retime_mean(g, h)
         if earlier or later:
-            mark_stale(g, g.link[h, AGV_NEXT], earlier)
-            mark_stale(g, g.link[h, CRANE_NEXT], earlier)
-            if tally.lanes or g.link[h, CRANE_NEXT] >= tally.handovers:
-                tally.ends_stale = True
+            _mark_followers(g, h, earlier)
+
+
+@step
+def _mark_followers(g: Graph, h: int, earlier: bool) -> None:
+    node, tally = g.node[h], g.tally[0]
+    mark_stale(g, g.link[h, AGV_NEXT], earlier)
+    mark_stale(g, g.link[h, CRANE_NEXT], earlier)
+    if tally.lanes or node.finishes or g.link[h, CRANE_NEXT] >= tally.events:
+        tally.ends_stale = True
+    if node.buffer:
+        if take_of(g, h) == h:
+            mark_fills(g, h, node.buffer, 2 * node.buffer, earlier)
+        else:
+            mark_stale(g, take_of(g, h), earlier)
+    if tally.first_come and node.emptied:
+        mark_calls(g, g.link[h, AGV_NEXT], earlier)
 
 
 @step
@@ -81,19 +105,70 @@ def _visit(g: Graph, h: int) -> int:
 
 
 @step
-def _start(
-    g: Graph, h: int, crane_free: float, fetch: float, agv_free: float, drive: float
-) -> float:
+def _start(g: Graph, h: int, crane: float, agv: float) -> float:
     node = g.node[h]
-    crane = (max(crane_free, agv_free) if node.awaits_agv else crane_free) + fetch
-    agv = agv_free + drive
     return float(max(max(crane, agv), max(0.5 * (crane + agv) + node.cushion, node.earliest)))
 
 
 @step
+def _simple_start(
+    g: Graph, h: int, crane_free: float, fetch: float, agv_free: float, drive: float
+) -> float:
+    crane = max(crane_free, agv_free) if g.node[h].awaits_agv else crane_free
+    return _start(g, h, crane + fetch, agv_free + drive)
+
+
+@step
+def _time(g: Graph, h: int, lane: int) -> float:
+    return float(g.node[h].time if lane == _MEANS else g.lane_time[h, lane])
+
+
+@step
+def _left_at(g: Graph, h: int, lane: int) -> float:
+    return float(_time(g, h, lane) + g.node[h].agv_hold)
+
+
+@step
+def _slot_ready_at(g: Graph, h: int, lane: int) -> float:
+    fill, buffer = fill_of(g, h), g.node[h].buffer
+    if fill != h:
+        return -math.inf if fill == NONE else _left_at(g, fill, lane)
+    ready, take = -math.inf, ahead_in_line(g, take_of(g, h), buffer)
+    for _ in range(buffer):
+        if take == NONE:
+            break
+        ready = max(ready, _left_at(g, take, lane))
+        take = ahead_in_line(g, take, 1)
+    return ready
+
+
+@step
+def _any_start(g: Graph, h: int, lane: int) -> float:
+    node, means = g.node[h], lane == _MEANS
+    crane = agv = _slot_ready_at(g, h, lane) if node.buffer else 0.0
+    if node.lift == h:
+        before = g.link[h, CRANE_PREVIOUS]
+        crane = _time(g, before, lane)
+        crane += g.node[before].crane_hold if means else g.lane_crane_hold[before, lane]
+        if node.awaits_agv:
+            sent_from = g.link[first_of_trip(g, node.handover), AGV_PREVIOUS]
+            crane = max(crane, _left_at(g, sent_from, lane))
+        crane += node.fetch if means else g.lane_fetch[h, lane]
+    if node.handover == h:
+        drive = node.drive if means else node.drive * g.lane_drive_factor[h, lane]
+        agv = _left_at(g, g.link[h, AGV_PREVIOUS], lane) + drive
+    return _start(g, h, crane, agv)
+
+
+@step
 def _retime_mean(g: Graph, h: int) -> tuple[bool, bool]:
-    node, crane = g.node[h], g.node[g.link[h, CRANE_PREVIOUS]]
-    time = _start(g, h, crane.time + crane.crane_hold, node.fetch, agv_free_at(g, h), node.drive)
+    node = g.node[h]
+    if node.simple:
+        crane = g.node[g.link[h, CRANE_PREVIOUS]]
+        crane_free = crane.time + crane.crane_hold
+        time = _simple_start(g, h, crane_free, node.fetch, agv_free_at(g, h), node.drive)
+    else:
+        time = _any_start(g, h, _MEANS)
     change = time - node.time
     node.time = time
     g.tally[0].linear += node.weight * change
@@ -106,15 +181,19 @@ def _retime_lanes(g: Graph, h: int) -> tuple[bool, bool]:
     crane, agv = g.link[h, CRANE_PREVIOUS], g.link[h, AGV_PREVIOUS]
     hold, drive, weight = g.node[agv].agv_hold, node.drive, node.weight
     fresh = g.lane_cost[2]
-    for r in range(lanes):
-        fresh[r] = _start(
-            g,
-            h,
-            g.lane_time[crane, r] + g.lane_crane_hold[crane, r],
-            g.lane_fetch[h, r],
-            g.lane_time[agv, r] + hold,
-            drive * g.lane_drive_factor[h, r],
-        )
+    if node.simple:
+        for r in range(lanes):
+            fresh[r] = _simple_start(
+                g,
+                h,
+                g.lane_time[crane, r] + g.lane_crane_hold[crane, r],
+                g.lane_fetch[h, r],
+                g.lane_time[agv, r] + hold,
+                drive * g.lane_drive_factor[h, r],
+            )
+    else:
+        for r in range(lanes):
+            fresh[r] = _any_start(g, h, r)
     earlier, later, total = False, False, 0.0
     for r in range(lanes):
         change = fresh[r] - g.lane_time[h, r]
@@ -133,7 +212,7 @@ def _update_ends(g: Graph) -> None:
     tally = g.tally[0]
     tally.ends_stale = False
     if not tally.lanes:
-        tally.ends = _ends(g, -1)
+        tally.ends = _ends(g, _MEANS)
         return
     total, worst = 0.0, 0.0
     for r in range(tally.lanes):
@@ -146,45 +225,17 @@ def _update_ends(g: Graph) -> None:
 @step
 def _ends(g: Graph, lane: int) -> float:
     tally = g.tally[0]
-    weighs_yard = tally.yard_sum or tally.yard_max
-    quay_max = yard_sum = yard_max = 0.0
-    for crane in range(len(g.node) - tally.crane_heads if weighs_yard else tally.quay_cranes):
-        last = g.link[tally.crane_heads + crane, CRANE_PREVIOUS]
-        if last < tally.handovers:
-            time = g.node[last].time if lane < 0 else g.lane_time[last, lane]
-            if crane < tally.quay_cranes:
-                quay_max = max(quay_max, time + g.tail[crane])
-            else:
-                yard_sum += time
-                yard_max = max(yard_max, time)
-    return float(tally.quay_max * quay_max + tally.yard_sum * yard_sum + tally.yard_max * yard_max)
-
-
-@step
-def agv_free_at(g: Graph, h: int) -> float:
-    before = g.node[g.link[h, AGV_PREVIOUS]]
-    return float(before.time + before.agv_hold)
-
-
-@step
-def _serve_first_come(g: Graph, h: int) -> bool:
-    """Swaps `h` with a neighbour where the crane itself would. See `model.first_come`."""
-    if not g.node[h].crane_free or g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
-        return False
-    for first in (g.link[h, CRANE_PREVIOUS], h):
-        second = g.link[first, CRANE_NEXT]
-        if g.node[first].crane_free and g.node[second].crane_free and _overtakes(g, second, first):
-            move_on_crane(g, first, second)
-            return True
-    return False
-
-
-@step
-def _overtakes(g: Graph, second: int, first: int) -> bool:
-    before = g.node[g.link[first, CRANE_PREVIOUS]]
-    first_asks = agv_free_at(g, first) + (g.node[first].drive if first % 2 else 0.0)
-    second_asks = agv_free_at(g, second) + (g.node[second].drive if second % 2 else 0.0)
-    choice_at = max(before.time + before.crane_hold, min(first_asks, second_asks))
-    if max(first_asks, second_asks) > choice_at or (first % 2 and second % 2):
-        return bool(second_asks < first_asks)
-    return second % 2 == 0 and (first % 2 == 1 or second < first)
+    total = latest = 0.0
+    for k in range(len(g.finish)):
+        member = g.finish[k]
+        latest = max(latest, _time(g, member.event, lane) + member.tail)
+        if member.weight:
+            total += member.weight * latest
+            latest = 0.0
+    if tally.yard_sum or tally.yard_max:
+        for head in range(tally.crane_heads + tally.quay_cranes, len(g.node)):
+            last = g.link[head, CRANE_PREVIOUS]
+            if last < tally.events:
+                total += tally.yard_sum * _time(g, last, lane)
+                latest = max(latest, _time(g, last, lane))
+    return float(total + tally.yard_max * latest)

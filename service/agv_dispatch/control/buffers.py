@@ -1,0 +1,179 @@
+"""What stands in a crane's slots. Exchanges that it has not reported are presumed.
+
+A dispatch stores what it presumes, so the next one goes on from there. A presumption may be wrong,
+so a yard crane's order keeps such a lift in front for as long as it may still have to be made.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from agv_dispatch.model.terminal import Crane
+from agv_dispatch.state.facts import JobFacts, Sighting
+from agv_dispatch.state.learning import MeanTimes
+from agv_dispatch.state.records import Presumption
+from agv_dispatch.state.terminal_state import TerminalState
+
+
+class Buffer:
+    """At the quay, twins are one lift, and the first stands for both."""
+
+    def __init__(self, state: TerminalState, means: MeanTimes, crane: Crane, now: float) -> None:
+        self.state, self.means, self.crane, self.now = state, means, crane, now
+        self.facts, self.at_quay = state.cranes[crane.id], crane.id in state.queues
+        self.presumed: list[Presumption] = []
+        # Its last exchange with a slot.
+        self.last = max(filter(None, (self.facts.slot, self.facts.presumed_slot)), default=None)
+        self._given = [] if self.at_quay else state.yard_order_given(crane.id)
+        lifts = {lead.job.id: lead for lead in map(self._lead, state.at_slots[crane.id].values())}
+        unlifted = [facts for facts in lifts.values() if self.lifted_at(facts) is None]
+        # The containers that wait for the crane, in its order.
+        self.parked = sorted((f for f in unlifted if not self._gives(f)), key=self._turn)
+        self._begun = [facts for facts in lifts.values() if self._gives(facts)]
+        self._presume_proven([facts for facts in unlifted if self._gives(facts)])
+        self._presume_by_the_clock()
+
+    @property
+    def stored(self) -> list[JobFacts]:
+        """The containers that wait for an AGV, oldest first."""
+        waiting = (f for f in self._begun if not f.pickup and self.state.is_open(f))
+        filled = ((self.lifted_at(facts), facts.rank, facts) for facts in waiting)
+        return [facts for *_, facts in sorted(entry for entry in filled if entry[0] is not None)]
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.stored) + len(self.parked) >= self.crane.buffer
+
+    def lifted_at(self, facts: JobFacts) -> float | None:
+        """The end of the crane's exchange with this job's slot, if that is past."""
+        gives = self._gives(facts)
+        for job in self._jobs(facts):
+            if (time := job.filled_at if gives else job.emptied_at) is not None:
+                return time
+        return next((p.time for p in self.presumed if p.job == facts.job.id), None)
+
+    def unconfirmed(self) -> list[JobFacts]:
+        """The lifts of a yard crane's order that are only presumed to be made."""
+        lifted = [facts for facts in self._given if self.lifted_at(facts) is not None]
+        loads = [f for f in lifted if self._gives(f) and not (f.filled or f.pickup or f.cancelled)]
+        discharges = [f for f in lifted if not self._gives(f) and self._may_be_in_its_slot(f)]
+        return [f for f in lifted if f in loads or f in discharges[-self.crane.buffer :]]
+
+    def _may_be_in_its_slot(self, facts: JobFacts) -> bool:
+        if facts.emptied or self._was_passed(facts):
+            return False
+        outage = self.facts.outage
+        since = max(self.lifted_at(facts) or 0.0, outage.ended_at or 0.0)
+        return bool(outage.down or self.stored or self.now < since + self.state.settings.overdue_s)
+
+    def _gives(self, facts: JobFacts) -> bool:
+        return (facts.job.kind == "discharge") == self.at_quay
+
+    def _lead(self, facts: JobFacts) -> JobFacts:
+        return self.state.lead(facts) if self.at_quay else facts
+
+    def _jobs(self, facts: JobFacts) -> list[JobFacts]:
+        twin = self.state.twin(facts) if self.at_quay else None
+        return [facts, twin] if twin else [facts]
+
+    def _turn(self, facts: JobFacts) -> tuple[int, float]:
+        if self.at_quay:
+            return facts.rank, 0.0
+        place = next((k for k, other in enumerate(self._given) if other is facts), len(self._given))
+        return place, self._dropped_at(facts)
+
+    def _dropped_at(self, facts: JobFacts) -> float:
+        return self.state.end_of(facts.dropoff) if facts.dropoff else self.now
+
+    def _free_at(self) -> float:
+        free = self.last.time if self.last else 0.0
+        if self.last and not self.last.pickup:
+            job = self.state.job_by_id.get(self.last.job)
+            free += self.means.handling_s(self._lead(job).job if job else None, self.crane.id)
+        busy_until = self.crane.free_at.timestamp() if self.crane.free_at else 0.0
+        return max(free, busy_until, self.facts.outage.ended_at or 0.0)
+
+    def _lift_ends_at(self, facts: JobFacts) -> float:
+        """On mean times, if it is the crane's next and has a slot."""
+        if not self._gives(facts):
+            return max(self._free_at(), self._dropped_at(facts)) + self.crane.handover_s
+        asked_at = self.state.asked_at(facts, self.now)
+        begun = facts.fetch.time if facts.fetch else max(self._free_at(), asked_at)
+        return begun + self.means.handling_s(facts.job, self.crane.id) + self.crane.handover_s
+
+    def _presume(self, facts: JobFacts, time: float) -> None:
+        gives, time = self._gives(facts), round(time, 3)
+        for job in self._jobs(facts):
+            presumed = Presumption(job=job.job.id, crane=self.crane.id, filled=gives, time=time)
+            self.presumed.append(presumed)
+        seen = Sighting(time, False, gives, facts.job.id, self.crane.id, "")
+        self.last = max(seen, self.last or seen)
+        self.parked = [other for other in self.parked if other is not facts]
+        if gives and all(other is not facts for other in self._begun):
+            self._begun.append(facts)
+
+    def _presume_proven(self, giving: list[JobFacts]) -> None:
+        """Later reports show that these lifts were made, and by when."""
+        went_on_at = max((s.time for s in (self.facts.slot, self.facts.fetch) if s), default=0.0)
+        proofs = [(f.pickup.time, f) for f in giving if f.pickup]
+        fetched = ((f.fetch.time, f) for f in giving if f.fetch and not f.pickup)
+        proofs += [(went_on_at, facts) for time, facts in fetched if time < went_on_at]
+        proofs += [(went_on_at, facts) for facts in self.parked if self._was_passed(facts)]
+        for time, facts in sorted(proofs, key=lambda proof: (proof[0], proof[1].rank)):
+            self._presume(facts, min(time, self._lift_ends_at(facts)))
+        while self.parked and len(self.stored) + len(self.parked) > self.crane.buffer:
+            room_at = max(map(self._dropped_at, self.parked)) - self.crane.handover_s
+            self._presume(self.parked[0], min(room_at, self._lift_ends_at(self.parked[0])))
+
+    def _was_passed(self, facts: JobFacts) -> bool:
+        """Whether the crane has begun a lift that was to come after this one."""
+        state = self.state
+        if self.at_quay:
+            reports = filter(None, (self.facts.slot and self.facts.slot.job, self._fetched()))
+            later = (state.job_by_id.get(job) for job in reports)
+            return any(job and self._lead(job).rank > facts.rank for job in later)
+        if state.dispatched is None or state.settings.yard_order == "first-come":
+            return False
+        given_at = state.dispatched.answer.now.timestamp()
+        for other in self._given[self._turn(facts)[0] + 1 :]:
+            seen = other.fetch if self._gives(other) else other.emptied
+            if seen and seen.time - self.crane.handover_s > given_at:
+                return True
+        return False
+
+    def _fetched(self) -> str | None:
+        return self.facts.fetch.name if self.facts.fetch else None
+
+    def _coming(self) -> Iterator[JobFacts]:
+        order: Iterable[JobFacts] = chain(self._given, self.parked)
+        if self.at_quay:
+            queue = self.state.queues[self.crane.id].values()
+            order = chain(self.parked, (f for f in queue if not (self._gives(f) and f.pickup)))
+        return (f for f in order if self.lifted_at(f) is None and not f.cancelled)
+
+    def _presume_by_the_clock(self) -> None:
+        state, facts = self.state, self.facts
+        side = state.terminal.quay_cranes if self.at_quay else state.terminal.yard_cranes
+        until = min(self.now, facts.outage.down_at or 0.0) if facts.outage.down else self.now
+        if any(state.cranes[crane.id].slot for crane in side):
+            until -= state.settings.overdue_s  # such cranes do report, unless a report is lost
+        for job in self._coming():
+            if not (self._may_be_fetched(job) if self._gives(job) else job.dropoff):
+                return
+            ends_at = self._lift_ends_at(job)
+            last_slot = len(self.stored) + len(self.parked) + 1 == self.crane.buffer
+            if self._gives(job) and last_slot and facts.handover and facts.handover.pickup:
+                ends_at = max(ends_at, state.end_of(facts.handover) + self.crane.handover_s)
+            if ends_at >= until:
+                return
+            self._presume(job, ends_at)
+
+    def _may_be_fetched(self, job: JobFacts) -> bool:
+        """Not if the crane would have said so, or has no slot for it."""
+        state, facts = self.state, self.facts
+        if job.fetch and facts.ready_at is not None and facts.ready_at < job.fetch.time:
+            return False
+        chooses = not self.at_quay and state.settings.yard_order == "first-come"
+        unasked = chooses and job.job.id not in state.releases
+        return not self.is_full and bool(job.fetch or not (facts.fetch or unasked))

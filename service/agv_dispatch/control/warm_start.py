@@ -1,0 +1,67 @@
+"""Carries a plan over to the next horizon, by the names of its jobs and AGVs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import Timing
+from agv_dispatch.planning.construct import Hint
+from agv_dispatch.state.terminal_state import TerminalState
+
+
+class Steps(NamedTuple):
+    handovers: list[tuple[str, bool, str]]  # by time: the job, whether it is dropped off, the AGV
+    yard_orders: Iterable[list[str]]
+
+
+def last_steps(state: TerminalState) -> Steps:
+    if state.dispatched is None:
+        return Steps([], [])
+    plan = state.dispatched.plan
+    places = (divmod(handover, 2) for handover in state.dispatched.order)
+    handovers = [(plan.moves[k].job, bool(dropoff), plan.moves[k].agv) for k, dropoff in places]
+    return Steps(handovers, plan.yard_orders.values())
+
+
+def steps_of(horizon: Horizon, schedule: Schedule, timing: Timing, events: list[int]) -> Steps:
+    """Of these events of a plan, which are in order of time."""
+    work = horizon.work
+    handovers = [
+        (work.job_id(event), not work.stop_of[event].gives, horizon.agv_ids[timing.agv[event]])
+        for event in events
+        if work.is_handover[event]
+    ]
+    in_yard = schedule.crane_orders[horizon.quay_cranes :]
+    return Steps(handovers, [list(map(work.job_id, order)) for order in in_yard])
+
+
+def hint_from(horizon: Horizon, steps: Steps) -> Hint | None:
+    work, trip_of = horizon.work, horizon.work.trip.tolist()
+    jobs = {job: j for j, job in enumerate(work.job_ids)}
+    agvs = {agv: v for v, agv in enumerate(horizon.agv_ids)}
+    place: dict[int, int] = {}
+    agv_of = {}
+    for job, dropoff, agv in steps.handovers:
+        stop = (work.dropoff if dropoff else work.pickup).get(jobs.get(job, NONE))
+        if stop and stop.handover != NONE:
+            place.setdefault(stop.handover, len(place))
+            if agv in agvs:
+                agv_of[trip_of[stop.handover]] = agvs[agv]
+    if not place:
+        return None
+    turned = {
+        t
+        for t, trip in enumerate(work.trips)
+        if trip.turned and place.get(trip.turned[0], 0) < place.get(trip.turned[1], NONE)
+        if place.get(trip.turned[1], 0) < place.get(trip.turned[2], NONE)
+    }
+    at_slots = {
+        work.job_id(stop.lift): stop.lift
+        for stop in work.stops
+        if stop.lift not in (NONE, stop.handover) and stop.crane >= horizon.quay_cranes
+    }
+    lifts = [at_slots[job] for order in steps.yard_orders for job in order if job in at_slots]
+    return Hint(list(place), agv_of, turned, lifts)

@@ -1,0 +1,177 @@
+"""The one timing rule: an event starts no sooner than an earlier one, plus a lag.
+
+Every arc of a plan is made here. An AGV leaves from an *origin*: a handover, or the state that it
+starts from, which is numbered after the events.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+
+from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
+from agv_dispatch.model.graph.horizon import Horizon, Noise, Schedule
+
+
+class Kind(IntEnum):
+    VEHICLE = 0  # an AGV's handover to its next
+    CRANE = 1  # a crane's lift to its next
+    STORED = 2  # a slot's fill to its take
+    SLOT = 3  # a take to a fill that needs the room
+    CALL = 4  # an AGV sets out, to a fetch that a first-come crane begins only then
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    kind: Ints
+    earlier: Ints
+    later: Ints
+    lag_s: Floats  # with a column for each realization
+    # An event waits on two sides: for its crane, and for its AGV. A slot stands in for the absent.
+    for_agv: Bools
+
+
+def join(parts: Sequence[Arcs]) -> Arcs:
+    return Arcs(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Arcs)))
+
+
+def ends(pairs: Iterable[tuple[int, int]]) -> tuple[Ints, Ints]:
+    earlier, later = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
+    return earlier, later
+
+
+def slot_window(position: int, buffer: int) -> slice:
+    """The stops of a line that must have left before the one at `position` gets a slot.
+
+    Those are all that are `buffer` places ahead or more, as free slots are kept for the stops in
+    between. The ones that are twice as far ahead have left before these.
+    """
+    return slice(max(0, position - 2 * buffer + 1), max(0, position - buffer + 1))
+
+
+class Lags:
+    """The tables that arcs are made of, on the given durations."""
+
+    def __init__(self, horizon: Horizon, draws: Noise) -> None:
+        self.horizon, self.work, self.draws = horizon, horizon.work, draws
+        work = horizon.work
+        # By origin: where the AGV is, when it can leave, and whether it has just dropped off.
+        self.place: Ints = np.concatenate([work.crane, horizon.agv_place])
+        self.hold_s: Floats = np.concatenate([horizon.handover_s[work.crane], horizon.agv_free_s])
+        self.emptied: Bools = np.concatenate([~work.gives, horizon.agv_emptied])
+        # By lift and realization: what its crane does before it starts, and from then on.
+        self.fetch_s: Floats = draws.handling_s * work.gives[:, None]
+        self.busy_s: Floats = draws.handling_s - self.fetch_s + self.hold_s[: work.size, None]
+
+    def drive_s(self, origin: Ints, handover: Ints) -> Floats:
+        """The mean drive. The two arrays broadcast."""
+        here, there = self.place[origin], self.place[handover]
+        laps = (here == there) & self.emptied[origin] & self.work.gives[handover]
+        drive: Floats = self.horizon.travel_s[here, there] + laps * self.horizon.lap_s[there]
+        return drive
+
+    def one_drive_s(self, origin: int, handover: int) -> float:
+        here, there = self.place.item(origin), self.place.item(handover)
+        laps = here == there and self.emptied[origin] and self.work.gives[handover]
+        return self.horizon.lap_s.item(there) if laps else self.horizon.travel_s.item(here, there)
+
+    def drawn_drive_s(self, origin: Ints, handover: Ints) -> Floats:
+        return self.drive_s(origin, handover)[..., None] * self.draws.drive_factor[handover]
+
+    def vehicle(self, origin: Ints, handover: Ints) -> Arcs:
+        lag = self.hold_s[origin, None] + self.drawn_drive_s(origin, handover)
+        return self._arcs(Kind.VEHICLE, self._event(origin), handover, lag)
+
+    def crane(self, earlier: Ints, later: Ints) -> Arcs:
+        """A crane's first lift follows NONE."""
+        first_free = self.horizon.crane_free_s[self.work.crane[later], None]
+        free = np.where(earlier[:, None] == NONE, first_free, self.busy_s[earlier])
+        return self._arcs(Kind.CRANE, earlier, later, free + self.fetch_s[later])
+
+    def stored(self) -> Arcs:
+        work = self.work
+        takes = np.flatnonzero(work.at_slot & (work.is_handover == work.gives) & (work.fill >= 0))
+        return self._arcs(Kind.STORED, work.fill[takes], takes, self._exchange_s(takes))
+
+    def slot(self, earlier: Ints, later: Ints) -> Arcs:
+        """Between two stops, each given as its take. The later one is not in its slot yet."""
+        return self._arcs(Kind.SLOT, earlier, self.work.fill[later], self._exchange_s(earlier))
+
+    def call(self, origin: Ints, trip: Ints) -> tuple[Arcs, Ints]:
+        """For AGVs that set out on these trips. Also gives the index that each arc comes from."""
+        work, awaiting = self.work, np.flatnonzero(self.horizon.fetch_awaits_agv)
+        awaiting = awaiting[np.argsort(work.trip[awaiting], kind="stable")]
+        first, end = (np.searchsorted(work.trip[awaiting], trip + k) for k in (0, 1))
+        index = np.repeat(np.arange(len(trip)), end - first)
+        lifts = awaiting[first[index] + np.arange(len(index)) - np.searchsorted(index, index)]
+        lag = self.hold_s[origin[index], None] + self.fetch_s[lifts]
+        return self._arcs(Kind.CALL, self._event(origin[index]), lifts, lag), index
+
+    def either_way(self, trips: Iterable[int]) -> Arcs:
+        """What holds between the handovers of these trips, whichever way each is driven."""
+        sure: list[tuple[int, int]] = []
+        direct: list[tuple[int, int]] = []
+        by_way_of: list[int] = []
+        for trip in map(self.work.trips.__getitem__, trips):
+            if not trip.turned:
+                sure += pairwise(trip.handovers)
+                continue
+            for first, middle, last in trip.ways:
+                direct.append((first, last))
+                by_way_of.append(middle)
+        (first_s, last_s), middle_s = ends(direct), np.array(by_way_of, dtype=np.int64)
+        detour = self.vehicle(first_s, middle_s).lag_s + self.vehicle(middle_s, last_s).lag_s
+        lag = np.minimum(self.vehicle(first_s, last_s).lag_s, detour)
+        return join([self.vehicle(*ends(sure)), self._arcs(Kind.VEHICLE, first_s, last_s, lag)])
+
+    def slot_pairs(self, crane: int, line: list[int]) -> list[tuple[int, int]]:
+        buffer = self.horizon.buffer.item(crane)
+        return [
+            (earlier, later)
+            for position, later in enumerate(line[buffer:], buffer)
+            for earlier in line[slot_window(position, buffer)]
+        ]
+
+    def legs(self, routes: list[list[int]], turned: frozenset[int]) -> tuple[Ints, Ints]:
+        """Each handover of the routes, as the second array, and the origin before it."""
+        starts = enumerate(routes, self.work.size)
+        chains = ([start, *self.work.handovers(route, turned)] for start, route in starts)
+        return ends(leg for chain in chains for leg in pairwise(chain))
+
+    def sets_out(self, origin: Ints, handover: Ints) -> Bools:
+        """Whether a leg is the first of its trip, or of what is left of it."""
+        trip, starts = self.work.trip, origin >= self.work.size
+        first: Bools = starts | (trip[np.where(starts, handover, origin)] != trip[handover])
+        return first
+
+    def is_empty(self, origin: Ints, handover: Ints) -> Bools:
+        return self.sets_out(origin, handover) & ~self.work.under_way[self.work.trip[handover]]
+
+    def of_schedule(self, schedule: Schedule, origin: Ints, handover: Ints) -> Arcs:
+        """Every arc of a plan, given its `legs`."""
+        horizon, orders = self.horizon, schedule.crane_orders
+        lifts = ends(pair for order in orders for pair in pairwise([NONE, *order]))
+        parts = [self.vehicle(origin, handover), self.crane(*lifts)]
+        if buffered := np.flatnonzero(horizon.buffer).tolist():
+            lines = ((c, horizon.slot_line(c, orders[c])) for c in buffered)
+            room = ends(pair for c, line in lines for pair in self.slot_pairs(c, line))
+            parts += [self.stored(), self.slot(*room)]
+        if horizon.yard_order == "first-come":
+            first = self.sets_out(origin, handover)
+            parts.append(self.call(origin[first], self.work.trip[handover[first]])[0])
+        return join(parts)
+
+    def _event(self, origin: Ints) -> Ints:
+        return np.where(origin < self.work.size, origin, NONE)
+
+    def _exchange_s(self, events: Ints) -> Floats:
+        return np.tile(self.hold_s[events, None], self.draws.handling_s.shape[1])
+
+    def _arcs(self, kind: Kind, earlier: Ints, later: Ints, lag_s: Floats) -> Arcs:
+        at_slot = kind in (Kind.STORED, Kind.SLOT)
+        for_agv = self.work.is_lift[later] if at_slot else np.full(len(later), kind == Kind.VEHICLE)
+        return Arcs(np.full(len(later), kind.value), earlier, later, lag_s, for_agv)

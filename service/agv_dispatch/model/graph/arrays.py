@@ -1,0 +1,13 @@
+"""The array types of a plan in numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# In place of an event, trip or AGV. As the earlier end of an arc it is time zero.
+NONE = -1

@@ -1,0 +1,138 @@
+"""Plays a horizon forward, for those who decide as they go. No circle of waits can arise so.
+
+It takes the lags of `arcs.py` one at a time. A time of None is not known yet.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from agv_dispatch.model.graph.arcs import Lags, slot_window
+from agv_dispatch.model.graph.arrays import NONE, Floats
+from agv_dispatch.model.graph.horizon import Horizon
+
+
+class Play:
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon, self.stop_of = horizon, horizon.work.stop_of
+        self.lags = lags = Lags(horizon, horizon.means)
+        self.start: list[float | None] = [None] * horizon.work.size
+        self.take: list[int] = horizon.work.take.tolist()
+        self.buffer: list[int] = horizon.buffer.tolist()
+        self.fetch_s: list[float] = lags.fetch_s[:, 0].tolist()
+        self._busy_s: list[float] = lags.busy_s[:, 0].tolist()
+        self._hold_s: list[float] = lags.hold_s.tolist()
+        self._earliest_s: list[float] = horizon.earliest_s.tolist()
+        # By AGV.
+        self.origin = np.arange(horizon.work.size, len(lags.place))
+        self.agv_free = horizon.agv_free_s.copy()
+        # By crane: the lifts that it is bound to, how many of them are done, and its slots' line.
+        self.orders = [list(order) for order in horizon.crane_locked]
+        self.crane_free: list[float] = horizon.crane_free_s.tolist()
+        self._lifted = [0] * len(self.orders)
+        self.lines = [list(line) for line in horizon.slot_locked]
+        self._left = [0] * len(self.orders)  # no stop before this place is in the line any more
+        self.position = {take: p for line in self.lines for p, take in enumerate(line)}
+        self.ordered = {lift for order in self.orders for lift in order}
+        for crane in np.flatnonzero(horizon.buffer).tolist():
+            self._work_slots(crane)
+
+    def coming(self, crane: int, most: int = 1) -> list[int]:
+        return self.orders[crane][self._lifted[crane] : self._lifted[crane] + most]
+
+    def front(self, crane: int) -> list[int]:
+        """The handovers that are next in what the crane is bound to."""
+        if not self.buffer[crane]:
+            return self.coming(crane)
+        takes = self.lines[crane][self._left[crane] : self._left[crane] + self.buffer[crane]]
+        handovers = (self.stop_of[take].handover for take in takes)
+        return [h for h in handovers if h != NONE and self.start[h] is None]
+
+    def order(self, lift: int, ahead_of: int = 0, not_before: float = -math.inf) -> None:
+        """Binds its crane to a lift, whose stop passes the last `ahead_of` of the slots' line."""
+        crane = self.stop_of[lift].crane
+        if not self.coming(crane):
+            self.crane_free[crane] = max(self.crane_free[crane], not_before)
+        self.orders[crane].append(lift)
+        self.ordered.add(lift)
+        if self.buffer[crane]:
+            if self.take[lift] not in self.position:
+                self.line_up(self.take[lift], ahead_of)
+            self._work_slots(crane)
+
+    def line_up(self, take: int, ahead_of: int = 0) -> None:
+        line = self.lines[self.stop_of[take].crane]
+        place = len(line) - ahead_of
+        line.insert(place, take)
+        self.position |= {other: p for p, other in enumerate(line[place:], place)}
+
+    def slot_free_s(self, crane: int, position: int, but: int = NONE) -> float | None:
+        """When the stop at this place of the line gets a slot, if the take `but` were done."""
+        free = -math.inf
+        for take in self.lines[crane][slot_window(position, self.buffer[crane])]:
+            if (start := self.start[take]) is not None:
+                free = max(free, start + self._hold_s[take])
+            elif take != but:
+                return None
+        return free
+
+    def ready_s(self, handover: int) -> float | None:
+        """When the crane or its slot is ready for the AGV, if all before that is played."""
+        stop = self.stop_of[handover]
+        if not self.buffer[stop.crane]:
+            is_next = self.coming(stop.crane) == [handover]
+            return self.crane_free[stop.crane] + self.fetch_s[handover] if is_next else None
+        if stop.gives:
+            return self._stored_s(stop.lift)
+        position = self.position.get(stop.lift)
+        return None if position is None else self.slot_free_s(stop.crane, position)
+
+    def arrivals_s(self, handover: int) -> tuple[Floats, Floats]:
+        """By AGV: when it could be there, and its drive."""
+        drive = self.lags.drive_s(self.origin, np.array(handover))
+        return self.agv_free + drive, drive
+
+    def arrival_s(self, agv: int, handover: int) -> float:
+        return self.agv_free.item(agv) + self.lags.one_drive_s(self.origin.item(agv), handover)
+
+    def start_s(self, agv: int, handover: int, ready_s: float) -> float:
+        return max(self.arrival_s(agv, handover), ready_s, self._earliest_s[handover])
+
+    def meet(self, agv: int, handover: int) -> float:
+        """Plays a handover that is ready, and all that its crane can do after it."""
+        ready_s, crane = self.ready_s(handover), self.stop_of[handover].crane
+        assert ready_s is not None
+        start = self.start[handover] = self.start_s(agv, handover, ready_s)
+        self.origin[agv], self.agv_free[agv] = handover, start + self._hold_s[handover]
+        if self.buffer[crane]:
+            self._work_slots(crane)
+        else:
+            self._lift(crane, handover, start)
+        return start
+
+    def _stored_s(self, fill: int) -> float | None:
+        if fill == NONE:
+            return -math.inf
+        start = self.start[fill]
+        return None if start is None else start + self._hold_s[fill]
+
+    def _lift(self, crane: int, lift: int, start: float) -> None:
+        self.start[lift], self.crane_free[crane] = start, start + self._busy_s[lift]
+        self._lifted[crane] += 1
+
+    def _work_slots(self, crane: int) -> None:
+        while coming := self.coming(crane):
+            lift, stop = coming[0], self.stop_of[coming[0]]
+            if stop.gives:
+                slot_s = self.slot_free_s(crane, self.position[stop.handover])
+            else:
+                slot_s = self._stored_s(stop.handover)
+            if slot_s is None:
+                break
+            ready_s = self.crane_free[crane] + self.fetch_s[lift]
+            self._lift(crane, lift, max(ready_s, slot_s, self._earliest_s[lift]))
+        line = self.lines[crane]
+        while self._left[crane] < len(line) and self.start[line[self._left[crane]]] is not None:
+            self._left[crane] += 1

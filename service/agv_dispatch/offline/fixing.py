@@ -1,0 +1,150 @@
+"""What of a whole vessel call is fixed so far.
+
+Fixed events enter the state as if they had been reported, while the clock stands still. So each
+horizon is chosen, framed and warm-started just as a live one is.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from agv_dispatch.control.commitments import commitments
+from agv_dispatch.control.estimate import Estimator
+from agv_dispatch.control.framing import Framing
+from agv_dispatch.control.situation import Situation
+from agv_dispatch.control.warm_start import Steps, steps_of
+from agv_dispatch.model.events import Event, Handover, Slot
+from agv_dispatch.model.fields import moment
+from agv_dispatch.model.graph.arrays import NONE, Bools
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.timing import Timing, time_schedule
+from agv_dispatch.model.graph.work import Stop
+from agv_dispatch.model.terminal import with_settings
+from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.observe import observe
+from agv_dispatch.state.terminal_state import TerminalState
+
+# Jobs times realizations. A longer call is planned on all its realizations, but judged on fewer.
+_MOST_JUDGED_DRAWS = 500_000
+# The state tells one unit's events apart by their times, which zero durations would make equal.
+_TICK_S = 0.002
+
+
+class _WholeHorizon(Horizon):
+    @cached_property
+    def may_follow(self) -> Bools:
+        """A view of one row, since a square would not fit. P counts within one horizon only."""
+        ahead = np.arange(-self.trips, self.trips + 1)
+        may = ahead > 0 if self.agvs_keep_order else ahead != 0
+        return sliding_window_view(may, self.trips)[self.trips : 0 : -1]
+
+
+def _frame_whole(state: TerminalState, now: float) -> Horizon:
+    """Every job of a state that has seen no event, as a horizon that is timed but never solved."""
+    terminal = state.terminal
+    most = max(2, _MOST_JUDGED_DRAWS // max(1, len(state.jobs)))
+    state.terminal = with_settings(terminal, realizations=min(state.settings.realizations, most))
+    estimator = Estimator(state, mean_times(state), now)
+    trips = [state.trip(facts) for facts in state.jobs if state.lead(facts) is facts]
+    horizon = Framing(estimator, commitments(state, estimator), trips).horizon()
+    state.terminal = terminal
+    return _WholeHorizon(**{f.name: getattr(horizon, f.name) for f in dataclasses.fields(horizon)})
+
+
+class Call:
+    """Everything is numbered as in the horizon of the whole call."""
+
+    def __init__(self, state: TerminalState, now: float) -> None:
+        self.state, self.now = state, now
+        self.whole = whole = _frame_whole(state, now)
+        self.number = {job: j for j, job in enumerate(whole.work.job_ids)}
+        self.routes: list[list[int]] = [[] for _ in whole.agv_ids]
+        self.orders: list[list[int]] = [[] for _ in whole.crane_ids]
+        self.turned: set[int] = set()
+        self.seen_at: dict[tuple[bool, str], float] = {}
+        self.trips_left = whole.trips
+        self.rest = Steps([], [])  # of the last plan, which the next one starts from
+
+    @property
+    def fixed(self) -> Schedule:
+        return Schedule(self.routes, self.orders, frozenset(self.turned))
+
+    def fix(self, situation: Situation, schedule: Schedule, trips: int) -> None:
+        """Fixes every event before the pick-up that would begin one trip more than `trips`."""
+        horizon, work = situation.horizon, situation.horizon.work
+        if self.trips_left and not horizon.trips:
+            raise RuntimeError("jobs are left, but none can be planned")
+        timing = time_schedule(horizon, schedule)
+        # Where everything keeps queue order, no later job may be fixed ahead of an earlier one.
+        order = list(range(work.size)) if horizon.agvs_keep_order else timing.by_time()
+        fresh = np.flatnonzero(~work.under_way).tolist()
+        firsts = {work.way(trip, schedule.turned)[0] for trip in fresh}
+        begins = [position for position, event in enumerate(order) if event in firsts]
+        front = set(order[: begins[trips]] if trips < len(begins) else order)
+        _leave_no_slot_behind(horizon, schedule, timing, front)
+        for event in order:
+            if event in front:
+                if event in firsts:
+                    self._fix_trip(horizon, schedule, work.trip.item(event), timing.agv[event])
+                self._fix_event(horizon, event, timing.agv[event], timing.start_s.item(event))
+        self.rest = steps_of(horizon, schedule, timing, [e for e in order if e not in front])
+
+    def _in_whole(self, horizon: Horizon, event: int) -> Stop:
+        work = self.whole.work
+        stops = work.pickup if horizon.work.gives[event] else work.dropoff
+        return stops[self.number[horizon.work.job_id(event)]]
+
+    def _fix_trip(self, horizon: Horizon, schedule: Schedule, trip: int, agv: int) -> None:
+        handovers = horizon.work.way(trip, schedule.turned)
+        way = tuple(self._in_whole(horizon, handover).handover for handover in handovers)
+        number = self.whole.work.trip.item(way[0])
+        self.routes[agv].append(number)
+        self.trips_left -= 1
+        if way != self.whole.work.trips[number].handovers:
+            self.turned.add(number)
+        in_yard = (h for h in handovers if horizon.work.crane[h] >= horizon.quay_cranes)
+        for position, handover in enumerate(in_yard):
+            self.state.job_by_id[horizon.work.job_id(handover)].second_stop = position > 0
+
+    def _fix_event(self, horizon: Horizon, event: int, agv: int, start_s: float) -> None:
+        stop, is_handover = self._in_whole(horizon, event), bool(horizon.work.is_handover[event])
+        crane = horizon.crane_ids[stop.crane]
+        if horizon.work.is_lift[event]:
+            self.orders[stop.crane].append(stop.lift)
+        unit = is_handover, horizon.agv_ids[agv] if is_handover else crane
+        time = self.now + start_s + (0.0 if is_handover else horizon.handover_s.item(stop.crane))
+        self.seen_at[unit] = time = max(time, self.seen_at.get(unit, -math.inf) + _TICK_S)
+        for job in map(self.whole.work.job_ids.__getitem__, stop.jobs):
+            fields: dict[str, Any] = {"id": job, "time": moment(time), "crane": crane, "job": job}
+            report: Event
+            if is_handover:
+                report = Handover.model_construct(type="handover.started", agv=unit[1], **fields)
+            else:
+                fields["type"] = "slot.filled" if stop.gives else "slot.emptied"
+                report = Slot.model_construct(**fields)
+            observe(self.state, report, self.now)
+
+
+def _leave_no_slot_behind(
+    horizon: Horizon, schedule: Schedule, timing: Timing, front: set[int]
+) -> None:
+    """Adds to `front` until no container stays in a slot while a later one has left its own.
+
+    The next horizon would not count the later one, and so see more room than the whole call has.
+    """
+    buffered = np.flatnonzero(horizon.buffer).tolist()
+    lines = [horizon.slot_line(crane, schedule.crane_orders[crane]) for crane in buffered]
+    ahead = {later: earlier for line in lines for earlier, later in pairwise(line)}
+    todo = list(front)
+    for event in todo:
+        for earlier in (*timing.before[event], ahead.get(event, NONE)):
+            if earlier != NONE and earlier not in front:
+                front.add(earlier)
+                todo.append(earlier)

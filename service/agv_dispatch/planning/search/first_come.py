@@ -1,0 +1,54 @@
+"""Keeps a first-come yard in the order that it would choose. See `model.graph.first_come`."""
+
+from __future__ import annotations
+
+import math
+
+from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.planning.search.compiling import step
+from agv_dispatch.planning.search.editing import move_on_crane
+from agv_dispatch.planning.search.graph import CRANE_NEXT, CRANE_PREVIOUS, Graph
+from agv_dispatch.planning.search.walking import agv_free_at, ahead_in_line, first_of_trip
+
+_LINKS_PER_CRANE_MOVE = 12
+
+
+@step
+def serve_first_come(g: Graph, h: int) -> bool:
+    """Swaps `h` with a neighbour where the crane itself would."""
+    if not g.node[h].crane_free or g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
+        return False
+    for first in (g.link[h, CRANE_PREVIOUS], h):
+        second = g.link[first, CRANE_NEXT]
+        if g.node[first].crane_free and g.node[second].crane_free and _overtakes(g, second, first):
+            move_on_crane(g, first, second)
+            return True
+    return False
+
+
+@step
+def _asks_at(g: Graph, lift: int) -> float:
+    h = g.node[lift].handover
+    if h == NONE:
+        return -math.inf
+    if not g.node[h].gives:
+        return float(agv_free_at(g, h) + g.node[h].drive)
+    first = first_of_trip(g, h)
+    twin = g.node[first].lift
+    fetched = -math.inf if first == h or twin == NONE else g.node[twin].time - g.node[twin].fetch
+    return float(max(agv_free_at(g, first), fetched))
+
+
+@step
+def _overtakes(g: Graph, second: int, first: int) -> bool:
+    passed, passing, before = g.node[first], g.node[second], g.node[g.link[first, CRANE_PREVIOUS]]
+    if passed.handover == NONE:
+        if ahead_in_line(g, first, passed.buffer - 1) != NONE:
+            return False  # it would lose the slot that it stands in
+    elif passed.trip == passing.trip:
+        return False
+    first_asks, second_asks = _asks_at(g, first), _asks_at(g, second)
+    choice_at = max(before.time + before.crane_hold, min(first_asks, second_asks))
+    if max(first_asks, second_asks) > choice_at or not (passed.gives or passing.gives):
+        return bool(second_asks < first_asks)
+    return bool(passing.gives and (not passed.gives or second < first))
