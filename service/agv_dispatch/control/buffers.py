@@ -7,6 +7,7 @@ so a yard crane's order keeps such a lift in front for as long as it may still h
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from heapq import merge
 from itertools import chain
 
 from agv_dispatch.model.terminal import Crane
@@ -122,9 +123,19 @@ class Buffer:
         proofs += [(went_on_at, facts) for facts in self.parked if self._was_passed(facts)]
         for time, facts in sorted(proofs, key=lambda proof: (proof[0], proof[1].rank)):
             self._presume(facts, min(time, self._lift_ends_at(facts)))
-        while self.parked and len(self.stored) + len(self.parked) > self.crane.buffer:
+        while self.parked and len(self.stored) + len(self._with_a_slot()) > self.crane.buffer:
+            first = min(self._with_a_slot(), key=self._turn)
             room_at = max(map(self._dropped_at, self.parked)) - self.crane.handover_s
-            self._presume(self.parked[0], min(room_at, self._lift_ends_at(self.parked[0])))
+            self._presume(first, min(room_at, self._lift_ends_at(first)))
+
+    def _with_a_slot(self) -> list[JobFacts]:
+        """The containers that wait for the crane, and the loads that a slot was kept for."""
+        loads = [] if self.at_quay or self.stored else list(self._begun)
+        if not self.at_quay and self.state.settings.yard_order != "first-come":
+            listed = (self._turn(facts)[0] for facts in self.parked if facts in self._given)
+            loads += filter(self._gives, self._given[: max(listed, default=0)])
+        kept = {f.job.id: f for f in loads if self.lifted_at(f) is None and self.state.is_open(f)}
+        return [*self.parked, *kept.values()]
 
     def _was_passed(self, facts: JobFacts) -> bool:
         """Whether the crane has begun a lift that was to come after this one."""
@@ -149,7 +160,8 @@ class Buffer:
         order: Iterable[JobFacts] = chain(self._given, self.parked)
         if self.at_quay:
             queue = self.state.queues[self.crane.id].values()
-            order = chain(self.parked, (f for f in queue if not (self._gives(f) and f.pickup)))
+            to_come = (f for f in queue if not (self._gives(f) and f.pickup))
+            order = merge(self.parked, to_come, key=lambda facts: facts.rank)
         return (f for f in order if self.lifted_at(f) is None and not f.cancelled)
 
     def _presume_by_the_clock(self) -> None:

@@ -60,6 +60,8 @@ def select_trips(
 
     offers = []
     for crane, wanted in needed.items():
+        if crane in estimator.buffers and (parked := estimator.buffers[crane].parked):
+            wanted.update(_ahead_of(parked[-1], sequence(crane)))
         front = _up_to_the_last_of(wanted, sequence(crane))
         chosen |= {facts.job.id: facts for facts in front}
         waiting = sum(map(is_waiting, front))
@@ -90,6 +92,12 @@ def _blocked_cranes(estimator: Estimator, fixed: Commitments) -> set[str]:
         if sum(facts.job.id in fixed.blocked for facts in in_slots) >= buffer.crane.buffer:
             cranes.add(crane)
     return cranes
+
+
+def _ahead_of(facts: JobFacts, sequence: Iterator[JobFacts]) -> list[str]:
+    """A load can reach its slot before earlier jobs do, but is lifted after them."""
+    earlier = takewhile(lambda other: other.rank < facts.rank, sequence)
+    return [other.job.id for other in islice(earlier, limits.BUFFER)]
 
 
 def _up_to_the_last_of(wanted: set[str], sequence: Iterator[JobFacts]) -> list[JobFacts]:

@@ -54,6 +54,10 @@ class Stops:
         for stop in self.work.stops:
             if stop.lift != NONE:
                 lifts[stop.crane].append(stop.lift)
+        for crane, buffer in self.estimator.buffers.items():
+            if buffer.parked:  # those were numbered first
+                order = lifts[self.layout.place_index[crane]]
+                order.sort(key=lambda lift: self.state.lead(self.facts_of(lift)).rank)
         return lifts
 
     def handling_s(self) -> Floats:
@@ -83,7 +87,7 @@ class Stops:
         released = twins and job.id in self._released
         told = trip[0].second_stop is not None and self.fixed.keep_published_order
         apart = job.yard_crane != trip[-1].job.yard_crane
-        if twins and not (released or apart):
+        if twins and not (released or apart or self.fixed.keep_published_order):
             trip = self._as_fetched(trip)
         at_quay = ([*sorted(trip, key=lambda facts: facts.rank)], job.quay_crane, not is_load)
         in_yard = [([facts], facts.job.yard_crane, is_load) for facts in trip]
@@ -94,7 +98,7 @@ class Stops:
         self._builder.add_trip(stops, may_turn and apart and not (released or told))
 
     def _as_fetched(self, trip: list[JobFacts]) -> list[JobFacts]:
-        """Twins in one block are taken in the order in which its crane has begun on them."""
+        """Twins in one block change places if its crane has begun on the second."""
         crane = trip[0].job.yard_crane
         begun = [*self.estimator.stored(crane), self.fixed.held.get(crane)]
         begun += self.fixed.announced.get(crane, [])

@@ -65,7 +65,7 @@ def _finishes_at(
     """No sooner than planned, nor than the crane can. Later jobs go at the plan's pace."""
     state, buffer = estimator.state, estimator.buffers.get(crane.id)
     planned = takewhile(lambda facts: facts.job.id in moves, _to_lift(estimator, crane.id))
-    lifts = [*(buffer.parked if buffer else ()), *planned]
+    lifts = sorted([*(buffer.parked if buffer else ()), *planned], key=lambda facts: facts.rank)
     first = lifts[0] if lifts else next(_to_lift(estimator, crane.id), None)
     free = estimator.free_at(crane, first)
     times: dict[str | None, float] = {None: free}

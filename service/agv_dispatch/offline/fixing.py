@@ -135,16 +135,20 @@ class Call:
 def _leave_no_slot_behind(
     horizon: Horizon, schedule: Schedule, timing: Timing, front: set[int]
 ) -> None:
-    """Adds to `front` until no container stays in a slot while a later one has left its own.
+    """Adds to `front` until its slots have been left in the order of their lines.
 
-    The next horizon would not count the later one, and so see more room than the whole call has.
+    The next horizon does not count those that have left. It would see more room than the whole call
+    has behind a container that stays, or ahead of one that waits for its yard crane.
     """
     buffered = np.flatnonzero(horizon.buffer).tolist()
     lines = [horizon.slot_line(crane, schedule.crane_orders[crane]) for crane in buffered]
     ahead = {later: earlier for line in lines for earlier, later in pairwise(line)}
     todo = list(front)
     for event in todo:
-        for earlier in (*timing.before[event], ahead.get(event, NONE)):
-            if earlier != NONE and earlier not in front:
-                front.add(earlier)
-                todo.append(earlier)
+        stop = horizon.work.stop_of[event]
+        lift = stop.lift if horizon.free_lifts[stop.lift] else NONE
+        caller = stop.handover if horizon.fetch_awaits_agv[event] else NONE  # its AGV must stay
+        for other in (*timing.before[event], ahead.get(event, NONE), lift, caller):
+            if other != NONE and other not in front:
+                front.add(other)
+                todo.append(other)

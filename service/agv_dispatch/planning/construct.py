@@ -64,8 +64,8 @@ class _Builder:
         self.idle = np.array([not todo for todo in self.agv_todo], dtype=bool)
         # By crane: the handovers there that are next for their AGVs.
         self.bound_for: list[dict[int, None]] = [{} for _ in horizon.crane_ids]
-        for todo in filter(None, self.agv_todo):
-            self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
+        for agv in range(len(self.routes)):
+            self._send_on(agv)
         self.in_queue_order = horizon.agvs_keep_order or horizon.previous_cycles is not None
 
     def order_slots(self, lifts: Sequence[int]) -> None:
@@ -190,10 +190,16 @@ class _Builder:
         self.agv_of[trip], self.idle[wanted] = wanted, False
         self.routes[wanted].append(trip)
         self.agv_todo[wanted] += way
-        self.bound_for[self.stop_of[way[0]].crane][way[0]] = None
+        self._send_on(wanted)
         if way != self.work.trips[trip].handovers:
             self.turned.add(trip)
         return True
+
+    def _send_on(self, agv: int) -> None:
+        if todo := self.agv_todo[agv]:
+            self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
+            if self.horizon.yard_order == "first-come":
+                self.play.set_out(agv, todo)
 
     def _is_open(self, h: int, after: int = NONE) -> bool:
         """Whether an AGV would be served now, or once it has made the handover `after`."""
@@ -240,8 +246,7 @@ class _Builder:
         del self.bound_for[stop.crane][todo.popleft()]
         self.idle[agv] = not todo
         freed = [todo[0]] if todo else []
-        if todo:
-            self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
+        self._send_on(agv)
         if opens_crane:
             freed += [*self.play.front(stop.crane), *self.bound_for[stop.crane]]
         return freed

@@ -81,6 +81,7 @@ class _Yard:
         self.bound_for[stop.crane][stop.handover] = agv
         if stop.crane < self.quay:
             return
+        play.set_out(agv, todo)
         self._ask(now if stop.gives else play.arrival_s(agv, stop.handover), stop.lift)
         if stop.gives and (twin := self.stop_of[todo[1]]).gives:
             if stop.lift == NONE or stop.lift in play.ordered:
@@ -119,8 +120,8 @@ class _Yard:
                 play.order(parked.popleft())
                 return True
             else:
-                asked = asking.pop(first)
-                play.order(first, len(parked), asked if self.stop_of[first].gives else -math.inf)
+                del asking[first]
+                play.order(first, len(parked))
                 self._ask(now, self.second_twin.get(first, NONE))
                 return True
         arrived = [lift for lift in asking if not self.stop_of[lift].gives]

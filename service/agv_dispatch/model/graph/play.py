@@ -6,6 +6,8 @@ It takes the lags of `arcs.py` one at a time. A time of None is not known yet.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from itertools import takewhile
 
 import numpy as np
 
@@ -25,6 +27,9 @@ class Play:
         self._busy_s: list[float] = lags.busy_s[:, 0].tolist()
         self._hold_s: list[float] = lags.hold_s.tolist()
         self._earliest_s: list[float] = horizon.earliest_s.tolist()
+        # By lift: when its crane is called on to fetch it.
+        awaits = horizon.fetch_awaits_agv.tolist()
+        self._called_s = [None if awaits_agv else -math.inf for awaits_agv in awaits]
         # By AGV.
         self.origin = np.arange(horizon.work.size, len(lags.place))
         self.agv_free = horizon.agv_free_s.copy()
@@ -50,17 +55,30 @@ class Play:
         handovers = (self.stop_of[take].handover for take in takes)
         return [h for h in handovers if h != NONE and self.start[h] is None]
 
-    def order(self, lift: int, ahead_of: int = 0, not_before: float = -math.inf) -> None:
+    def order(self, lift: int, ahead_of: int = 0) -> None:
         """Binds its crane to a lift, whose stop passes the last `ahead_of` of the slots' line."""
         crane = self.stop_of[lift].crane
-        if not self.coming(crane):
-            self.crane_free[crane] = max(self.crane_free[crane], not_before)
         self.orders[crane].append(lift)
         self.ordered.add(lift)
         if self.buffer[crane]:
             if self.take[lift] not in self.position:
                 self.line_up(self.take[lift], ahead_of)
             self._work_slots(crane)
+
+    def set_out(self, agv: int, handovers: Iterable[int]) -> None:
+        """The AGV leaves for the first of these, which calls on the cranes for its trip's loads."""
+        for stop in takewhile(lambda stop: stop.gives, map(self.stop_of.__getitem__, handovers)):
+            if stop.lift != NONE and self._called_s[stop.lift] is None:
+                self._called_s[stop.lift] = self.agv_free.item(agv)
+                if self.buffer[stop.crane]:
+                    self._work_slots(stop.crane)
+
+    def fetched_s(self, lift: int) -> float | None:
+        """When its crane is ready for it, if it were the next."""
+        called_s = self._called_s[lift]
+        if called_s is None:
+            return None
+        return max(self.crane_free[self.stop_of[lift].crane], called_s) + self.fetch_s[lift]
 
     def line_up(self, take: int, ahead_of: int = 0) -> None:
         line = self.lines[self.stop_of[take].crane]
@@ -82,8 +100,7 @@ class Play:
         """When the crane or its slot is ready for the AGV, if all before that is played."""
         stop = self.stop_of[handover]
         if not self.buffer[stop.crane]:
-            is_next = self.coming(stop.crane) == [handover]
-            return self.crane_free[stop.crane] + self.fetch_s[handover] if is_next else None
+            return self.fetched_s(handover) if self.coming(stop.crane) == [handover] else None
         if stop.gives:
             return self._stored_s(stop.lift)
         position = self.position.get(stop.lift)
@@ -129,9 +146,8 @@ class Play:
                 slot_s = self.slot_free_s(crane, self.position[stop.handover])
             else:
                 slot_s = self._stored_s(stop.handover)
-            if slot_s is None:
+            if slot_s is None or (ready_s := self.fetched_s(lift)) is None:
                 break
-            ready_s = self.crane_free[crane] + self.fetch_s[lift]
             self._lift(crane, lift, max(ready_s, slot_s, self._earliest_s[lift]))
         line = self.lines[crane]
         while self._left[crane] < len(line) and self.start[line[self._left[crane]]] is not None:
