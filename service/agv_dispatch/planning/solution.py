@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from agv_dispatch.model.answers import SolveReport, SolveStatus
-from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.check import check, check_routes
 from agv_dispatch.model.graph.first_come import predict_yard
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule
@@ -42,13 +42,13 @@ class Solution:
 
 def checked(horizon: Horizon, schedule: Schedule, source: str) -> Solution:
     """Raises `InvalidSchedule`. A first-come yard gets the order that it would choose."""
-    objective = check(horizon, schedule)
     if horizon.yard_order == "first-come":
+        check_routes(horizon, schedule)
         # The slots' line is stricter than a real buffer, so a prediction can get stuck in it.
         with suppress(InvalidSchedule):
             predicted = predict_yard(horizon, schedule)
-            schedule, objective = predicted, check(horizon, predicted)
-    return Solution(schedule, objective, source)
+            return Solution(predicted, check(horizon, predicted), source)
+    return Solution(schedule, check(horizon, schedule), source)
 
 
 def as_it_stands(horizon: Horizon, start: Schedule, warm: bool) -> Solution:

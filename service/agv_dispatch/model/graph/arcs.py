@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def join(parts: Sequence[Arcs]) -> Arcs:
 
 
 def ends(pairs: Iterable[tuple[int, int]]) -> tuple[Ints, Ints]:
-    earlier, later = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
+    earlier, later = np.fromiter(chain.from_iterable(pairs), dtype=np.int64).reshape(-1, 2).T
     return earlier, later
 
 
@@ -139,8 +139,8 @@ class Lags:
     def legs(self, routes: list[list[int]], turned: frozenset[int]) -> tuple[Ints, Ints]:
         """Each handover of the routes, as the second array, and the origin before it."""
         starts = enumerate(routes, self.work.size)
-        chains = ([start, *self.work.handovers(route, turned)] for start, route in starts)
-        return ends(leg for chain in chains for leg in pairwise(chain))
+        stops = ([start, *self.work.handovers(route, turned)] for start, route in starts)
+        return ends(chain.from_iterable(map(pairwise, stops)))
 
     def sets_out(self, origin: Ints, handover: Ints) -> Bools:
         """Whether a leg is the first of its trip, or of what is left of it."""
@@ -154,7 +154,7 @@ class Lags:
     def of_schedule(self, schedule: Schedule, origin: Ints, handover: Ints) -> Arcs:
         """Every arc of a plan, given its `legs`."""
         horizon, orders = self.horizon, schedule.crane_orders
-        lifts = ends(pair for order in orders for pair in pairwise([NONE, *order]))
+        lifts = ends(chain.from_iterable(pairwise([NONE, *order]) for order in orders))
         parts = [self.vehicle(origin, handover), self.crane(*lifts)]
         if buffered := np.flatnonzero(horizon.buffer).tolist():
             lines = ((c, horizon.slot_line(c, orders[c])) for c in buffered)

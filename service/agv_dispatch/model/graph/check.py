@@ -20,7 +20,7 @@ _ROUNDING_S = 1e-4
 
 def check(horizon: Horizon, schedule: Schedule) -> float:
     """Returns the schedule's cost, or raises `InvalidSchedule` with the rule that it breaks."""
-    _check_routes(horizon, schedule)
+    check_routes(horizon, schedule)
     _check_crane_orders(horizon, schedule.crane_orders)
     timing = time_schedule(horizon, schedule, cushioned=True)  # finds any deadlock
     check_times(horizon, schedule, timing.start_s.tolist())
@@ -29,7 +29,7 @@ def check(horizon: Horizon, schedule: Schedule) -> float:
     return mean_plus_worst(horizon, timed_costs(horizon, schedule, timing))
 
 
-def _check_routes(horizon: Horizon, schedule: Schedule) -> None:
+def check_routes(horizon: Horizon, schedule: Schedule) -> None:
     routes, name = schedule.routes, horizon.work.trip_id
     if len(routes) != len(horizon.agv_ids):
         raise InvalidSchedule("there is not one route for each AGV")
@@ -75,7 +75,7 @@ def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> Non
     earliest, handling_s = horizon.earliest_s.tolist(), horizon.handling_s.tolist()
 
     def require(event: int, ready: float, what: str) -> None:
-        if start[event] < max(ready, earliest[event]) - _ROUNDING_S:
+        if start[event] < ready - _ROUNDING_S or start[event] < earliest[event]:
             raise InvalidSchedule(f"{work.job_id(event)} is planned before {what} is ready")
 
     for v, route in enumerate(schedule.routes):

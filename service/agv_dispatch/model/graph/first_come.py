@@ -94,8 +94,8 @@ class _Yard:
         play = self.play
         for crane in cranes:
             bound_for = self.bound_for[crane]
-            while ready := [h for h in play.front(crane) if h in bound_for and self._is_ready(h)]:
-                agv = bound_for.pop(ready[0])
+            while bound_for and (handover := self._first_ready(crane)) != NONE:
+                agv = bound_for.pop(handover)
                 play.meet(agv, self.todo[agv].popleft())
                 if play.buffer[crane] and crane >= self.quay:
                     self._choose_at(max(now, play.agv_free.item(agv)), crane)
@@ -105,8 +105,11 @@ class _Yard:
             if crane >= self.quay and (self.asking[crane] or self.parked[crane]):
                 self._choose_at(now, crane)
 
-    def _is_ready(self, handover: int) -> bool:
-        return self.play.ready_s(handover) is not None
+    def _first_ready(self, crane: int) -> int:
+        for handover in self.play.front(crane):
+            if handover in self.bound_for[crane] and self.play.ready_s(handover) is not None:
+                return handover
+        return NONE
 
     def _choose(self, crane: int, now: float) -> bool:
         play, asking, parked = self.play, self.asking[crane], self.parked[crane]

@@ -88,11 +88,16 @@ def time_schedule(
     return Timing(arcs, order, start, crane, agv, drive, empty, agvs, origins)
 
 
+def _later(one: float, other: float) -> float:
+    """Much quicker than the built-in `max`."""
+    return one if one > other else other
+
+
 def longest_paths(horizon: Horizon, arcs: Arcs, cushioned: bool) -> Paths:
     size, realizations = horizon.work.size, arcs.lag_s.shape[1]
     # The same lines serve plain floats, which are quicker, and rows of realizations.
     plain = realizations == 1
-    latest: Callable[[Any, Any], Any] = max if plain else np.maximum
+    latest: Callable[[Any, Any], Any] = _later if plain else np.maximum
     zero: Any = 0.0 if plain else np.zeros(realizations)
     crane, agv, start = [zero - np.inf] * size, [zero - np.inf] * size, [zero] * (size + 1)
     earliest = horizon.earliest_s.tolist()

@@ -86,7 +86,7 @@ def join_on_agv(g: Graph, first: int, second: int) -> None:
         g.lane_cost[0, r] += tally.empty_travel * longer * g.lane_drive_factor[second, r]
     tally.ends_stale |= tally.lanes > 0
     mark_stale(g, second, True)
-    if tally.first_come:
+    if tally.far_calls:
         mark_calls(g, second, True)
 
 

@@ -28,7 +28,10 @@ def serve_first_come(g: Graph, h: int) -> bool:
 
 @step
 def _asks_at(g: Graph, lift: int) -> float:
-    h = g.node[lift].handover
+    node = g.node[lift]
+    if node.simple:
+        return float(agv_free_at(g, lift) + (0.0 if node.gives else node.drive))
+    h = node.handover
     if h == NONE:
         return -math.inf
     if not g.node[h].gives:

@@ -79,6 +79,7 @@ _TALLY = np.dtype(
         ("ends_stale", "?"),
         ("restricted", "?"),  # some AGV may not take some free trip
         ("first_come", "?"),
+        ("far_calls", "?"),  # an AGV that sets out may call on a lift other than its next handover
         ("slot_lost", "?"),  # the move in hand gives away a slot that is in use
     ],
     align=True,
@@ -122,6 +123,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     node["empty"][handover] = node["drive"][handover] * means.sets_out(origin, handover)
     finish = _finishes(horizon, node)
     tally = _tally(horizon)
+    tally["far_calls"] = (node["awaits_agv"] & ~node["simple"]).any()
     lanes = tally["lanes"] = 0 if horizon.noise is None else horizon.noise.handling_s.shape[1]
     lane_cost = np.zeros((3, lanes))
     lane_time = np.repeat(node["time"][:, None], lanes, axis=1)

@@ -87,7 +87,7 @@ def _mark_followers(g: Graph, h: int, earlier: bool) -> None:
             mark_fills(g, h, node.buffer, 2 * node.buffer, earlier)
         else:
             mark_stale(g, take_of(g, h), earlier)
-    if tally.first_come and node.emptied:
+    if tally.far_calls and node.emptied:
         mark_calls(g, g.link[h, AGV_NEXT], earlier)
 
 
