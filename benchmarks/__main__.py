@@ -5,7 +5,16 @@ import sys
 
 NAMES = (
     *("refereed", "parts", "horizons", "baseline", "benders", "service", "replicas"),
-    *("stochastic", "stochastic_loop", "learning", "offline", "work_lists", "board", "charts"),
+    *(
+        "stochastic",
+        "stochastic_loop",
+        "learning",
+        "offline",
+        "work_lists",
+        "board",
+        "search_speed",
+        "charts",
+    ),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -6,8 +6,10 @@ import pytest
 
 from agv_dispatch.analysis.subject import requested_subject
 from agv_dispatch.analysis.waits import explain_waits
+from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.graph.timing import time_schedule
-from agv_dispatch.model.requests import SolveRequest
+from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from tests.control.desk import Desk, at, job
 from tests.horizons import random_horizon
 
 
@@ -51,3 +53,12 @@ def test_every_path_is_unbroken_and_ends_at_its_handover(yard_order):
                 starts = [s.start_at.timestamp() - 1e6 for s in wait.path] + [timing.start_s[h]]
                 assert [b - a for a, b in pairwise(starts)] == [s.duration_s for s in wait.path]
     assert causes >= {"yard", "fleet", "not-before", "buffer", None}
+
+
+def test_a_full_buffer_is_named():
+    desk = Desk([job(f"J{k}") for k in range(3)], agvs=1, buffers={"QC1": 1})
+    situation = prepare(desk.state, DispatchRequest(now=at(0)), 0)
+    [crane] = explain_waits(situation.horizon, situation.start, 0)
+    # J2 is on the hook from 260, and the AGV has taken J1 from the slot at 335.
+    assert (crane.longest.job, crane.longest.full_buffer, crane.wait_s) == ("J2", "QC1", 75)
+    assert crane.critical_path_s["buffer"] == 75

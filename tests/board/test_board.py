@@ -140,3 +140,17 @@ def test_it_says_when_the_service_is_away_and_recovers(board):
     expect(board.locator("#cranes td").first).to_have_text(CRANE)
     board.context.set_offline(False)
     expect(board.locator("#stale")).to_be_hidden()
+
+
+def test_each_ship_has_its_finish_and_the_crane_that_decides_it(board, service, name):
+    path, ship = f"/v1/terminals/{name}", "<b>Maren</b>"
+    load = {"kind": "load", "quay_crane": CRANE, "yard_crane": "YC1", "vessel": ship}
+    jobs = [load | {"id": "A"}, load | {"id": "B", "twin_of": "A"}]
+    service.client.post(f"{path}/jobs", json={"jobs": jobs}).raise_for_status()
+    service.client.post(f"{path}/dispatch").raise_for_status()
+    finish = service.client.get(f"{path}/vessels").json()["vessels"][1]["finish_at"][11:16]
+    expect(board.locator("#ships tbody tr").nth(1).locator("td")).to_have_text(
+        [ship, "1", "2", CRANE, finish]
+    )
+    board.locator("#gantt canvas").click(position=board.evaluate(CENTRE_OF_BAR, "B"))
+    expect(board.locator("#summary")).to_contain_text("It shares the trip with A.")

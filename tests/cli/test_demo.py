@@ -39,7 +39,8 @@ def test_the_demo_plays_a_call_and_leaves_nothing(tmp_path):
     assert process.returncode == 0
     assert result["simulated"]
     assert tuple(result["rules"]) == RULES
-    assert result["ours"]["makespan_s"]["mean"] >= result["limit_s"]["mean"]
+    assert result["ours"]["ship_time_s"]["mean"] >= result["limit_s"]["mean"]
+    assert (result["ships"], result["jobs"] > 16) == (2, True)
     assert list(tmp_path.iterdir()) == []
 
 

@@ -56,3 +56,9 @@ def test_an_option_overrides_the_terminals_setting(run, small_call):
     assert run("plan", *files, *QUICK, "--json").json()["uncertainty"]["realizations"] == 3
     plan = run("plan", *files, *QUICK, "--json", "--realizations", "5").json()
     assert plan["uncertainty"]["realizations"] == 5
+
+
+def test_a_priority_needs_a_ship_of_the_list_and_a_number(run, small_call):
+    for text, cause in (("Maren=3", "no job of the ship 'Maren'"), ("3", "takes a ship, '='")):
+        code, _, err = run("plan", *small_call(), "--priority", text)
+        assert (code, cause in err) == (2, True)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from agv_dispatch.control.situation import prepare
-from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.check import check, check_times
 from agv_dispatch.model.graph.first_come import predict_yard
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
 from agv_dispatch.model.requests import DispatchRequest
 from tests.control.desk import Desk, at, job
+from tests.horizons import random_horizon
 
 JOBS = [job("J1"), job("J2", "load", "QC2"), job("J3")]
 ROUTES, ORDERS = [[0, 2], [1]], [[0, 4], [3], [2, 1, 5], []]
@@ -69,3 +70,24 @@ def test_a_first_come_crane_takes_an_asking_load_before_a_waiting_discharge():
     schedule = predict_yard(horizon, Schedule([[0, 2], [1]], []))
     assert schedule.crane_orders[2] == [1, 4, 3]
     assert time_schedule(horizon, schedule).start_s[[1, 4, 3]].tolist() == [210, 545, 560]
+
+
+def test_a_container_in_a_slot_cannot_be_moved_out_of_its_reach():
+    desk = Desk([job("D"), job("L", "load", "QC2")], buffers={"YC1": 1})
+    desk.tell("crane.down", 0, crane="YC1")
+    desk.hand_over(1, "YC1", "D", "AGV1")
+    situation = prepare(desk.state, DispatchRequest(now=at(2)), 0)
+    orders = [order[::-1] for order in situation.start.crane_orders]
+    with pytest.raises(InvalidSchedule, match="YC1 gives away the slot of D"):
+        check(situation.horizon, dataclasses.replace(situation.start, crane_orders=orders))
+
+
+def test_no_event_can_be_sooner_than_the_arcs_make_it():
+    """So the check's own statement of the rules is neither looser nor stricter than they are."""
+    for seed in range(30):
+        horizon, schedule = random_horizon(seed, jobs=8, real=True)
+        start = time_schedule(horizon, schedule).start_s
+        check_times(horizon, schedule, start.tolist())
+        for sooner in start - np.eye(len(start)):
+            with pytest.raises(InvalidSchedule, match="is planned before"):
+                check_times(horizon, schedule, sooner.tolist())

@@ -12,6 +12,7 @@ from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.simulation import with_settings
 from tests.analysis.calls import NOW, vessel_call
+from tests.simulation.odd_lists import odd_scenario
 
 YARD_ORDERS = ["optimized", "fixed", "first-come"]
 
@@ -154,3 +155,12 @@ def test_no_jobs():
 def test_no_agv_is_refused():
     with pytest.raises(Invalid, match="no AGV"):
         shifted(vessel_call(agvs=0))
+
+
+@pytest.mark.parametrize("yard_order", YARD_ORDERS)
+def test_short_shifts_over_twins_and_buffers_give_one_valid_plan(yard_order):
+    for seed in range(40):
+        shifts = {"horizon_jobs": 2 + seed % 4, "release_jobs": 1 + seed % 2}
+        call = odd_scenario(seed, real=True, solver="search", yard_order=yard_order, **shifts)
+        plan = shifted(SolveRequest(now=call.begins, terminal=call.terminal, jobs=call.jobs))
+        assert sorted(move.job for move in plan.moves) == sorted(job.id for job in call.jobs)

@@ -16,7 +16,7 @@ from tests.horizons import random_horizon
 @pytest.mark.parametrize("yard_order", ["fixed", "optimized", "first-come"])
 @pytest.mark.parametrize("seed", range(100, 120))
 def test_no_schedule_beats_the_bounds(seed, yard_order):
-    horizon, _ = varied_horizon(seed, yard_order)
+    horizon, _ = varied_horizon(seed, yard_order, jobs=4 - seed % 2, real=seed % 2)
     bound, earliest = lower_bound(horizon), earliest_starts(horizon)
     for schedule, cost in valid_schedules(horizon):
         assert bound <= cost + 1e-9

@@ -50,7 +50,7 @@ def test_jobs_stay_off_agvs_that_may_not_do_them(seed):
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_first_come_yard_is_held_and_nothing_is_claimed(backend, seed):
-    horizon, start = varied_horizon(seed, "first-come")
+    horizon, start = varied_horizon(seed, "first-come", real=seed % 2)
     result = solve_exact(ExactTask(horizon, start, backend, 60))
     assert (result.proven, result.bound) == (False, None)
     assert result.schedule.crane_orders == start.crane_orders
@@ -62,7 +62,7 @@ def test_a_first_come_yard_is_held_and_nothing_is_claimed(backend, seed):
 @pytest.mark.parametrize("yard_order", ["fixed", "optimized", "first-come"])
 @pytest.mark.parametrize(("jobs", "window"), [(10, None), (60, list(range(20, 26)))])
 def test_the_hint_is_complete_and_feasible(jobs, window, yard_order, seed):
-    horizon, start = varied_horizon(seed, yard_order, jobs=jobs, agvs=4)
+    horizon, start = varied_horizon(seed, yard_order, jobs=jobs, agvs=4, real=seed % 2)
     program = formulate(horizon, start, window)
     model = Ticks(program).model()
     assert list(model.proto.solution_hint.vars) == list(range(len(model.proto.variables)))
@@ -127,3 +127,15 @@ def test_the_matrix_formulation_of_the_thesis_has_the_same_optimum(loads):
     matrix = thesis_matrix.solve(situation.horizon, previous_cycles=9, time_limit_s=60)
     assert result.proven
     assert matrix.objective == pytest.approx(result.bound, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_twins_buffers_and_two_ships_get_the_enumerated_optimum(seed):
+    yard_order = "fixed" if seed % 4 == 0 else "optimized"
+    horizon, start = varied_horizon(seed, yard_order, jobs=3, real=True, tuned=seed % 3 > 0)
+    assert_proves_optimum(horizon, start, *BACKENDS, *["benders"] * (yard_order == "fixed"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_slots_that_take_no_time_form_no_circle(seed):
+    assert_proves_optimum(*instant_horizon(seed, "optimized", jobs=3, real=True), *BACKENDS)

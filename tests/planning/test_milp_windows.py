@@ -26,7 +26,9 @@ def held_part(horizon, schedule, window):
 def test_a_window_improves_a_long_horizon_and_holds_the_rest(backend, yard_order):
     improved = 0
     for seed in range(6):
-        horizon, start = varied_horizon(seed, yard_order, jobs=60, agvs=6, quay=3, yard=5)
+        horizon, start = varied_horizon(
+            seed, yard_order, jobs=60, agvs=6, quay=3, yard=5, real=seed % 2
+        )
         window = list(range(20 + 4 * seed, 25 + 4 * seed))
         result = solve_exact(ExactTask(horizon, start, backend, 60, window))
         assert (result.proven, result.bound) == (False, None)

@@ -20,8 +20,9 @@ def _compiled():
 @pytest.mark.parametrize("solver", ["auto", "cp-sat", "scip"])
 @pytest.mark.parametrize("yard_order", ["optimized", "fixed"])
 def test_each_solver_proves_the_optimum_that_enumeration_finds(solver, yard_order):
-    for seed in range(100, 112):
-        horizon, start = random_horizon(seed, yard_order=yard_order, tuned=seed % 3 == 0)
+    for seed in range(100, 116):
+        sizes = {"jobs": 3, "real": True, "tuned": True} if seed % 2 else {"tuned": seed % 3 == 0}
+        horizon, start = random_horizon(seed, yard_order=yard_order, **sizes)
         solution = plan(horizon, start, Options(solver, time_limit_s=30))
         assert solution.report(False, 0).status == "optimal"
         assert solution.objective == pytest.approx(best_cost(horizon), abs=0.05)

@@ -1,15 +1,13 @@
 """Calls on a dispatcher's terminal, and stand-ins for its exact solver."""
 
-import itertools
 import threading
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 from agv_dispatch.model.requests import DispatchRequest, EventBatch
 from agv_dispatch.planning.exact import ExactResult
 from agv_dispatch.state import commands
 from tests.control.desk import at, job, terminal
-
-_EVENT_IDS = itertools.count()
 
 
 def finds_nothing(task):
@@ -77,7 +75,7 @@ class Calls:
         return self.dispatcher.execute(self.name, lambda s, wall: commands.add_jobs(s, jobs, wall))
 
     def tell(self, kind, time, **fields):
-        event = {"id": f"e{next(_EVENT_IDS)}", "type": kind, "time": at(time), **fields}
+        event = {"id": uuid.uuid4().hex, "type": kind, "time": at(time), **fields}
         events = EventBatch(events=[event]).events
         taken = self.dispatcher.execute(self.name, lambda s, w: commands.report(s, events, w))
         assert taken.accepted == 1, taken

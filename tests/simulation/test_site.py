@@ -53,10 +53,10 @@ def test_equipment_ends_its_motion_and_then_stands_still(unit, makespan_s):
     assert play_rule(scenario, seed=0).makespan_s == makespan_s
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(60))
 def test_without_noise_an_obeyed_plan_comes_true(seed):
     calm = {"travel_loss": 0, "quay_loss_s": 0, "yard_loss_s": 0}
-    scenario = odd_scenario(seed, breakdowns=False, solver="search", **calm)
+    scenario = odd_scenario(seed, breakdowns=False, real=seed >= 12, solver="search", **calm)
     request = SolveRequest(now=START, terminal=scenario.terminal, jobs=scenario.jobs)
     plan = plan_shifting(request, 0, search_moves=200)
     site = Site(scenario, seed, "obeys")
@@ -69,7 +69,31 @@ def test_without_noise_an_obeyed_plan_comes_true(seed):
     for move in plan.moves:
         planned[move.job, move.pickup_crane] = scenario.seconds_to(move.pickup_at)
         planned[move.job, move.dropoff_crane] = scenario.seconds_to(move.dropoff_at)
-    assert {(h["job"], h["crane"]): h["time"] for h in handovers(site)} == pytest.approx(planned)
+    played = {(h["job"], h["crane"]): h["time"] for h in handovers(site)}
+    assert played.keys() == planned.keys()
+    assert all(played[stop] < planned[stop] + 0.01 for stop in planned)
+    if not scenario.layout.buffers:  # a real buffer can have room sooner than the plan counts on
+        assert played == pytest.approx(planned)
+
+
+def test_twins_and_buffers_in_a_call_worked_out_by_hand():
+    terminal = one_lane()
+    quay = terminal.quay_cranes[0].model_copy(update={"buffer": 1})
+    jobs = [job("a"), job("b").model_copy(update={"twin_of": "a"}), job("c")]
+    site = Site(
+        Scenario(terminal.model_copy(update={"quay_cranes": [quay]}), jobs), 0, "first-come"
+    )
+    site.give_orders(site.vehicles["V0"], list(site.boxes.values()))
+    site.run_until(math.inf)
+    filled = {h["job"]: h["time"] for h in site.happenings if h["type"] == "slot.filled"}
+    assert filled == {"a": 90, "b": 90, "c": 180}
+    assert [h["time"] for h in handovers(site)] == [100, 100, 210, 385, 500, 610]
+
+
+def test_ship_time_is_a_mean_by_priority():
+    jobs = [job(name).model_copy(update={"vessel": name}) for name in "ab"]
+    score = play_rule(Scenario(one_lane(), jobs, priorities={"a": 3}), seed=0)
+    assert (score.makespan_s, score.ship_time_s) == (325, (3 * 100 + 325) / 4)
 
 
 @pytest.mark.parametrize(("yard", "order"), [("first-come", "abc"), ("loads-first", "acb")])

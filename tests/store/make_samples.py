@@ -17,7 +17,7 @@ from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.transfer import export_terminal, import_terminal
 from agv_dispatch.state import commands
 from agv_dispatch.state.views import job_page
-from tests.control.desk import at
+from tests.control.desk import at, twins
 from tests.redis_servers import RedisServer
 from tests.runtime.calls import Calls, finds_nothing
 from tests.servers import READY_WAIT_S, wait_until
@@ -70,6 +70,15 @@ def _work(calls, begins):
     calls.ask(begins + 295)
 
 
+def _work_at_slots(calls, begins):
+    """Leaves twins, a container in a slot, and one that is presumed to be there."""
+    calls.add_jobs(twins("T", "load", "QC2", vessel="Maren"))
+    calls.dispatcher.execute("t", lambda s, wall: (commands.prioritize(s, "Maren", 3, wall), None))
+    [stored, *_] = (job for job, facts in calls.state().queues["QC1"].items() if not facts.pickup)
+    calls.tell("slot.filled", begins, crane="QC1", job=stored)
+    calls.ask(begins + 250)
+
+
 def _fill(dispatcher):
     calls = Calls(dispatcher).set_up(jobs=10, learn=True)
     webhook = dispatcher.add_webhook("t", "https://tos.example/orders").id
@@ -77,8 +86,9 @@ def _fill(dispatcher):
     _work(calls, 0)
     dispatcher.upkeep.snapshot("t")
     dispatcher.store.trim("t", dispatcher.store.head("t"))
-    calls.set_up(jobs=14, learn=True, realizations=3)
+    calls.set_up(jobs=14, learn=True, realizations=3, buffers={"QC1": 2, "YC1": 2, "YC2": 1})
     _work(calls, 300)
+    _work_at_slots(calls, 600)
     [message, *_] = dispatcher.messages("t", None, 0)
     failure = FailedDelivery(
         message_id=message.id, type=message.type, at=at(0), attempt=1, detail="it answered 500"

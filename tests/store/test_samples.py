@@ -9,12 +9,13 @@ import pytest
 
 from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.transfer import import_terminal
-from tests.control.desk import agv_of
+from agv_dispatch.store.errors import FORMAT
+from tests.control.desk import agv_of, twins
 from tests.redis_servers import KINDS, RedisServer
 from tests.runtime.calls import Calls, finds_nothing
 from tests.store.make_samples import as_users_see_it
 
-SAMPLES = Path(__file__).parent.parent / "data" / "stores" / "format-1"
+SAMPLES = Path(__file__).parent.parent / "data" / "stores"
 
 
 def as_far_as(found, expected):
@@ -27,20 +28,40 @@ def as_far_as(found, expected):
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "export", *KINDS])
-def test_a_sample_of_format_1(kind, tmp_path):
-    expected = json.loads((SAMPLES / "expected.json").read_text())
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_sample_of_each_format(number, kind, tmp_path):
+    sample = SAMPLES / f"format-{number}"
+    expected = json.loads((sample / "expected.json").read_text())
     url = f"sqlite:///{tmp_path / 'store.db'}"
     with ExitStack() as stack:
         if kind == "sqlite":
-            shutil.copyfile(SAMPLES / "store.sqlite", tmp_path / "store.db")
+            shutil.copyfile(sample / "store.sqlite", tmp_path / "store.db")
         elif kind == "export":
-            import_terminal(url, stack.enter_context((SAMPLES / "export.jsonl.gz").open("rb")))
+            import_terminal(url, stack.enter_context((sample / "export.jsonl.gz").open("rb")))
         else:
-            shutil.copyfile(SAMPLES / "redis.rdb", tmp_path / "dump.rdb")
+            shutil.copyfile(sample / "redis.rdb", tmp_path / "dump.rdb")
             url = stack.enter_context(RedisServer(tmp_path, f'dir "{tmp_path}"', kind=kind)).url
         # It is not started, so it calls no webhook.
         dispatcher = stack.enter_context(closing(Dispatcher(url, exact=finds_nothing)))
         assert as_far_as(as_users_see_it(dispatcher), expected) == expected
-        before, after = Calls(dispatcher).last_answer(), Calls(dispatcher).ask(600)
-    assert after.plan_version == before.plan_version + 1
-    assert agv_of(after) == agv_of(before) != {}
+        calls = Calls(dispatcher)
+        before, after = calls.last_answer(), calls.ask(600)
+        assert after.plan_version == before.plan_version + 1
+        assert agv_of(after) == agv_of(before) != {}
+        calls.add_jobs(twins("new", vessel="New"))
+        finish_the_call(calls)
+        again = stack.enter_context(closing(Dispatcher(url, exact=finds_nothing)))
+        assert Calls(again).state().open_jobs == 0
+
+
+def finish_the_call(calls):
+    """Reports the first handover of each plan, and nothing else."""
+    time = 900
+    while calls.state().open_jobs:
+        calls.ask(time := time + 60)
+        last = calls.state().dispatched
+        index, dropoff = divmod(last.order[0], 2)
+        move = last.plan.moves[index]
+        crane = move.dropoff_crane if dropoff else move.pickup_crane
+        calls.tell("handover.finished", time, crane=crane, job=move.job, agv=move.agv)
+        assert time < 9000

@@ -17,6 +17,7 @@ _COOLING_STEPS = 50
 # Temperatures and patience are in seconds of delay to one quay crane.
 HOT_S, WARM_S, _COLD_S = 6.0, 1.0, 0.3
 _PATIENCE_S = 150.0
+_ALWAYS_PATIENT_EVENTS = 40  # in so small a graph, finishing every move costs little
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Effort:
 
 def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
     scale = _cost_of_a_second(horizon)
+    patience = math.inf if horizon.work.size <= _ALWAYS_PATIENT_EVENTS else scale * _PATIENCE_S
     longest_slice = effort.moves // _COOLING_STEPS + 1
     timed = effort.deadline < math.inf
     done, moves = 0, _LEAST_SLICE_MOVES if timed else longest_slice
@@ -40,7 +42,7 @@ def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
             break
         progress = max(done / effort.moves, (now - began) / (effort.deadline - began))
         heat_s = effort.heat_s * (_COLD_S / effort.heat_s) ** progress
-        anneal(graph, moves, scale * heat_s, scale * _PATIENCE_S)
+        anneal(graph, moves, scale * heat_s, patience)
         done += moves
         before, now = now, time.monotonic()
         if timed:
