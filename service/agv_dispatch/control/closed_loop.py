@@ -21,12 +21,12 @@ from agv_dispatch.planning.due_times import unhindered_starts
 _QUAY_LIFT = 0.2
 _OTHER_EVENT = 0.004
 _LAST_OF_A_CRANE = 0.6
-_LAST_OF_A_SHIP = 1.1
+_LAST_OF_A_SHIP = 2.0
 _EMPTY_TRAVEL = 0.01
 # A lift this far ahead counts 1/e as much: its delay can still be planned away.
 _FADE_S = 350.0
 # A crane that would finish this much sooner than its ship is 1/e as urgent, down to the least.
-_SLACK_S, _LEAST_URGENCY = 260.0, 0.15
+_SLACK_S, _LEAST_URGENCY = 180.0, 0.06
 _CUSHION_PER_SPREAD = 0.85
 
 

@@ -15,7 +15,7 @@ _SLICE_S = 0.002
 _LEAST_SLICE_MOVES = 20
 _COOLING_STEPS = 50
 # Temperatures and patience are in seconds of delay to one quay crane.
-HOT_S, WARM_S, _COLD_S = 6.0, 1.0, 0.3
+HOT_S, WARM_S, _COLD_S = 4.0, 1.0, 0.3
 _PATIENCE_S = 150.0
 _ALWAYS_PATIENT_EVENTS = 40  # in so small a graph, finishing every move costs little
 
