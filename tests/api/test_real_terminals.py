@@ -51,7 +51,7 @@ def test_a_ship_has_its_priority_before_and_after_its_jobs(client):
 def test_a_one_off_solve_takes_priorities_of_the_ships_that_it_has(client):
     terminal = quick_terminal()
     terminal["agvs"] = terminal["agvs"][:1]
-    jobs = [job("a", vessel="A"), job("b", quay_crane="QC2", vessel="B")]
+    jobs = [job("a", vessel="A"), job("b", quay_crane="QC2", yard_crane="YC2", vessel="B")]
     problem = {"now": START, "terminal": terminal, "jobs": jobs}
     for ship in "AB":
         plan = client.post("/v1/solve", json=problem | {"vessels": {ship: {"priority": 9}}}).json()
