@@ -5,16 +5,8 @@ import sys
 
 NAMES = (
     *("refereed", "parts", "horizons", "baseline", "benders", "service", "replicas"),
-    *(
-        "stochastic",
-        "stochastic_loop",
-        "learning",
-        "offline",
-        "work_lists",
-        "board",
-        "search_speed",
-        "charts",
-    ),
+    *("stochastic", "stochastic_loop", "learning", "real_terminals", "offline", "work_lists"),
+    *("board", "search_speed", "charts"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

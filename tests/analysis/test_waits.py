@@ -9,8 +9,10 @@ from agv_dispatch.analysis.waits import explain_waits
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
-from tests.control.desk import Desk, at, job
+from tests.control.desk import BATTERY, Desk, at, job
 from tests.horizons import random_horizon
+
+SLOW = BATTERY | {"charging_pct_h": 60}
 
 
 def test_the_published_discharges_by_hand():
@@ -26,6 +28,8 @@ def test_the_published_discharges_by_hand():
     ]
     assert (second.wait_s, second.cause) == (460, "fleet")
     assert second.critical_path_s == {
+        "release-rule": 0,
+        "charging": 0,
         "own-work": 10,
         "other-quay-cranes": 0,
         "yard": 15,
@@ -62,3 +66,19 @@ def test_a_full_buffer_is_named():
     # J2 is on the hook from 260, and the AGV has taken J1 from the slot at 335.
     assert (crane.longest.job, crane.longest.full_buffer, crane.wait_s) == ("J2", "QC1", 75)
     assert crane.critical_path_s["buffer"] == 75
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"units": {"QC1": {"max_agvs": 1}}}, "release-rule"),
+        ({"units": {f"AGV{v}": {"charge_pct": 3} for v in (1, 2, 3)}, "battery": SLOW}, "charging"),
+    ],
+)
+def test_a_limit_and_a_charge_are_named(settings, cause):
+    jobs = [job(f"J{k}", "load", yard_handling_s=0, quay_handling_s=0) for k in range(3)]
+    situation = prepare(Desk(jobs, 3, **settings).state, DispatchRequest(now=at(0)), 0)
+    [crane] = explain_waits(situation.horizon, situation.start, 0)
+    last = situation.start.crane_orders[0][-1]
+    ends_s = time_schedule(situation.horizon, situation.start).start_s[last]
+    assert (crane.cause, sum(crane.critical_path_s.values())) == (cause, pytest.approx(ends_s))

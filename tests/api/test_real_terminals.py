@@ -1,6 +1,7 @@
 import pytest
 
 from tests.api.calls import START, dispatch, job, new_terminal, quick_terminal, refused
+from tests.control.desk import BATTERY
 
 FIRST = job("A", vessel="Maren", agv="AGV1")
 
@@ -74,3 +75,31 @@ def test_a_list_that_was_queued_without_its_ships_may_come_again(client):
     rows = "id,kind,qc,block,vessel\nA,discharge,QC1,YC1,Maren\n"
     again = client.post(f"{path}/jobs", content=rows, headers={"Content-Type": "text/csv"})
     assert again.json() == {"added": 0, "unchanged": 1, "skipped": []}
+
+
+CHARGING = {"battery": BATTERY, "chargers": [{"id": "CH1"}]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "field", "cause"),
+    [
+        ({"battery": BATTERY}, {}, "chargers", "there is no charger"),
+        ({"chargers": [{"id": "CH1"}]}, {}, "battery", "no battery is described"),
+        (CHARGING, {"previous_cycles": 2}, "settings.previous_cycles", "a charge has no place"),
+        (CHARGING, {"solver": "benders", "yard_order": "fixed"}, "settings.solver", "with battery"),
+        ({}, {"solver": "scip", "laden_wait_weight": 1}, "settings.solver", "laden_wait"),
+        ({}, {"trips_per_agv": 0}, "settings.trips_per_agv", "1"),
+    ],
+)
+def test_what_cannot_be_planned_is_refused_by_name(client, changes, settings, field, cause):
+    terminal = quick_terminal() | changes
+    terminal["settings"] |= settings
+    terminal["travel_s"] |= {"CH1": {"YC1": 20}} if "chargers" in changes else {}
+    assert cause in refused(client.put("/v1/terminals/refused", json=terminal), 422, field)
+
+
+def test_a_one_off_solve_refuses_a_crane_that_no_agv_may_serve(client):
+    terminal = quick_terminal()
+    terminal["agvs"] = [agv | {"pool": "P"} for agv in terminal["agvs"]]
+    answer = client.post("/v1/solve", json={"terminal": terminal, "jobs": [job("A")]})
+    assert "every AGV is in another pool" in refused(answer, 422, "terminal.agvs")

@@ -6,7 +6,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.control.desk import at
+from tests.control.desk import BATTERY, at, terminal
 
 expect.set_options(timeout=30_000)
 CRANE, AGV, JOB = (
@@ -33,7 +33,7 @@ def name(service):
     """A terminal with ids that look like markup. Of its three jobs, only the first is released."""
     name = f"t-{uuid.uuid4().hex[:8]}"
     settings = {"clock": "event", "solver": "search", "time_limit_s": 0.05, "release_jobs": 1}
-    terminal = {
+    spec = {
         "quay_cranes": [{"id": CRANE, "handling_s": 80, "handover_s": 10}],
         "yard_cranes": [{"id": "YC1", "handling_s": 30, "handover_s": 15}],
         "agvs": [{"id": AGV, "at": CRANE}, {"id": "__proto__", "at": "YC1"}],
@@ -45,7 +45,7 @@ def name(service):
         for job in (JOB, "J2", "J3")
     ]
     path = f"/v1/terminals/{name}"
-    service.client.put(path, json=terminal).raise_for_status()
+    service.client.put(path, json=spec).raise_for_status()
     service.client.post(f"{path}/jobs", json={"jobs": jobs}).raise_for_status()
     service.client.post(f"{path}/dispatch", json={"now": at(0).isoformat()}).raise_for_status()
     return name
@@ -154,3 +154,16 @@ def test_each_ship_has_its_finish_and_the_crane_that_decides_it(board, service, 
     )
     board.locator("#gantt canvas").click(position=board.evaluate(CENTRE_OF_BAR, "B"))
     expect(board.locator("#summary")).to_contain_text("It shares the trip with A.")
+
+
+def test_it_shows_charge_and_charging(page, service):
+    spec = terminal(1, units={"AGV1": {"charge_pct": 12}}, battery=BATTERY, time_limit_s=0.05)
+    began = {"id": "e", "type": "charge.started", "time": at(0).isoformat()}
+    began |= {"agv": "AGV1", "charger": "CH1", "charge_pct": 12}
+    path = "/v1/terminals/batteries"
+    service.client.put(path, json=spec.model_dump(mode="json")).raise_for_status()
+    service.client.post(f"{path}/events", json={"events": [began]}).raise_for_status()
+    page.goto(f"{service.url}/board?terminal=batteries")
+    sign_in(page)
+    expect(page.locator("#fleet button")).to_have_attribute("title", "AGV1: charging, 12% charge")
+    expect(page.locator("#charge-key")).to_be_visible()

@@ -34,7 +34,7 @@ def test_losses_stated_as_zero_are_kept(run, small_call):
 
 def test_a_loss_and_a_fleet_that_is_never_enough_are_said_plainly(capsys):
     terminal = perpendicular_terminal(1, 2, 2)
-    slow = Score(1e5, 1e5, 1, 1, 1, 100)
+    slow = Score(1e5, 1e5, 1, 1, 1, 100, 0, 100)
     result = compare(Scenario(terminal, vessel_call(terminal, 4)), {1: slow, 2: slow})
     print_comparison(result, False, {RULES[0]: [None, None], RULES[1]: [1, None]})
     out = capsys.readouterr().out

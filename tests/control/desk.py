@@ -10,6 +10,7 @@ from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.state import commands
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
+BATTERY = {"driving_pct_h": 60, "standing_pct_h": 0, "charging_pct_h": 360, "reserve_pct": 15}
 
 
 def at(seconds):
@@ -20,17 +21,26 @@ def seconds(time):
     return (time - START).total_seconds()
 
 
-def terminal(agvs=2, buffers=None, laps=None, **settings):
+def terminal(agvs=2, buffers=None, laps=None, units=None, battery=None, **settings):
+    """`units` has further fields of cranes and AGVs, by id. A `battery` brings two chargers."""
+
     def cranes(names, **times):
-        return [{"id": c, "buffer": (buffers or {}).get(c, 0), **times} for c in names]
+        return [unit(c, buffer=(buffers or {}).get(c, 0), **times) for c in names]
+
+    def unit(name, **fields):
+        return {"id": name, **fields, **(units or {}).get(name, {})}
 
     travel_s = {"QC1": {"YC1": 100, "YC2": 120}, "QC2": {"YC1": 130, "YC2": 90}}
     for crane, lap_s in (laps or {}).items():
         travel_s.setdefault(crane, {})[crane] = lap_s
+    chargers = [{"id": name, "connect_s": 30} for name in ("CH1", "CH2") if battery]
+    travel_s |= {"CH1": {"YC1": 20}, "CH2": {"YC2": 20}} if battery else {}
     return Terminal(
+        battery=battery,
+        chargers=chargers,
         quay_cranes=cranes(["QC1", "QC2"], handling_s=80, handover_s=10),
         yard_cranes=cranes(["YC1", "YC2"], handling_s=160, handover_s=15),
-        agvs=[{"id": f"AGV{v + 1}", "at": "YC1"} for v in range(agvs)],
+        agvs=[unit(f"AGV{v + 1}", at="YC1") for v in range(agvs)],
         travel_s=travel_s,
         settings={"clock": "event", "solver": "search"} | settings,
     )
@@ -59,6 +69,12 @@ class Desk(InMemoryTerminal):
 
     def do(self, command, *arguments):
         self.append(command(self.state, *arguments, self.wall()))
+
+    def change(self, **units):
+        spec = self.state.terminal.model_dump()
+        for unit in (*spec["quay_cranes"], *spec["agvs"]):
+            unit |= units.get(unit["id"], {})
+        self.do(commands.configure, Terminal.model_validate(spec))
 
     def event(self, kind, time, **fields):
         return {"id": f"e{next(self._ids)}", "type": kind, "time": at(time), **fields}

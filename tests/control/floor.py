@@ -1,11 +1,14 @@
 """Equipment without clocks: it says which steps are possible, and a test picks among them."""
 
+from itertools import takewhile
+
 
 class Floor:
     """A stop is a crane and a job. At the quay, the first of twins stands for both."""
 
-    def __init__(self, agvs, own_yard, buffers):
-        self.own_yard, self.buffers = own_yard, buffers
+    def __init__(self, agvs, own_yard, buffers, windows):
+        self.own_yard, self.buffers, self.windows = own_yard, buffers, windows
+        self.charges = {}
         self.jobs, self.twins = {}, {}
         self.orders = {"QC1": [], "QC2": [], "YC1": [], "YC2": []}
         self.holding = {}
@@ -34,11 +37,17 @@ class Floor:
             self.todo[agv] = (
                 [] if agv in self.down else [j for j in given if j not in self.begun[agv]]
             )
+        self.charges = {c.agv: c for c in answer.charges if c.agv not in self.down}
         self.orders |= {crane: list(order) for crane, order in answer.yard_orders.items()}
 
     def steps(self):
         """As (event type, crane, job, AGV)."""
-        waiting = {self._next_stop(agv): agv for agv in self.todo if agv not in self.down}
+        charging = {agv: c for agv, c in self.charges.items() if self._goes_charging(agv, c)}
+        for agv, charge in charging.items():
+            if not self.down & {agv, charge.charger}:
+                yield "charge", charge.charger, None, agv
+        working = (agv for agv in self.todo if agv not in self.down and agv not in charging)
+        waiting = {self._next_stop(agv): agv for agv in working}
         for crane in self.orders:
             coming = self._coming(crane, waiting)
             free = self.buffers[crane] - len(self._in_slots(crane))
@@ -48,7 +57,8 @@ class Floor:
                 if there == crane and (stored if self._gives(crane, job) else job in has_slot):
                     yield "handover.finished", crane, job, agv
             chooses = self.own_yard and crane.startswith("YC") and crane not in self.holding
-            for job in coming[: None if chooses else 1] if crane not in self.down else ():
+            may_lift = coming if chooses else self._in_window(crane, coming)
+            for job in may_lift if crane not in self.down else ():
                 gives = self._gives(crane, job)
                 if gives and crane not in self.holding:
                     if not (chooses and self.buffers[crane] and not free):
@@ -92,6 +102,18 @@ class Floor:
             del self.holding[crane]
             if twin and crane.startswith("QC"):
                 self.holding[crane] = twin[0]
+
+    def _goes_charging(self, agv, charge):
+        ahead = self.trip(charge.after_job) if charge.after_job else []
+        return not self.begun[agv] and not set(ahead) & set(self.todo[agv])
+
+    def _in_window(self, crane, coming):
+        if crane not in self.windows or not coming:
+            return coming[:1]
+        leads = self._leads(crane, self.orders[crane])
+        window = leads[leads.index(coming[0]) :][: self.windows[crane]]
+        loads = takewhile(lambda job: not self._gives(crane, job), window)
+        return [job for job in loads if job in coming] or coming[:1]
 
     def _gives(self, crane, job):
         return crane == self.jobs[job].pickup_crane

@@ -105,7 +105,7 @@ def test_a_silent_agv_is_flagged_and_gets_no_new_work_until_it_reports():
     assert ("agv.silent", "AGV1") in alerts(answer)
     assert [j for j, agv in agv_of(answer).items() if agv == "AGV1"] == ["J1"]
     desk.tell("agv.arrived", 610, agv="AGV1", at="QC1")
-    answer = desk.ask(620)
+    answer = desk.ask(620, within_s=1500)
     assert ("agv.silent", "AGV1") not in alerts(answer)
     assert agv_of(answer)["P"] == "AGV1"
 

@@ -1,5 +1,5 @@
-"""The promises of the API, with twins, buffers and ships, under any order of work,
-breakdowns, operators and restarts.
+"""The promises of the API, with twins, buffers, ships, the quay's rules and batteries, under any
+order of work, breakdowns, operators and restarts.
 """
 
 from itertools import groupby
@@ -13,7 +13,7 @@ from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.state import commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
-from tests.control.desk import Desk, agv_of, at, job, withdrawn
+from tests.control.desk import BATTERY, Desk, agv_of, at, job, withdrawn
 from tests.control.floor import Floor
 
 JOBS = st.lists(
@@ -31,6 +31,13 @@ JOBS = st.lists(
 BUFFERS = st.fixed_dictionaries(
     {crane: st.sampled_from([0, 0, 1, 2, 3]) for crane in ("QC1", "QC2", "YC1", "YC2")}
 )
+QUAY_CRANE = st.fixed_dictionaries(
+    {
+        "load_window": st.sampled_from([1, 1, 2, 3]),
+        "max_agvs": st.sampled_from([None, None, 1, 2]),
+        "pool": st.sampled_from([None, "P"]),
+    }
+)
 PICK = st.integers(0, 99)
 
 
@@ -44,13 +51,24 @@ class Promises(RuleBasedStateMachine):
         buffers=BUFFERS,
         reports_slots=st.sampled_from([True, True, False]),
         jobs=JOBS,
+        quay=st.fixed_dictionaries({"QC1": QUAY_CRANE, "QC2": QUAY_CRANE}),
+        trips_per_agv=st.sampled_from([None, None, 1, 2]),
+        release_in_sequence=st.sampled_from([False, False, True]),
+        charge_pct=st.sampled_from([None, None, 10, 20, 40]),
     )
-    def begin(self, agvs, jobs, reports_slots, **chosen):
-        self.desk = Desk(agvs=agvs, overdue_s=86_400, **chosen)
+    def begin(self, agvs, jobs, reports_slots, quay, charge_pct, **chosen):
+        units = quay | {f"AGV{v + 1}": {"charge_pct": charge_pct} for v in range(4)}
+        units["AGV2"]["pool"] = "P"
+        if charge_pct:
+            chosen |= {"battery": BATTERY, "previous_cycles": None}
+        self.desk = Desk(agvs=agvs, overdue_s=86_400, units=units, learn=False, **chosen)
+        self.levels = dict.fromkeys(self.desk.state.agvs, charge_pct) if charge_pct else {}
+        self.places = dict.fromkeys(self.levels, "YC1")
         own_yard = chosen["yard_order"] == "first-come"
-        self.floor = Floor(self.desk.state.agvs, own_yard, chosen["buffers"])
+        windows = {crane: rules["load_window"] for crane, rules in quay.items()}
+        self.floor = Floor(self.desk.state.agvs, own_yard, chosen["buffers"], windows)
         self.reports_slots = reports_slots
-        self.time, self.open, self.disturbed, self.broke_down = 0, {}, False, False
+        self.time, self.open, self.disturbed, self.limit_changed = 0, {}, False, False
         self.add_jobs(jobs)
 
     @rule(jobs=JOBS)
@@ -73,10 +91,30 @@ class Promises(RuleBasedStateMachine):
             if steps := list(self.floor.steps()):
                 kind, crane, _, agv = step = steps[pick % len(steps)]
                 self.time += 20
+                if agv in self.levels:
+                    self.drive(agv, crane)
+                if kind == "charge":
+                    self.charge(agv)
+                    continue
                 for name in self.floor.take(*step):
                     fields = {"crane": crane, "job": name} | ({"agv": agv} if agv else {})
                     if self.reports_slots or not kind.startswith("slot"):
                         self.desk.tell(kind, self.time, **fields)
+
+    def drive(self, agv, place):
+        layout = self.desk.state.layout
+        drive_s = layout.travel_s[layout.place_index[self.places[agv]], layout.place_index[place]]
+        self.time, self.places[agv] = self.time + drive_s, place
+        self.levels[agv] -= BATTERY["driving_pct_h"] * drive_s / 3600
+        assert self.levels[agv] > 0, "a flat battery"
+        self.desk.tell("agv.arrived", self.time, agv=agv, at=place)
+        self.desk.tell("agv.battery", self.time, agv=agv, charge_pct=round(self.levels[agv], 1))
+
+    def charge(self, agv):
+        charge = self.floor.charges.pop(agv)
+        for kind in ("charge.started", "charge.finished"):
+            self.tell(kind, agv=agv, charger=charge.charger, charge_pct=round(self.levels[agv], 1))
+            self.levels[agv] = max(self.levels[agv], charge.until_pct)
 
     @rule(within_s=st.sampled_from([None, 0, 60]), meanwhile=st.lists(PICK, max_size=3))
     def dispatch(self, within_s, meanwhile):
@@ -95,8 +133,27 @@ class Promises(RuleBasedStateMachine):
         for name, agv in self.open.items():
             assert name in floor.picked or now_open.get(name) == agv or name in withdrawn(answer)
         assert self.disturbed or not answer.withdrawn
+        new = [move for move in answer.assignments if self.open.get(move.job) != move.agv]
         self.open = now_open
         floor.obey(answer)
+        self.check_limits([move for move in new if move.job not in floor.begun[move.agv]])
+
+    def check_limits(self, new):
+        floor, state = self.floor, self.desk.state
+        held = {v: {floor.trip(j)[0] for j in floor.begun[v] + floor.todo[v]} for v in floor.todo}
+        for move in new:
+            crane = floor.jobs[move.job].quay_crane
+            coming = [j for j in floor.orders[crane] if (crane, j) not in floor.met]
+            bound = [job for job in coming if any(job in trips for trips in held.values())]
+            assert state.layout.may_serve(move.agv, crane)
+            assert len(held[move.agv]) <= (state.settings.trips_per_agv or 99)
+            assert self.limit_changed or len(bound) <= (state.layout.quay[crane].max_agvs or 99)
+            if state.settings.release_in_sequence:
+                earlier = coming[: coming.index(move.job)]
+                assert all(floor.trip(job)[0] in bound for job in earlier)
+            if self.levels and self.levels[move.agv] < BATTERY["reserve_pct"] - 0.05:
+                todo, after = floor.todo[move.agv], floor.charges[move.agv].after_job
+                assert after not in todo[todo.index(move.job) :]
 
     def check_trips(self, answer):
         floor, limit = self.floor, self.desk.state.settings.release_jobs
@@ -111,7 +168,7 @@ class Promises(RuleBasedStateMachine):
 
     @rule(pick=PICK)
     def break_or_repair(self, pick):
-        units = [*self.floor.todo, *self.floor.orders]
+        units = [*self.floor.todo, *self.floor.orders, *self.desk.state.chargers]
         self.toggle(units[pick % len(units)])
 
     @rule(pick=PICK)
@@ -121,6 +178,11 @@ class Promises(RuleBasedStateMachine):
             self.floor.cancel(name)
             self.tell("job.cancelled", job=name)
             self.disturbed = True
+
+    @rule(max_agvs=st.sampled_from([None, 1, 3]), pool=st.sampled_from([None, "P"]))
+    def change_the_rules(self, max_agvs, pool):
+        self.desk.change(QC2={"max_agvs": max_agvs, "pool": pool})
+        self.limit_changed = True
 
     @rule()
     def restart(self):
@@ -138,11 +200,12 @@ class Promises(RuleBasedStateMachine):
             self.dispatch(None, [])
 
     def toggle(self, unit):
-        kind = "agv" if unit in self.floor.todo else "crane"
+        kind = {"AG": "agv", "CH": "charger"}.get(unit[:2], "crane")
         self.floor.down ^= {unit}
         self.tell(f"{kind}.{'down' if unit in self.floor.down else 'up'}", **{kind: unit})
         if kind == "agv":
             self.floor.todo[unit] = []
+            self.floor.charges.pop(unit, None)
             self.disturbed = True
 
     def tell(self, kind, **fields):

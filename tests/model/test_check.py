@@ -5,7 +5,7 @@ import pytest
 
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.graph.check import check, check_times
-from agv_dispatch.model.graph.first_come import predict_yard
+from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
 from agv_dispatch.model.requests import DispatchRequest
@@ -67,7 +67,7 @@ def test_a_first_come_crane_takes_an_asking_load_before_a_waiting_discharge():
     jobs = [job("D1"), job("D2", quay="QC2"), job("L1", "load", "QC2")]
     horizon = horizon_of(jobs, yard_order="first-come")
     # D2 waits at YC1 from 270, but the AGV of D1 asks for L1 before the crane is free at 385.
-    schedule = predict_yard(horizon, Schedule([[0, 2], [1]], []))
+    schedule = predict_orders(horizon, Schedule([[0, 2], [1]], horizon.crane_locked))
     assert schedule.crane_orders[2] == [1, 4, 3]
     assert time_schedule(horizon, schedule).start_s[[1, 4, 3]].tolist() == [210, 545, 560]
 

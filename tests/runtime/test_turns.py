@@ -22,3 +22,8 @@ def test_a_turn_that_does_not_come_in_time_gives_no_time_to_solve():
         assert budget_s > 900
         with turns.enter(time.monotonic() + 0.05, 0) as second, turns.solving(second) as budget_s:
             assert budget_s == 0
+
+
+def test_a_lone_solve_keeps_half_of_its_time():
+    with Turns(threading.Event()).enter(time.monotonic() + 1000, commit_s=900) as turn:
+        assert turn.reserved_s == pytest.approx(500, abs=10)

@@ -10,8 +10,8 @@ from agv_dispatch.simulation import Breakdown, Scenario
 START = datetime(2026, 3, 1, tzinfo=UTC)
 
 
-def odd_scenario(seed, *, breakdowns=True, real=False, **settings):
-    """A `real` one also has twins, buffers, laps and ships."""
+def odd_scenario(seed, *, breakdowns=True, real=False, rules=False, **settings):
+    """A `real` one also has twins, buffers, laps and ships. `rules` adds limits and batteries."""
     rng = random.Random(seed)
 
     def sometimes(value, share=0.2):
@@ -66,7 +66,32 @@ def odd_scenario(seed, *, breakdowns=True, real=False, **settings):
     ]
     if real:
         terminal, jobs = _with_buffers_and_laps(rng, terminal), _with_twins(rng, terminal, jobs)
-    return Scenario(terminal, jobs, faults, start=START)
+    if rules:
+        terminal = _with_rules(rng, terminal, jobs)
+        down = terminal.chargers[: rng.randrange(2) if breakdowns else 0]
+        faults += [Breakdown(charger.id, rng.uniform(0, 1500), 400) for charger in down]
+    return Scenario(terminal, jobs, faults, start=START, traffic=rules * rng.choice([0, 0.2]))
+
+
+def _with_rules(rng, terminal, jobs):
+    spec = terminal.model_dump(exclude_unset=True)
+    for crane in spec["quay_cranes"]:
+        crane |= {"load_window": rng.choice([1, 2, 3]), "pool": rng.choice([None, "P"])}
+        crane["max_agvs"] = rng.choice([None, None, 1, 2])
+    pinned = {job.agv for job in jobs}
+    for agv in spec["agvs"][1:]:
+        agv["pool"] = None if agv["id"] in pinned else rng.choice([None, "P"])
+    spec["settings"]["trips_per_agv"] = rng.choice([None, None, 1, 2])
+    spec["settings"]["release_in_sequence"] = rng.random() < 0.3
+    if rng.random() < 0.5:
+        spec["battery"] = {"driving_pct_h": 80, "standing_pct_h": 6, "charging_pct_h": 400}
+        spec["chargers"] = [
+            {"id": f"C{k}", "x_m": rng.randrange(4) * 100, "y_m": 100, "connect_s": 20}
+            for k in range(rng.randint(1, 2))
+        ]
+        for agv in spec["agvs"]:
+            agv["charge_pct"] = rng.randint(12, 50)
+    return Terminal.model_validate(spec)
 
 
 def _with_buffers_and_laps(rng, terminal):

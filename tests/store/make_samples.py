@@ -17,7 +17,7 @@ from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.transfer import export_terminal, import_terminal
 from agv_dispatch.state import commands
 from agv_dispatch.state.views import job_page
-from tests.control.desk import at, twins
+from tests.control.desk import BATTERY, at, twins
 from tests.redis_servers import RedisServer
 from tests.runtime.calls import Calls, finds_nothing
 from tests.servers import READY_WAIT_S, wait_until
@@ -79,6 +79,17 @@ def _work_at_slots(calls, begins):
     calls.ask(begins + 250)
 
 
+def _charge(calls, begins, **settings):
+    """Leaves a charge that is over, one that is ordered, and a charger that is down."""
+    units = {"QC2": {"load_window": 2, "max_agvs": 3}}
+    calls.set_up(jobs=14, battery=BATTERY, units=units, **settings)
+    calls.tell("charge.started", begins, agv="AGV1", charger="CH1", charge_pct=60)
+    calls.tell("charge.finished", begins + 40, agv="AGV1", charger="CH1", charge_pct=61)
+    calls.tell("agv.battery", begins + 40, agv="AGV2", charge_pct=12)
+    calls.tell("charger.down", begins + 40, charger="CH2")
+    assert calls.ask(begins + 50).charges
+
+
 def _fill(dispatcher):
     calls = Calls(dispatcher).set_up(jobs=10, learn=True)
     webhook = dispatcher.add_webhook("t", "https://tos.example/orders").id
@@ -86,9 +97,11 @@ def _fill(dispatcher):
     _work(calls, 0)
     dispatcher.upkeep.snapshot("t")
     dispatcher.store.trim("t", dispatcher.store.head("t"))
-    calls.set_up(jobs=14, learn=True, realizations=3, buffers={"QC1": 2, "YC1": 2, "YC2": 1})
+    settings = {"learn": True, "realizations": 3, "buffers": {"QC1": 2, "YC1": 2, "YC2": 1}}
+    calls.set_up(jobs=14, **settings)
     _work(calls, 300)
     _work_at_slots(calls, 600)
+    _charge(calls, 860, **settings)
     [message, *_] = dispatcher.messages("t", None, 0)
     failure = FailedDelivery(
         message_id=message.id, type=message.type, at=at(0), attempt=1, detail="it answered 500"

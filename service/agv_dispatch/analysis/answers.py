@@ -10,8 +10,19 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.fields import Message, Time
 
 Resource = Literal["quay", "yard", "fleet"]
-Cause = Literal["own-work", "other-quay-cranes", "yard", "fleet", "not-before", "buffer"]
-StepKind = Literal["fetch", "put-away", "handover", "drive-empty", "drive-loaded", "busy", "held"]
+Cause = Literal[
+    "own-work",
+    "other-quay-cranes",
+    "yard",
+    "fleet",
+    "not-before",
+    "buffer",
+    "release-rule",
+    "charging",
+]
+StepKind = Literal[
+    "fetch", "put-away", "handover", "drive-empty", "drive-loaded", "busy", "held", "charge"
+]
 ErrorSeconds = Annotated[
     float,
     Field(
@@ -78,6 +89,18 @@ class FleetSize(Message):
     """The smallest fleet on the curve that comes within 3% of its best."""
 
 
+class Chargers(Message):
+    """An estimate from the energy that the fleet uses, with each charger in use 80% of the time."""
+
+    installed: int
+    needed: int
+    """For this queue, on the charge that the AGVs have now."""
+    needed_without_a_break: int
+    """If work went on at this pace for good."""
+    drain_pct_h: float
+    """Of one AGV, at this pace."""
+
+
 class PathStep(Message):
     kind: StepKind
     """`busy` is work from before the plan, and `held` a job's `not_before`."""
@@ -105,7 +128,8 @@ class CraneWaits(Message):
     """What takes most of the critical path, the crane's own work aside. Null with no wait."""
     critical_path_s: dict[Cause, float]
     """What the critical path to the crane's last lift consists of. What goes on while a crane or
-    an AGV on it waits for a slot counts as `buffer`."""
+    an AGV on it waits for a slot counts as `buffer`, and while a limit or a sequence holds its
+    AGV back as `release-rule`."""
     longest: Wait | None
 
 
@@ -130,6 +154,8 @@ class Analysis(Message):
     """Null where there is no job, or no AGV in service."""
     fleet: FleetSize | None
     """Null where there is no job."""
+    chargers: Chargers | None = None
+    """Null where there is no battery, or no bottleneck."""
     waits: PlanWaits | None
     """Null where there is no plan."""
     sampling: Sampling | None

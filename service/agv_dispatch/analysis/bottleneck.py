@@ -30,6 +30,7 @@ class Workload:
     yard_moves_s: dict[str, list[float]]
     loaded_s: float  # an AGV's mean drive with containers, and its handovers
     return_s: float  # its mean drive back
+    carrying_s: float  # `loaded_s` without the handovers
 
     @property
     def quay_cycle_s(self) -> float:
@@ -57,7 +58,7 @@ def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
     handover_s = {crane.id: crane.handover_s for crane in means.layout.cranes}
     quay: dict[str, list[float]] = defaultdict(list)
     yard: dict[str, list[float]] = defaultdict(list)
-    loaded, back = [], []
+    loaded, back, carrying = [], [], []
     for trip in in_trips(jobs):
         crane = trip[0].quay_crane
         quay[crane].append(means.handling_s(trip[0], crane) + handover_s[crane])
@@ -68,8 +69,9 @@ def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
         ways = [[*order, crane] if trip[0].kind == "load" else [crane, *order] for order in orders]
         drive_s, way = min((sum(starmap(means.drive_s, pairwise(way))), way) for way in ways)
         loaded.append(drive_s + sum(handover_s[stop] for stop in way))
+        carrying.append(drive_s)
         back.append(means.drive_s(way[-1], way[0]))
-    return Workload(len(jobs), len(loaded), quay, yard, fmean(loaded), fmean(back))
+    return Workload(len(jobs), len(loaded), quay, yard, *map(fmean, (loaded, back, carrying)))
 
 
 def find_bottleneck(work: Workload, agvs: int, empty_s: float | None = None) -> Bottleneck:

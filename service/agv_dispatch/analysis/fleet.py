@@ -11,6 +11,7 @@ import numpy as np
 from agv_dispatch.analysis.answers import FleetPoint
 from agv_dispatch.analysis.bottleneck import Workload
 from agv_dispatch.model import limits
+from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import in_trips
@@ -83,13 +84,13 @@ class FleetTrial:
 
         if out_of_time():
             return None
-        scenario = Scenario(with_fleet(self.terminal, agvs), self.jobs)
         seed = self.terminal.settings.seed
         try:
+            scenario = Scenario(with_fleet(self.terminal, agvs), self.jobs)
             score = play(
                 scenario, seed, search_moves=self.search_moves, link=self.link, on_tick=watch
             )
-        except (_OutOfTime, BrokenPromise):
+        except (_OutOfTime, BrokenPromise, Invalid):  # pools may leave a crane with no AGV
             return None
         return FleetPoint(
             agvs=agvs,

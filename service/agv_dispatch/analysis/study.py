@@ -11,6 +11,8 @@ import numpy as np
 
 from agv_dispatch.analysis.answers import (
     Analysis,
+    Bottleneck,
+    Chargers,
     FleetPoint,
     FleetSize,
     PlanWaits,
@@ -18,6 +20,7 @@ from agv_dispatch.analysis.answers import (
     Sampling,
 )
 from agv_dispatch.analysis.bottleneck import Workload, find_bottleneck, measure_workload
+from agv_dispatch.analysis.chargers import count_chargers
 from agv_dispatch.analysis.fleet import FleetTrial, enough_agvs, fleet_sizes, sample_queue
 from agv_dispatch.analysis.subject import Subject
 from agv_dispatch.analysis.waits import explain_waits
@@ -40,7 +43,7 @@ def analyze(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Analysis:
     """Simulations end at `deadline`, on the monotonic clock. `progress` counts fleet sizes."""
-    bottleneck = fleet = waits = None
+    bottleneck = fleet = waits = chargers = None
     unfinished: list[int] = []
     if subject.jobs:
         work = measure_workload(subject.jobs, subject.means)
@@ -63,10 +66,11 @@ def analyze(
             empty_s = next((p.empty_travel_s for p in curve if p.agvs == subject.agvs), None)
             empty_s = empty_s and empty_s * work.jobs / work.trips
             bottleneck = find_bottleneck(work, subject.agvs, empty_s)
+            chargers = _chargers(subject, work, bottleneck, curve, empty_s)
     if subject.plan:
         waits = PlanWaits(
             plan_version=subject.plan_version,
-            jobs=len(subject.plan.horizon.work.job_ids),
+            jobs=subject.plan.horizon.work.jobs,
             quay_cranes=explain_waits(*subject.plan, subject.now),
         )
     analysis = Analysis(
@@ -74,10 +78,25 @@ def analyze(
         jobs=len(subject.jobs),
         bottleneck=bottleneck,
         fleet=fleet,
+        chargers=chargers,
         waits=waits,
         sampling=_sampling(subject, precision),
     )
     return analysis.model_copy(update={"summary": summarize(analysis, unfinished)})
+
+
+def _chargers(
+    subject: Subject,
+    work: Workload,
+    bottleneck: Bottleneck,
+    curve: list[FleetPoint],
+    empty_s: float | None,
+) -> Chargers | None:
+    simulated = (point.moves_per_hour for point in curve if point.agvs == subject.agvs)
+    if not (pace := next(simulated, bottleneck.moves_per_hour)):
+        return None
+    terminal = subject.means.layout.terminal
+    return count_chargers(terminal, work, subject.levels, work.jobs / pace, empty_s)
 
 
 def _fleet_size(
@@ -103,6 +122,7 @@ def _sampling(subject: Subject, precision: Precision) -> Sampling | None:
     if subject.first_horizon is None or not (settings.travel_loss or losses.any()):
         return None
     horizon, schedule = subject.first_horizon
+    losses = np.pad(losses, (0, horizon.chargers))
     noise = sample_noise(
         horizon.work,
         horizon.handling_s,

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import threading
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model import limits
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job
@@ -39,6 +40,7 @@ class Subject:
     plan_version: int = 0
     plan: Planned | None = None
     first_horizon: Planned | None = None
+    levels: Sequence[float] = ()  # the charge of each AGV in service
 
 
 def live_subject(state: TerminalState, wall: float) -> Subject:
@@ -54,7 +56,14 @@ def live_subject(state: TerminalState, wall: float) -> Subject:
         plan_version=state.plan_version,
         plan=planned if has_plan else None,
         first_horizon=planned if has_plan else None,
+        levels=_levels(situation),
     )
+
+
+def _levels(situation: Situation) -> list[float]:
+    horizon, out = situation.horizon, situation.out_of_service
+    levels = horizon.batteries.level.tolist() if horizon.batteries else []
+    return [level for agv, level in zip(horizon.agv_ids, levels, strict=False) if agv not in out]
 
 
 def _as_it_goes(state: TerminalState, facts: JobFacts) -> Job:
@@ -90,7 +99,8 @@ def requested_subject(
     solve = solve_with(search_moves=_SEARCH_MOVES, stop=stop)
     first_horizon = Planned(first.horizon, solve(first, 0.0).schedule)
     whole, solution, _ = shift_through(state, now, solve, deadline=deadline, stop=stop)
-    return Subject(now, jobs, means, agvs, 0, Planned(whole, solution.schedule), first_horizon)
+    plan = Planned(whole, solution.schedule)
+    return Subject(now, jobs, means, agvs, 0, plan, first_horizon, _levels(first))
 
 
 def _front(jobs: list[Job]) -> list[Job]:

@@ -20,7 +20,7 @@ from agv_dispatch.planning.solution import TOLERANCE
 
 _STEPS_LISTED = 16
 # Of arcs that are equally late, the last of these is named.
-_ON_A_TIE = [Kind.SLOT, Kind.STORED, Kind.VEHICLE, Kind.CRANE, Kind.CALL]
+_ON_A_TIE = [Kind.SLOT, Kind.STORED, Kind.VEHICLE, Kind.CRANE, Kind.CALL, Kind.RELEASE]
 
 
 class _Step(NamedTuple):
@@ -32,6 +32,11 @@ class _Step(NamedTuple):
     # Of the next wait for a slot on the path: the crane, and when that wait began.
     full_buffer: int = NONE
     full_from_s: float = math.inf
+    held_from_s: float = math.inf  # when the next wait for a release began
+
+    @property
+    def held_s(self) -> float:
+        return max(0.0, self.end_s - self.buffer_s - max(self.start_s, self.held_from_s))
 
     @property
     def buffer_s(self) -> float:
@@ -48,7 +53,9 @@ def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[Cran
             continue
         shares: dict[Cause, float] = dict.fromkeys(get_args(Cause), 0.0)
         for step in _critical_path(horizon, timing, order[-1]):
-            shares[_cause(horizon, step, crane)] += step.end_s - step.start_s - step.buffer_s
+            rest_s = step.end_s - step.start_s - step.buffer_s - step.held_s
+            shares[_cause(horizon, step, crane)] += rest_s
+            shares["release-rule"] += step.held_s
             shares["buffer"] += step.buffer_s
         worst, cause, longest = order[int(waits_s[order].argmax())], None, None
         if waits_s[worst] >= TOLERANCE:
@@ -79,7 +86,7 @@ def _explain_wait(horizon: Horizon, timing: Timing, lift: int, wait_s: float, no
             by=horizon.crane_ids[work.crane[step.event]]
             if step.at_crane
             else horizon.agv_ids[timing.agv[step.event]],
-            job=None if step.kind == "busy" else work.job_id(step.event),
+            job=work.job_id(step.event) if _is_for_a_job(horizon, step) else None,
             start_at=moment(now + step.start_s),
             duration_s=round(step.end_s - step.start_s, 3),
         )
@@ -95,10 +102,16 @@ def _explain_wait(horizon: Horizon, timing: Timing, lift: int, wait_s: float, no
     )
 
 
+def _is_for_a_job(horizon: Horizon, step: _Step) -> bool:
+    return step.kind != "busy" and horizon.work.job.item(step.event) < horizon.work.jobs
+
+
 def _cause(horizon: Horizon, step: _Step, quay_crane: int) -> Cause:
     crane = horizon.work.crane.item(step.event)
     if step.kind == "held":
-        return "not-before"
+        return "release-rule" if horizon.work.is_release[step.event] else "not-before"
+    if crane >= horizon.yard.stop:
+        return "charging"
     if not step.at_crane:
         return "fleet"
     if crane >= horizon.quay_cranes:
@@ -109,7 +122,8 @@ def _cause(horizon: Horizon, step: _Step, quay_crane: int) -> Cause:
 def _critical_path(horizon: Horizon, timing: Timing, event: int) -> Iterator[_Step]:
     """The unbroken chain of work that ends at the start of `event`, latest first."""
     work, arcs, start_s = horizon.work, timing.arcs, [*timing.start_s.tolist(), 0.0]
-    step, full_from_s, kinds = partial(_Step), math.inf, arcs.kind.tolist()
+    step, kinds = partial(_Step), arcs.kind.tolist()
+    full_from_s = held_from_s = math.inf
 
     def ready_s(arc: int) -> float:
         return float(start_s[arcs.earlier[arc]] + arcs.lag_s[arc, 0])
@@ -124,7 +138,7 @@ def _critical_path(horizon: Horizon, timing: Timing, event: int) -> Iterator[_St
         if kind == Kind.SLOT:
             ready = min(timing.crane_ready_s.item(event), timing.agv_ready_s.item(event))
             full_from_s = min(full_from_s, max(ready, horizon.earliest_s.item(event)))
-            step = partial(_Step, full_buffer=work.crane.item(event), full_from_s=full_from_s)
+            step = partial(step, full_buffer=work.crane.item(event), full_from_s=full_from_s)
         elif kind == Kind.VEHICLE:
             free -= timing.drive_s.item(event)
             drive: StepKind = "drive-empty" if timing.empty_s[event] else "drive-loaded"
@@ -132,10 +146,33 @@ def _critical_path(horizon: Horizon, timing: Timing, event: int) -> Iterator[_St
         elif kind != Kind.STORED and work.gives[event]:
             free -= horizon.handling_s.item(event)
             yield step("fetch", event, True, free, start)
-        if before == NONE:
+        if kind == Kind.RELEASE:
+            free = start_s[before]
+            yield step("held", event, True, free, start)
+        elif before == NONE:
             yield step("busy", event, at_crane, min(0.0, free), free)
+        elif work.is_release[before]:
+            held_from_s = min(held_from_s, _sent_from_s(horizon, timing, before))
+            step = partial(step, held_from_s=held_from_s)
+        elif work.crane[before] >= horizon.yard.stop:
+            yield step("charge", before, False, start_s[before], free)
+        else:
+            end = start_s[before] + horizon.handover_s.item(work.crane[before])
+            if at_crane and not work.gives[before]:
+                yield step("put-away", before, True, end, free)
+            yield step("handover", before, bool(work.is_lift[before]), start_s[before], end)
+        if before == NONE:
             return
-        event, end = before, start_s[before] + horizon.handover_s.item(work.crane[before])
-        if at_crane and not work.gives[event]:
-            yield step("put-away", event, True, end, free)
-        yield step("handover", event, bool(work.is_lift[event]), start_s[event], end)
+        event = before
+
+
+def _sent_from_s(horizon: Horizon, timing: Timing, release: int) -> float:
+    """When the trip's AGV was free for it."""
+    work = horizon.work
+    origins = (timing.origin.item(h) for h in work.trips[work.trip.item(release)].handovers)
+    return min(
+        timing.start_s.item(origin) + horizon.handover_s.item(work.crane[origin])
+        if origin < work.size
+        else max(0.0, horizon.agv_free_s.item(origin - work.size))
+        for origin in origins
+    )

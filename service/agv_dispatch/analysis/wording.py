@@ -8,6 +8,7 @@ from agv_dispatch.analysis.answers import (
     Analysis,
     Bottleneck,
     Cause,
+    Chargers,
     FleetSize,
     PlanWaits,
     ResourceCircuit,
@@ -22,6 +23,8 @@ CAUSES: dict[Cause, str] = {
     "fleet": "the AGVs' drives",
     "not-before": "a job's not_before",
     "buffer": "a full buffer",
+    "release-rule": "a limit or a sequence that holds releases back",
+    "charging": "charging",
 }
 # A simulation below this share of the limit is held back by more than one circuit.
 _WELL_BELOW = 0.85
@@ -35,6 +38,8 @@ def summarize(analysis: Analysis, unfinished: list[int]) -> list[str]:
     else:
         lines = ["No AGV is in service, so nothing moves."]
     lines += _fleet(analysis.fleet)
+    if analysis.chargers:
+        lines.append(_chargers(analysis.chargers))
     if unfinished:
         lines.append(f"The simulation did not end for fleets of {', '.join(map(str, unfinished))}.")
     if analysis.waits:
@@ -80,6 +85,14 @@ def _fleet(fleet: FleetSize) -> Iterator[str]:
         yield f"The simulated curve still rises at {_agvs(fleet.enough)}."
     else:
         yield f"In simulation, a fleet of {fleet.enough} comes within 3% of the best one tried."
+
+
+def _chargers(chargers: Chargers) -> str:
+    return (
+        f"An AGV uses {chargers.drain_pct_h:,.0f}% an hour. Chargers needed: {chargers.needed} for "
+        f"this queue, and {chargers.needed_without_a_break} to work on without a break. "
+        f"The terminal has {chargers.installed}."
+    )
 
 
 def _waits(waits: PlanWaits) -> str:

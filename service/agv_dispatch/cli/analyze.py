@@ -15,7 +15,26 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
-    from agv_dispatch.analysis.answers import Analysis, Bottleneck, FleetSize, PlanWaits, Precision
+    from agv_dispatch.analysis.answers import (
+        Analysis,
+        Bottleneck,
+        Cause,
+        FleetSize,
+        PlanWaits,
+        Precision,
+    )
+
+_CAUSES: dict[Cause, str] = {
+    "own-work": "Own work",
+    "other-quay-cranes": "Other quay",
+    "yard": "Yard",
+    "fleet": "Fleet",
+    "not-before": "Not before",
+    "buffer": "Buffer",
+    "release-rule": "Rules",
+    "charging": "Charging",
+}
+_RARE = ("release-rule", "charging")  # they get a column only where they occur
 
 
 def analyze(
@@ -60,7 +79,7 @@ def analyze(
     time_zone: inputs.TimeZone = None,
     decimal: inputs.Decimal = None,
 ) -> None:
-    """Find what limits a work list, and how many AGVs it needs.
+    """Find what limits a work list, and how many AGVs and chargers it needs.
 
     It names the bottleneck (quay, yard or fleet), simulates several fleet sizes, and traces why
     each quay crane waits.
@@ -173,11 +192,14 @@ def _print_curve(fleet: FleetSize, jobs: int) -> None:
 
 def _print_waits(waits: PlanWaits) -> None:
     say(f"\nIn a plan for {waits.jobs:,} jobs, minutes of waiting and of each critical path:")
+    cranes = waits.quay_cranes
+    causes = [c for c in _CAUSES if c not in _RARE or any(q.critical_path_s[c] for q in cranes)]
     print_table(
-        ["Crane", "Waits", "Own work", "Other quay", "Yard", "Fleet", "Not before", "Buffer"],
+        ["Crane", "Waits", *map(_CAUSES.__getitem__, causes)],
         [
-            [c.crane, *(f"{s / 60:,.1f}" for s in (c.wait_s, *c.critical_path_s.values()))]
-            for c in waits.quay_cranes
+            [q.crane, f"{q.wait_s / 60:,.1f}"]
+            + [f"{q.critical_path_s[c] / 60:,.1f}" for c in causes]
+            for q in cranes
         ],
     )
     for crane in waits.quay_cranes:

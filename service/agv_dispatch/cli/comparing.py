@@ -16,6 +16,7 @@ _FIGURES = {
     "moves_per_crane_hour": ("Moves per\ncrane hour", 1),
     "crane_wait_s": ("Crane waits\n(s a move)", 1),
     "empty_travel_s": ("Empty travel\n(s a move)", 1),
+    "laden_wait_s": ("Laden wait\n(s a move)", 1),
 }
 
 
@@ -55,8 +56,9 @@ def print_comparison(result: Comparison, as_json: bool, saved: Saved | None = No
         print_json(_as_json(result, saved))
         return
     fleet, several = len(result.scenario.terminal.agvs), len(result.scenario.ships) > 1
-    hidden = "makespan_s" if several else "ship_time_s"
-    shown = {field: column for field, column in _FIGURES.items() if field != hidden}
+    hidden = {"makespan_s" if several else "ship_time_s"}
+    hidden.add("empty_travel_s" if _weighs_laden_wait(result.scenario) else "laden_wait_s")
+    shown = {field: column for field, column in _FIGURES.items() if field not in hidden}
     header = ["", *(heading for heading, _ in shown.values()), "AGVs\nsaved" if saved else ""]
     rows = []
     for name, figures in result.figures.items():
@@ -76,7 +78,13 @@ def print_comparison(result: Comparison, as_json: bool, saved: Saved | None = No
             say(f"'no match': on those seeds, even {2 * fleet} AGVs are not enough for the rule.")
     if len(result.seeds) > 1:
         say(f"Figures are the mean ± the standard deviation over {len(result.seeds)} seeds.")
-    say("This is a simulation, with the same delays for all and no traffic between AGVs.")
+    traffic = "" if result.scenario.traffic else " and no traffic between AGVs"
+    say(f"This is a simulation, with the same delays for all{traffic}.")
+
+
+def _weighs_laden_wait(scenario: Scenario) -> bool:
+    settings = scenario.terminal.settings
+    return bool(settings.objective.laden_wait if settings.objective else settings.laden_wait_weight)
 
 
 def _as_json(result: Comparison, saved: Saved | None) -> dict[str, object]:
@@ -96,6 +104,7 @@ def _as_json(result: Comparison, saved: Saved | None) -> dict[str, object]:
         "ships": len(scenario.ships),
         "seeds": result.seeds,
         "losses": settings.model_dump(include={"travel_loss", "quay_loss_s", "yard_loss_s"}),
+        "traffic": scenario.traffic,
         "ours": figures.pop(_OURS),
         "rules": figures,
         "limit_s": asdict(result.limit_s),

@@ -16,7 +16,7 @@ from agv_dispatch.cli.inputs import option
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
-    from agv_dispatch.model.answers import Plan
+    from agv_dispatch.model.answers import Charge, Plan
     from agv_dispatch.model.job import Job
     from agv_dispatch.model.requests import SolveRequest
 
@@ -153,6 +153,8 @@ def _print_plan(result: Plan, jobs: list[Job]) -> None:
         for move in result.moves
     ]
     print_table(["Job", "Kind", "AGV", "From", "To", "Departs", "Pick-up", "Drop-off"], rows, 5)
+    if result.charges:
+        _print_charges(result.charges, clock)
     minutes, solve = (end - result.now).total_seconds() / 60, result.solve
     say(f"\n{len(rows):,} moves in {minutes:.1f} min, from {result.now:%Y-%m-%d %H:%M:%S} UTC.")
     waits = ", ".join(f"{crane} {s / 60:.1f}" for crane, s in result.quay_wait_s.items())
@@ -169,3 +171,13 @@ def _print_plan(result: Plan, jobs: list[Job]) -> None:
         say(f"Of {risk.realizations} draws, each crane is done by {late:{clock}} in 9 out of 10.")
     proof = "proven optimal" if solve.status == "optimal" else "not proven optimal"
     say(f"Planned by {solve.solver} in {solve.took_s:.1f} s: {proof}.")
+
+
+def _print_charges(charges: list[Charge], clock: str) -> None:
+    def row(charge: Charge) -> list[str]:
+        times = (f"{at:{clock}}" for at in (charge.start_at, charge.end_at))
+        level = f"{charge.until_pct:.0f}%"
+        return [charge.agv, charge.charger, charge.after_job or "", *times, level]
+
+    say()
+    print_table(["AGV", "Charges at", "After", "From", "To", "Up to"], [*map(row, charges)], 3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
@@ -45,6 +46,12 @@ def simulate(
     unreliable: Annotated[
         bool, typer.Option("--unreliable", help="Delay, repeat and shuffle the events.")
     ] = False,
+    traffic: Annotated[
+        float,
+        typer.Option(
+            min=0, max=10, metavar="SHARE", help="Drives take this much longer when all AGVs move."
+        ),
+    ] = 0.0,
     start: Annotated[
         str | None, option("When work starts. By default the first time in the files.", "TIME")
     ] = None,
@@ -77,6 +84,8 @@ def simulate(
     """
     if url is not None and search_moves:
         raise Invalid("a service plans by the clock: --search-moves does not go with --url")
+    if math.isnan(traffic):
+        raise Invalid("--traffic takes a number from 0 to 10")
     begins = inputs.read_time(start, "--start")
     terminal, jobs = inputs.read_files(
         terminal_file,
@@ -102,7 +111,7 @@ def simulate(
         realizations=realizations,
     )
     priorities = {ship: v.priority for ship, v in inputs.read_priorities(priority, jobs).items()}
-    scenario = Scenario(terminal, jobs, start=begins, priorities=priorities)
+    scenario = Scenario(terminal, jobs, start=begins, priorities=priorities, traffic=traffic)
     if scenario.stated_times and not begins:
         note(f"Work starts at {stamp(scenario.begins)}, the first time in the files; see --start.")
     if url is None:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from agv_dispatch.control.batteries import battery_alerts
 from agv_dispatch.control.commitments import Commitments, yard_order_left
 from agv_dispatch.control.estimate import Estimator, awaits, next_crane
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.terminal_state import TerminalState
 
 
 def find_overdue(estimator: Estimator, fixed: Commitments) -> tuple[list[Alert], list[str]]:
@@ -18,7 +20,8 @@ def find_overdue(estimator: Estimator, fixed: Commitments) -> tuple[list[Alert],
     limit = estimator.now - state.settings.overdue_s
     for agv in state.terminal.agvs:
         facts, first = state.agvs[agv.id], fixed.next_job(agv.id)
-        if first is None or facts.outage.down:
+        charge = fixed.charge(agv.id)
+        if first is None or facts.outage.down or (charge and not charge[1]):
             continue
         due = _due_at(estimator, fixed, agv, first)
         if due is None or due >= limit:
@@ -105,7 +108,16 @@ def standing_alerts(estimator: Estimator, fixed: Commitments) -> Iterator[Alert]
         yield Alert(kind="no-agv", detail="there is work, but no AGV is in service")
     elif fixed.blocked:
         first = min(fixed.blocked, key=lambda job: state.job_by_id[job].rank)
-        detail = (
-            f"{first} and the work behind it wait: no AGV is free to take it, or it is far ahead"
-        )
+        detail = f"{first} and the work behind it wait: {_why_blocked(state, first)}"
         yield Alert(kind="blocked", detail=detail, job=first)
+    yield from battery_alerts(estimator)
+
+
+def _why_blocked(state: TerminalState, name: str) -> str:
+    job, layout = state.job_by_id[name].job, state.layout
+    if job.agv and not layout.may_serve(job.agv, job.quay_crane):
+        return f"it is pinned to {job.agv}, which is not in the pool of {job.quay_crane}"
+    pool = (facts for agv, facts in state.agvs.items() if layout.may_serve(agv, job.quay_crane))
+    if all(facts.outage.down or facts.silent for facts in pool):
+        return f"every AGV in service is in another pool than {job.quay_crane}"
+    return "no AGV is free to take it, or it is far ahead"

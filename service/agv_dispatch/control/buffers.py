@@ -143,7 +143,9 @@ class Buffer:
         if self.at_quay:
             reports = filter(None, (self.facts.slot and self.facts.slot.job, self._fetched()))
             later = (state.job_by_id.get(job) for job in reports)
-            return any(job and self._lead(job).rank > facts.rank for job in later)
+            passes = self.state.layout.quay[self.crane.id].load_window > 1
+            surely = (job for job in later if job and (self._gives(job) or not passes))
+            return any(self._lead(job).rank > facts.rank for job in surely)
         if state.dispatched is None or state.settings.yard_order == "first-come":
             return False
         given_at = state.dispatched.answer.now.timestamp()
@@ -170,7 +172,14 @@ class Buffer:
         until = min(self.now, facts.outage.down_at or 0.0) if facts.outage.down else self.now
         if any(state.cranes[crane.id].slot for crane in side):
             until -= state.settings.overdue_s  # such cranes do report, unless a report is lost
+        may_pass = state.layout.quay[self.crane.id].load_window - 1 if self.at_quay else 0
+        passed = 0
         for job in self._coming():
+            if passed < may_pass and not (self._gives(job) or job.dropoff):
+                passed += 1
+                continue
+            if passed and self._gives(job):
+                return
             if not (self._may_be_fetched(job) if self._gives(job) else job.dropoff):
                 return
             ends_at = self._lift_ends_at(job)

@@ -27,7 +27,7 @@ _EMPTY_TRAVEL = 0.01
 _FADE_S = 350.0
 # A crane that would finish this much sooner than its ship is 1/e as urgent, down to the least.
 _SLACK_S, _LEAST_URGENCY = 180.0, 0.06
-_CUSHION_PER_SPREAD = 0.85
+_CUSHION_PER_SPREAD, _CUSHION_IN_A_WINDOW = 0.85, 0.6
 
 
 class LastLift(NamedTuple):
@@ -57,16 +57,22 @@ def closed_loop_objective(horizon: Horizon, settings: Settings, ships: list[Ship
             finishes.append(Finish(weight, events.tolist(), tail_s.round(3).tolist()))
 
     weights, fade = np.zeros(work.size), np.ones(horizon.trips + 1)
-    for order in filter(None, horizon.crane_locked[: horizon.quay_cranes]):
+    for order in filter(None, horizon.sequences):
         fades = np.exp((due[order[0]] - due[order]) / _FADE_S)
         fade[work.trip[order]] = fades
         holds_up = urgency[order][::-1].cumsum()[::-1]  # each lift, the ships that end after it
-        weights[order] = _QUAY_LIFT * holds_up * fades + _LAST_OF_A_CRANE * urgency[order]
+        weights[order] = _QUAY_LIFT * holds_up * fades
+        last = (lift for lift in order if urgency[lift])
+        finishes += [Finish(round(_LAST_OF_A_CRANE * urgency[e], 4), [e], [0.0]) for e in last]
     fade[NONE] = 1.0
-    others = ~work.is_lift | (work.crane >= horizon.quay_cranes)
+    others = (~work.is_lift | (work.crane >= horizon.quay_cranes)) & ~work.is_release
     weights[others] = _OTHER_EVENT * fade[work.trip[others]]
     # Realizations price slack themselves.
     cushion = _CUSHION_PER_SPREAD * (settings.realizations == 1) * spread_s(horizon, settings)
+    cushion[work.is_release | (work.crane >= horizon.yard.stop)] = 0
+    for window in horizon.windows.values():
+        # A load that is late holds its crane up only if those that may pass it are late too.
+        cushion[[lift for lift in window if not work.gives[lift]]] *= _CUSHION_IN_A_WINDOW
     return Objective(
         quay_sum=0.0,
         quay_max=0.0,
@@ -77,6 +83,7 @@ def closed_loop_objective(horizon: Horizon, settings: Settings, ships: list[Ship
         ships=finishes,
         cushion_s=cushion.round(),
         worst_case_weight=settings.worst_case_weight,
+        laden_wait=settings.laden_wait_weight,
     )
 
 
@@ -85,7 +92,7 @@ def spread_s(horizon: Horizon, settings: Settings) -> Floats:
     shape = settings.weibull_shape
     variation = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
     work = horizon.work
-    # A container that waits in a slot has no drive left.
+    # A container that waits in a slot has no drive left, and a charge has none.
     ends = ((work.pickup.get(job, stop), stop) for job, stop in sorted(work.dropoff.items()))
     drive = np.array([horizon.travel_s.item(a.crane, b.crane) for a, b in ends])[work.job]
     drive_loss = drive * settings.travel_loss / (1 + settings.travel_loss)

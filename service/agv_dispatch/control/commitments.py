@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from agv_dispatch.control.estimate import Estimator, awaits
 from agv_dispatch.model.answers import Withdrawal
-from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.facts import ChargeOrder, JobFacts
 from agv_dispatch.state.terminal_state import TerminalState
 
 # A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
@@ -29,6 +29,23 @@ class Commitments:
     keep_published_order: bool = True
     blocked: set[str] = field(default_factory=set)
     blocked_cranes: set[str] = field(default_factory=set)
+
+    def charge(self, agv: str) -> tuple[ChargeOrder, int] | None:
+        """Its ordered charge, and how many jobs of its route come first.
+
+        A charge that was to follow a job goes with that job if it is withdrawn.
+        """
+        order, route = self.state.open_charge(agv), self.routes[agv]
+        if order is None or agv in self.silent:
+            return None
+        names = [facts.job.id for facts in route]
+        if order.after_job in names:
+            trip = self.state.trip(route[names.index(order.after_job)])
+            return order, names.index(trip[0].job.id) + len(trip)
+        after = self.state.job_by_id.get(order.after_job or "")
+        if after and not (after.pickup or after.dropoff):
+            return None
+        return order, len(self.first_trip(agv)) if route and route[0].pickup else 0
 
     def first_trip(self, agv: str) -> list[JobFacts]:
         route = self.routes[agv]

@@ -10,14 +10,17 @@ import dataclasses
 
 from agv_dispatch.control import release
 from agv_dispatch.control.closed_loop import spread_s
-from agv_dispatch.control.presenting import name_yard_orders, present_plan
+from agv_dispatch.control.liveness import can_proceed
+from agv_dispatch.control.presenting import name_yard_orders, present_charges, present_plan
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.control.warm_start import steps_of
 from agv_dispatch.model import limits
-from agv_dispatch.model.answers import Alert, Dispatch, Withdrawal
+from agv_dispatch.model.answers import Alert, Charge, Dispatch, Withdrawal
 from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.energy import check_batteries
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.bounds import lower_bound
+from agv_dispatch.planning.charging import settle_charges
 from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.state import records
 from agv_dispatch.state.terminal_state import TerminalState
@@ -27,10 +30,13 @@ def commit(
     state: TerminalState, situation: Situation, solution: Solution, wall: float, took_s: float
 ) -> records.Dispatched:
     situation, solution = _bring_up_to_date(state, situation, solution, wall)
-    horizon, schedule, now = situation.horizon, solution.schedule, situation.now
+    horizon, solution = settle_charges(situation.base, situation.horizon, solution)
+    schedule, now = solution.schedule, situation.now
     work, within_s = horizon.work, situation.ask.within_s
     check(horizon, schedule)
     timing = time_schedule(horizon, schedule)
+    check_batteries(horizon, schedule, timing)
+    outages = [*(facts.outage for facts in state.cranes.values()), *state.chargers.values()]
     margin_s = release.MARGIN_SPREADS * spread_s(horizon, situation.settings)
     choice = release.choose(
         horizon,
@@ -40,12 +46,12 @@ def commit(
         situation.release_jobs,
         within_s,
         out_agvs={state.layout.agv_index[agv] for agv in situation.out_of_service},
-        down_cranes={c for c, facts in enumerate(state.cranes.values()) if facts.outage.down},
+        down_cranes={crane for crane, outage in enumerate(outages) if outage.down},
     )
     orders = release.announce(horizon, schedule, timing, margin_s, choice, within_s)
     picked_up_at = {
         j: pickup.time
-        for j, job in enumerate(work.job_ids)
+        for j, job in enumerate(work.job_ids[: work.jobs])
         if (pickup := state.job_by_id[job].pickup)
     }
     report = solution.report(situation.warm, took_s)
@@ -71,8 +77,14 @@ def commit(
         },
         solve=report,
         alerts=situation.alerts + fallback,
+        charges=[
+            _as_ordered(state, charge)
+            for trip, charge in present_charges(horizon, schedule, timing, now, version).items()
+            if trip in choice.trips
+        ],
     )
-    stops = (work.stop_of[event] for event in timing.by_time() if work.is_handover[event])
+    handovers = (event for event in timing.by_time() if work.is_handover[event])
+    stops = (work.stop_of[event] for event in handovers if work.job[event] < work.jobs)
     fetch_from = now + timing.crane_ready_s - horizon.handling_s
     return records.Dispatched(
         at=wall,
@@ -92,10 +104,17 @@ def commit(
             work.job_ids[job]: reason
             for trip, reason in choice.held_back.items()
             for job in work.trips[trip].jobs
+            if job < work.jobs
         },
         within_s=within_s,
         moved_clock=state.settings.clock == "event" and situation.ask.now is not None,
     )
+
+
+def _as_ordered(state: TerminalState, charge: Charge) -> Charge:
+    order = state.agvs[charge.agv].charge
+    known = order and order.id == charge.id
+    return charge.model_copy(update={"after_job": order.after_job}) if order and known else charge
 
 
 def _bring_up_to_date(
@@ -103,7 +122,7 @@ def _bring_up_to_date(
 ) -> tuple[Situation, Solution]:
     """Repairs the solution for what happened during the solve, and keeps the terminal live."""
     horizon = situation.horizon
-    if not release.can_proceed(horizon, solution.schedule, situation.release_jobs):
+    if not can_proceed(horizon, solution.schedule, situation.release_jobs):
         start = as_it_stands(horizon, situation.start, situation.warm)
         solution = dataclasses.replace(
             solution, schedule=start.schedule, objective=start.objective, source=start.source

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from agv_dispatch.control.buffers import Buffer
 from agv_dispatch.model.terminal import Agv, Crane
-from agv_dispatch.state.facts import JobFacts, Outage, Sighting
+from agv_dispatch.state.battery import last_reading
+from agv_dispatch.state.facts import ChargeOrder, JobFacts, Outage, Sighting
 from agv_dispatch.state.learning import MeanTimes
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -31,6 +32,22 @@ class Estimator:
         self.state, self.means, self.now = state, means, now
         buffered = (crane for crane in state.layout.cranes if crane.buffer)
         self.buffers = {crane.id: Buffer(state, means, crane, now) for crane in buffered}
+        agvs = state.terminal.agvs if state.terminal.battery else []
+        self.readings = {agv.id: last_reading(state, agv, means.travel_loss, now) for agv in agvs}
+
+    def charging_until(self, agv: str) -> float | None:
+        """When its charge is expected to end, if it is at a charger by its last word."""
+        until = self.readings[agv].charging_until if self.readings else None
+        if until is None or self.state.agvs[agv].unplugged is None:
+            return until
+        # It reports the ends of its charges, so this one goes on, unless that report is lost.
+        return max(until, self.now) if self.now < until + self.state.settings.overdue_s else until
+
+    def charger_free_at(self, charger: str) -> float:
+        outage = self.state.chargers[charger]
+        there = ((v, at) for v, at in self.readings.items() if at.place == charger)
+        ends = (self.charging_until(v) or at.time for v, at in there)
+        return max(self._back_at(outage) if outage.down else self.now, *filter(None, ends), 0.0)
 
     def stored(self, crane: str) -> list[JobFacts]:
         return self.buffers[crane].stored if crane in self.buffers else []
@@ -65,6 +82,11 @@ class Estimator:
         arrival = facts.arrival
         if arrival and arrival.name in places and (not last or arrival.time > last.time):
             place, time, emptied = arrival.name, max(time, arrival.time), False
+        charge = max(filter(None, (facts.plugged, facts.unplugged)), default=None)
+        moved_at = max((seen.time for seen in (last, arrival) if seen), default=0.0)
+        if charge and charge.name in places and charge.time >= moved_at:
+            place, emptied = charge.name, False
+            time = max(time, self.charging_until(agv.id) or charge.time)
         if agv.free_at and agv.free_at.timestamp() > time:
             place, time, emptied = agv.at, agv.free_at.timestamp(), False
         if first is None:
@@ -87,6 +109,14 @@ class Estimator:
             loss = self.state.settings.travel_loss
             free_at = max(free_at, self.now + _RESIDUAL * drive * loss / (1 + loss) - drive)
         return Position(known.place, free_at, known.emptied)
+
+    def position_for_charge(self, agv: Agv, order: ChargeOrder) -> Position:
+        """Of an empty AGV that goes to a charger next."""
+        known, facts = self.last_position(agv, None), self.state.agvs[agv.id]
+        if known.free_at > self.now or known.place == order.charger:
+            return known
+        seen = (s.time for s in (facts.handover, facts.arrival) if s)
+        return Position(known.place, min(self.now, max(order.at, *seen, 0.0)))
 
     def held(self, crane: str) -> JobFacts | None:
         """The job that the crane is known to be fetching or to hold."""

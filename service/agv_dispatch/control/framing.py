@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import dataclasses
 from collections import defaultdict
+from itertools import pairwise, starmap
 
 import numpy as np
 
+from agv_dispatch.control.batteries import batteries, out_of_reach
 from agv_dispatch.control.closed_loop import LastLift, Ship, closed_loop_objective
 from agv_dispatch.control.commitments import Commitments
-from agv_dispatch.control.estimate import Estimator
+from agv_dispatch.control.estimate import Estimator, Position
+from agv_dispatch.control.quay_rules import reaches, release_rules
 from agv_dispatch.control.ships import ship_ends
 from agv_dispatch.control.stops import Stops
+from agv_dispatch.model.graph.arcs import Lags
 from agv_dispatch.model.graph.arrays import NONE, Bools, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Noise
 from agv_dispatch.model.graph.noise import sample_noise
 from agv_dispatch.model.graph.objective import stated_objective
-from agv_dispatch.model.terminal import Weights
+from agv_dispatch.model.terminal import Agv, Weights
+from agv_dispatch.planning.due_times import unhindered_starts
 from agv_dispatch.state.facts import JobFacts
 
 
@@ -30,6 +35,7 @@ class Framing:
         if self.yard_order == "fixed" and not fixed.keep_published_order:
             self.yard_order = "optimized"
         self.out = {v for v, facts in self.state.agvs.items() if facts.outage.down} | fixed.silent
+        self.out |= out_of_reach(estimator)
         self.stops = Stops(estimator, fixed, trips, may_turn=self.yard_order != "fixed")
         self.work = self.stops.work
 
@@ -43,18 +49,17 @@ class Framing:
             self.estimator.free_at(crane, stops.facts_of(order[0]) if order else None) - now
             for crane, order in zip(layout.cranes, crane_locked, strict=True)
         ]
-        agv_locked = [stops.trips_of(fixed.routes[agv]) for agv in layout.agv_index]
-        positions = [
-            self.estimator.position(
-                agv, fixed.next_job(agv.id) if locked else None, agv.id in fixed.silent
-            )
-            for agv, locked in zip(layout.terminal.agvs, agv_locked, strict=True)
-        ]
+        windows = self._windows(crane_locked)
+        chargers = layout.terminal.chargers
+        crane_locked = [[] if c in windows else order for c, order in enumerate(crane_locked)]
+        crane_free += [self.estimator.charger_free_at(charger.id) - now for charger in chargers]
+        agv_locked = [stops.route_of(agv) for agv in layout.agv_index]
+        positions = list(map(self._position, layout.terminal.agvs, agv_locked))
         weights = settings.objective or Weights()
         horizon = Horizon(
             yard_order=self.yard_order,
             work=self.work,
-            crane_ids=[c.id for c in layout.cranes],
+            crane_ids=[unit.id for unit in (*layout.cranes, *chargers)],
             agv_ids=list(layout.agv_index),
             quay_cranes=len(layout.quay_ids),
             travel_s=layout.travel_s * (1 + means.travel_loss),
@@ -62,24 +67,71 @@ class Framing:
             handling_s=handling,
             earliest_s=stops.earliest_s(),
             allowed=self._allowed(agv_locked),
-            handover_s=np.array([c.handover_s for c in layout.cranes], dtype=float),
+            handover_s=np.array(
+                [c.handover_s for c in layout.cranes] + [c.connect_s for c in chargers], dtype=float
+            ),
             crane_free_s=np.array(crane_free),
-            crane_locked=crane_locked,
-            buffer=np.array(buffer, dtype=np.int64),
-            slot_locked=slot_locked,
+            crane_locked=crane_locked + [[] for _ in chargers],
+            buffer=np.array(buffer + [0] * len(chargers), dtype=np.int64),
+            slot_locked=slot_locked + [[] for _ in chargers],
             agv_place=np.array([layout.place_index[p.place] for p in positions], dtype=np.int64),
             agv_free_s=np.array([p.free_at - now for p in positions], dtype=float),
             agv_emptied=np.array([p.emptied for p in positions], dtype=bool),
             agv_locked=agv_locked,
             objective=stated_objective(weights, self.work.size, settings.worst_case_weight),
-            noise=self._noise(handling),
             previous_cycles=settings.previous_cycles if fixed.keep_published_order else None,
-            agvs_keep_order=self.yard_order == "fixed",
+            agvs_keep_order=self.yard_order == "fixed" and not chargers,
+            windows=windows,
+            rules=release_rules(layout.terminal),
+            chargers=len(chargers),
         )
-        if settings.objective is not None:
-            return horizon
-        objective = closed_loop_objective(horizon, settings, self._ships(horizon))
-        return dataclasses.replace(horizon, objective=objective)
+        ships = self._ships(horizon) if chargers or not settings.objective else []
+        if chargers:
+            horizon = self._with_batteries(horizon, ships)
+        objective = horizon.objective
+        if settings.objective is None:
+            objective = closed_loop_objective(horizon, settings, ships)
+        return dataclasses.replace(
+            horizon, objective=objective, noise=self._noise(horizon.handling_s)
+        )
+
+    def _position(self, agv: Agv, locked: list[int]) -> Position:
+        charge = self.fixed.charge(agv.id) if locked and self.work.is_charge[locked[0]] else None
+        if charge:
+            return self.estimator.position_for_charge(agv, charge[0])
+        first = self.fixed.next_job(agv.id) if locked else None
+        return self.estimator.position(agv, first, agv.id in self.fixed.silent)
+
+    def _windows(self, orders: list[list[int]]) -> dict[int, dict[int, int]]:
+        windows = {}
+        for number, crane in enumerate(self.layout.terminal.quay_cranes):
+            if crane.load_window > 1:
+                reach = reaches(self.state, crane, list(map(self.stops.facts_of, orders[number])))
+                if reach != list(range(len(reach))):
+                    windows[number] = dict(zip(orders[number], reach, strict=True))
+        return windows
+
+    def _with_batteries(self, horizon: Horizon, ships: list[Ship]) -> Horizon:
+        """An ordered charge takes as long as its AGV needs after the trips before it."""
+        until = {}
+        for agv, trip in self.stops.charges.items():
+            order = self.state.agvs[agv].charge
+            until[self.work.trips[trip].handovers[0]] = order.until_pct if order else 0.0
+        due = unhindered_starts(horizon)
+        ends_s = (due.item(lift.event) + lift.tail_s for ship in ships for lift in ship.last_lifts)
+        known = batteries(self.estimator, self.out, until, max(ends_s, default=0.0))
+        assert known is not None
+        lags, handling_s = Lags(horizon, horizon.means), horizon.handling_s.copy()
+        for agv, trip in self.stops.charges.items():
+            v, [event] = self.layout.agv_index[agv], self.work.trips[trip].handovers
+            route = horizon.agv_locked[v]
+            stops = [self.work.size + v, *self.work.handovers(route[: route.index(trip) + 1])]
+            drive_s = sum(starmap(lags.one_drive_s, pairwise(stops)))
+            level = known.level[v] - known.driving[v] * max(
+                0.0, drive_s + min(0.0, horizon.agv_free_s[v])
+            )
+            handling_s[event] = max(0.0, until[event] - level) / known.charging
+        return dataclasses.replace(horizon, batteries=known, handling_s=handling_s)
 
     def _lock(self, number: int, lifts: list[int]) -> tuple[list[int], list[int], int]:
         """A crane's locked lifts, the line for its slots, and the slots that the plan can use."""
@@ -116,21 +168,33 @@ class Framing:
         # An AGV whose cargo cannot be planned is stuck with it.
         movable = np.array([all(map(self.stops.has, self.fixed.routes[v])) for v in index], bool)
         working = movable & np.array([agv not in self.out for agv in index], dtype=bool)
-        allowed = np.tile(working, (len(trips), 1))
+        allowed = np.tile(working, (len(self.work.trips), 1))
+        pools = self._pools()
         may_avoid = working.sum() > 1 and self.fixed.keep_published_order
         for t, trip in enumerate(trips):
             if pin := trip[0].job.agv or trip[-1].job.agv:
                 allowed[t] = movable & (np.arange(len(index)) == index[pin])
             elif trip[0].avoid_agv in index and may_avoid:
                 allowed[t, index[trip[0].avoid_agv]] = False
+            if pools:
+                allowed[t] &= pools[trip[0].job.quay_crane]
         for v, locked in enumerate(agv_locked):
             allowed[locked] = np.arange(len(index)) == v
         return allowed
 
+    def _pools(self) -> dict[str, Bools]:
+        """By quay crane: the AGVs that may work for it. It is empty where all may."""
+        layout = self.layout
+        if not any(agv.pool for agv in layout.terminal.agvs):
+            return {}
+        return {
+            c: np.array([layout.may_serve(v, c) for v in layout.agv_index]) for c in layout.quay
+        }
+
     def _ships(self, horizon: Horizon) -> list[Ship]:
         stops, now = self.stops, self.estimator.now
         last_lifts: dict[str | None, list[LastLift]] = defaultdict(list)
-        for crane, order in zip(self.state.queues, horizon.crane_locked, strict=False):
+        for crane, order in zip(self.state.queues, horizon.sequences, strict=True):
             lifts = list(map(stops.facts_of, order))
             for end in ship_ends(self.estimator, crane, lifts, stops.number):
                 if end.after is not None:
@@ -143,6 +207,7 @@ class Framing:
         if settings.realizations == 1:
             return None
         loss = np.array([self.layout.loss_s(crane.id) for crane in self.layout.cranes])
+        loss = np.pad(loss, (0, len(self.layout.chargers)))
         return sample_noise(
             self.work,
             handling,

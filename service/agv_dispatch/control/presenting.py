@@ -8,9 +8,10 @@ from datetime import datetime
 
 import numpy as np
 
-from agv_dispatch.model.answers import CraneFinish, Move, Plan, SolveReport, Uncertainty
+from agv_dispatch.model.answers import Charge, CraneFinish, Move, Plan, SolveReport, Uncertainty
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.energy import follow
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import realization_costs
 from agv_dispatch.model.graph.timing import Timing, time_schedule
@@ -53,7 +54,7 @@ def present_plan(
     coming = (trip_of[event] for event in timing.by_time() if work.stop_of[event].handover == event)
     jobs, moves = [], []
     for t in dict.fromkeys([*np.flatnonzero(work.under_way).tolist(), *coming]):
-        for job in _by_yard_stop(work, t, schedule):
+        for job in () if work.is_charge[t] else _by_yard_stop(work, t, schedule):
             jobs.append(job)
             moves.append(move(job, work.trips[t]))
     waits = timing.start_s - np.maximum(timing.crane_ready_s, horizon.earliest_s)
@@ -61,15 +62,45 @@ def present_plan(
         plan_version=plan_version,
         now=moment(now),
         moves=moves,
-        yard_orders=name_yard_orders(horizon, schedule.crane_orders[horizon.quay_cranes :]),
+        yard_orders=name_yard_orders(horizon, schedule.crane_orders[horizon.yard]),
         solve=report,
         quay_wait_s={
             horizon.crane_ids[c]: round(float(waits[schedule.crane_orders[c]].sum()), 3)
             for c in range(horizon.quay_cranes)
         },
         uncertainty=_uncertainty(horizon, schedule, now),
+        charges=list(present_charges(horizon, schedule, timing, now, plan_version).values()),
     )
     return plan, jobs
+
+
+def present_charges(
+    horizon: Horizon, schedule: Schedule, timing: Timing, now: float, plan_version: int
+) -> dict[int, Charge]:
+    """By trip, in order of their starts."""
+    work = horizon.work
+    charges: dict[int, Charge] = {}
+    for agv, route in enumerate(schedule.routes):
+        if not (horizon.batteries and work.is_charge[route].any()):
+            continue
+        after_job = None
+        for use in follow(horizon, schedule, timing, agv):
+            if not work.is_charge[use.trip]:
+                after_job = work.job_ids[_by_yard_stop(work, use.trip, schedule)[-1]]
+                continue
+            [event], until = work.trips[use.trip].handovers, horizon.batteries.until
+            charger, start = work.crane.item(event), now + timing.start_s.item(event)
+            new_id = f"C{plan_version}-{len(charges) + 1}"
+            charges[use.trip] = Charge(
+                id=work.trip_id(use.trip) if event in until else new_id,
+                agv=horizon.agv_ids[agv],
+                charger=horizon.crane_ids[charger],
+                until_pct=until.get(event, min(100.0, math.ceil(10 * use.after) / 10)),
+                after_job=after_job,
+                start_at=moment(start),
+                end_at=moment(start + horizon.handover_s[charger] + horizon.handling_s[event]),
+            )
+    return dict(sorted(charges.items(), key=lambda entry: entry[1].start_at))
 
 
 def _by_yard_stop(work: Work, trip: int, schedule: Schedule) -> Sequence[int]:
@@ -82,7 +113,7 @@ def _by_yard_stop(work: Work, trip: int, schedule: Schedule) -> Sequence[int]:
 
 
 def name_yard_orders(horizon: Horizon, orders: list[list[int]]) -> dict[str, list[str]]:
-    cranes = horizon.crane_ids[horizon.quay_cranes :]
+    cranes = horizon.crane_ids[horizon.yard]
     return {
         crane: list(map(horizon.work.job_id, order))
         for crane, order in zip(cranes, orders, strict=True)
@@ -95,6 +126,8 @@ def _uncertainty(horizon: Horizon, schedule: Schedule, now: float) -> Uncertaint
     start = time_schedule(horizon, schedule, horizon.noise).start_s
     costs = realization_costs(horizon, schedule, horizon.noise)
 
+    charges = horizon.work.handovers(np.flatnonzero(horizon.work.is_charge).tolist())
+
     def finish(order: list[int], share: float) -> datetime:
         return moment(now + float(np.quantile(start[order[-1]], share)))
 
@@ -106,6 +139,6 @@ def _uncertainty(horizon: Horizon, schedule: Schedule, now: float) -> Uncertaint
         crane_finish={
             crane: CraneFinish(median_at=finish(order, 0.5), p90_at=finish(order, 0.9))
             for crane, order in zip(horizon.crane_ids, schedule.crane_orders, strict=True)
-            if order
+            if order and order[0] not in charges
         },
     )

@@ -6,47 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agv_dispatch.control.liveness import next_pickups, one_is_independent, release_order
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
-from agv_dispatch.model.graph.timing import Timing, time_schedule
+from agv_dispatch.model.graph.timing import Timing
 
 # A caller that gives no `within_s` is taken to ask again within this time.
 USUAL_INTERVAL_S = 30.0
 # A drive or a fetch is ordered this many standard deviations before it has to begin.
 MARGIN_SPREADS = 3.0
+# Without `within_s`, no trip is tied to an AGV that would stand idle for longer before it leaves.
+_LONGEST_TIE_S = 300.0
 
 
 @dataclass(frozen=True)
 class Choice:
-    trips: set[int]  # with a pick-up that is open after this dispatch: released before, or now
-    held_back: dict[int, str]  # every other trip with a pick-up to come, with the reason
-
-
-def can_proceed(horizon: Horizon, schedule: Schedule, release_jobs: int) -> bool:
-    """Whether a further release is allowed, or a released trip can begin without one.
-
-    While N_r assignments are open, this is what keeps the terminal from a deadlock.
-    """
-    sent = set(np.flatnonzero(horizon.locked & ~horizon.work.under_way).tolist())
-    if len(sent) < release_jobs:
-        return True
-    pickups = _next_pickups(horizon, schedule)
-    return _one_is_independent(horizon, time_schedule(horizon, schedule), pickups, sent)
-
-
-def _next_pickups(horizon: Horizon, schedule: Schedule) -> dict[int, int]:
-    """By trip, for those that have one to come. Each AGV's trips are in order."""
-    work = horizon.work
-    firsts = ((t, work.way(t, schedule.turned)[0]) for route in schedule.routes for t in route)
-    return {trip: handover for trip, handover in firsts if work.stop_of[handover].gives}
-
-
-def _one_is_independent(
-    horizon: Horizon, timing: Timing, pickups: dict[int, int], released: set[int]
-) -> bool:
-    locked = horizon.locked.tolist()
-    waiting = timing.behind(h for t, h in pickups.items() if t not in released and not locked[t])
-    return any(pickups[trip] not in waiting for trip in released)
+    trips: set[int]  # the charges and the trips with a pick-up that are open after this dispatch
+    held_back: dict[int, str]  # every trip or charge that is not released, with the reason
 
 
 def choose(
@@ -59,68 +35,161 @@ def choose(
     out_agvs: set[int],
     down_cranes: set[int],
 ) -> Choice:
-    work, pickups = horizon.work, _next_pickups(horizon, schedule)
-    chosen = {trip for trip in pickups if horizon.locked[trip]}
-    leave_by = _leave_by(horizon, timing, margin_s, pickups)
-    halted = timing.behind(
-        event
-        for event, stop in enumerate(work.stop_of)
-        if (event == stop.handover and timing.agv[event] in out_agvs)
-        or (event == stop.lift and stop.crane in down_cranes)
-    )
-    held_back: dict[int, str] = {}
-    added: list[int] = []
-    # Both keys rise along a route, so each AGV's trips come in order.
-    place = {event: k for k, event in enumerate(timing.order)}
-    for trip in sorted(pickups.keys() - chosen, key=lambda t: (leave_by[t], place[pickups[t]])):
-        pressing = leave_by[trip] <= (USUAL_INTERVAL_S if within_s is None else within_s)
-        if timing.agv[pickups[trip]] in out_agvs:
-            held_back[trip] = "agv-out"
-        elif work.way(trip, schedule.turned)[-1] in halted and not pressing:
-            held_back[trip] = "breakdown"
-        elif within_s is not None and not pressing:
-            held_back[trip] = "not-due"
-        elif len(chosen) + len(added) >= release_jobs:
-            held_back[trip] = "release-limit"
-        else:
-            added.append(trip)
+    chooser = _Chooser(horizon, schedule, timing, release_jobs, within_s)
+    chooser.halt(out_agvs, down_cranes)
+    chooser.add_what_is_due(margin_s)
+    if horizon.rules.most_bound:
+        chooser.keep_an_order_of_releases()
+    else:
+        chooser.keep_one_independent()
+    return Choice(chooser.open.union(chooser.added, chooser.charges), chooser.held_back)
 
-    # An AGV with one twin aboard holds its place, unless it cannot go on without a release.
-    half_loaded = {trip for trip in chosen if work.under_way[trip]}
-    sent = chosen.union(added) - half_loaded
-    going = sent if len(sent) >= release_jobs else sent | half_loaded
-    is_full = (added or half_loaded) and len(chosen) + len(added) >= release_jobs
-    if is_full and not _one_is_independent(horizon, timing, pickups, going):
-        # The last place goes to the pick-up that the others wait for, or stays free for it.
-        if added:
-            held_back[added.pop()] = "release-limit"
-        waiting = [trip for trip in held_back if pickups[trip] not in halted]
-        first = min(
-            waiting, key=lambda t: (timing.start_s[pickups[t]], place[pickups[t]]), default=None
+
+class _Chooser:
+    def __init__(
+        self,
+        horizon: Horizon,
+        schedule: Schedule,
+        timing: Timing,
+        release_jobs: int,
+        within_s: float | None,
+    ) -> None:
+        self.horizon, self.work = horizon, horizon.work
+        self.schedule, self.timing = schedule, timing
+        self.release_jobs, self.within_s = release_jobs, within_s
+        self.pickups = next_pickups(horizon, schedule)
+        self.open = {trip for trip in self.pickups if horizon.locked[trip]}
+        self.charges = set(np.flatnonzero(self.work.is_charge & horizon.locked).tolist())
+        self.added: list[int] = []
+        self.held_back: dict[int, str] = {}
+        self.place = {event: k for k, event in enumerate(timing.order)}
+        # By trip that is not locked: its first handover, and the trips before it on its AGV.
+        self.first: dict[int, int] = {}
+        self.ahead: dict[int, list[int]] = {}
+        for route, locked in zip(schedule.routes, horizon.agv_locked, strict=True):
+            for k, trip in enumerate(route[len(locked) :], len(locked)):
+                self.first[trip] = self.work.way(trip, schedule.turned)[0]
+                self.ahead[trip] = route[:k]
+
+    def halt(self, out_agvs: set[int], down_cranes: set[int]) -> None:
+        self.out_agvs, self.down_cranes, timing = out_agvs, down_cranes, self.timing
+        self.halted = timing.behind(
+            event
+            for event, stop in enumerate(self.work.stop_of if out_agvs or down_cranes else ())
+            if (event == stop.handover and timing.agv[event] in out_agvs)
+            or (event == stop.lift and stop.crane in down_cranes)
         )
-        if first is not None and held_back[first] == "release-limit":
-            added.append(first)
-            del held_back[first]
-    return Choice(chosen.union(added), held_back)
 
+    def add_what_is_due(self, margin_s: Floats) -> None:
+        leave_by = self._leave_by(margin_s)
+        # Both keys rise along a route and a sequence, so each one's trips come in order.
+        for trip in sorted(self.first, key=lambda t: (leave_by[t], self._turn(t))):
+            if reason := self._not_yet(trip, leave_by[trip]) or self._ruled_out(trip):
+                self.held_back[trip] = reason
+            elif self.work.is_charge[trip]:
+                self.charges.add(trip)
+            elif len(self.open) + len(self.added) >= self.release_jobs:
+                self.held_back[trip] = "release-limit"
+            else:
+                self.added.append(trip)
 
-def _leave_by(
-    horizon: Horizon, timing: Timing, margin_s: Floats, pickups: dict[int, int]
-) -> dict[int, float]:
-    """By trip: when its AGV has to leave, with a margin, and no sooner than it is free."""
-    work, first = horizon.work, np.array(list(pickups.values()), dtype=np.int64)
-    start, drive, lift = timing.start_s[first], timing.drive_s[first], work.lift[first]
-    free = timing.agv_ready_s[first] - drive
-    latest = np.maximum(start - drive - margin_s[first], free)
-    # A first-come crane fetches only once the AGV is sent, so that cannot wait for the drive.
-    for_fetch = np.where(start > horizon.earliest_s[first], free, latest - horizon.handling_s[lift])
-    times = np.where(horizon.fetch_awaits_agv[lift] & (lift != NONE), for_fetch, latest).tolist()
-    leave_by: dict[int, float] = {}
-    before: dict[int, float] = {}  # by AGV
-    for (trip, pickup), time in zip(pickups.items(), times, strict=True):
-        agv = timing.agv[pickup]
-        leave_by[trip] = before[agv] = max(time, before.get(agv, time))
-    return leave_by
+    def _turn(self, trip: int) -> int:
+        release = self.work.trips[trip].release
+        return self.place[self.first[trip] if release == NONE else release]
+
+    def _not_yet(self, trip: int, leave_by: float) -> str | None:
+        first, timing = self.first[trip], self.timing
+        if timing.agv[first] in self.out_agvs:
+            return "agv-out"
+        if self.work.is_charge[trip] and self.work.crane[first] in self.down_cranes:
+            return "breakdown"
+        if leave_by <= (USUAL_INTERVAL_S if self.within_s is None else self.within_s):
+            return None
+        if self.work.way(trip, self.schedule.turned)[-1] in self.halted:
+            return "breakdown"
+        origin = timing.origin.item(first)
+        idle_s = leave_by - (timing.start_s.item(origin) if origin < self.work.size else 0.0)
+        tops_up = self.within_s is None and not self.work.is_charge[trip]
+        return None if tops_up and idle_s <= _LONGEST_TIE_S else "not-due"
+
+    def _ruled_out(self, trip: int) -> str | None:
+        work, ahead, most = self.work, self.ahead[trip], self.horizon.rules.trips_per_agv
+        if ahead and ahead[-1] in self.held_back:
+            return "charge" if work.is_charge[ahead[-1]] else self.held_back[ahead[-1]]
+        charges = int(work.is_charge[ahead].sum())
+        if work.is_charge[trip]:
+            return "charge" if charges else None
+        if most and len(ahead) - charges >= most:
+            return "trips-per-agv"
+        release = work.trips[trip].release
+        for event in self.timing.before[release] if release != NONE else ():
+            if not work.is_release[event]:
+                return "max-agvs"
+            if work.trip[event] in self.held_back:
+                return "in-sequence"
+        return None
+
+    def keep_one_independent(self) -> None:
+        """An AGV with one twin aboard holds its place, unless it cannot go on without a release."""
+        timing, pickups, added = self.timing, self.pickups, self.added
+        half_loaded = {trip for trip in self.open if self.work.under_way[trip]}
+        sent = self.open.union(added) - half_loaded
+        going = sent if len(sent) >= self.release_jobs else sent | half_loaded
+        is_full = (added or half_loaded) and len(self.open) + len(added) >= self.release_jobs
+        if is_full and not one_is_independent(self.horizon, timing, pickups, going):
+            # The last place goes to the pick-up that the others wait for, or stays free for it.
+            if added:
+                self._take_back()
+            waiting = [t for t in self.held_back if t in pickups and pickups[t] not in self.halted]
+            times = {trip: (timing.start_s[pickups[trip]], self._turn(trip)) for trip in waiting}
+            self._add_after_all(min(waiting, key=times.__getitem__, default=NONE))
+
+    def keep_an_order_of_releases(self) -> None:
+        def order() -> list[int] | None:
+            plan = self.horizon, self.schedule, self.timing
+            return release_order(*plan, set(self.added), self.release_jobs)
+
+        while (further := order()) is None and self.added:
+            self._take_back()
+        sent = [trip for trip in (*self.open, *self.added) if not self.work.under_way[trip]]
+        if further and len(sent) < self.release_jobs:
+            going = self.open.union(self.added)
+            if not one_is_independent(self.horizon, self.timing, self.pickups, going):
+                self._add_after_all(further[0])
+
+    def _take_back(self) -> None:
+        trip = self.added.pop()
+        self.held_back[trip] = "release-limit"
+        for charge in [charge for charge in self.charges if trip in self.ahead.get(charge, ())]:
+            self.charges.remove(charge)
+            self.held_back[charge] = "release-limit"
+
+    def _add_after_all(self, trip: int) -> None:
+        if self.held_back.get(trip) == "release-limit" and not self._ruled_out(trip):
+            self.added.append(trip)
+            del self.held_back[trip]
+
+    def _leave_by(self, margin_s: Floats) -> dict[int, float]:
+        """By trip: when its AGV has to leave, with a margin, and no sooner than it is free."""
+        horizon, timing, work = self.horizon, self.timing, self.work
+        first = np.array(list(self.first.values()), dtype=np.int64)
+        start, drive, lift = timing.start_s[first], timing.drive_s[first], work.lift[first]
+        free = timing.agv_ready_s[first] - drive
+        latest = np.maximum(start - drive - margin_s[first], free)
+        # A first-come crane fetches only once the AGV is sent, so that cannot wait for the drive.
+        fetch = np.where(start > horizon.earliest_s[first], free, latest - horizon.handling_s[lift])
+        times = np.where(horizon.fetch_awaits_agv[lift] & (lift != NONE), fetch, latest).tolist()
+        leave_by: dict[int, float] = {}
+        for trip, time in zip(self.first, times, strict=True):
+            ahead = self.ahead[trip]
+            leave_by[trip] = max(time, leave_by.get(ahead[-1], time) if ahead else time)
+        # A release that another waits for is as pressing as that one.
+        for release in reversed(timing.order) if horizon.rules.most_bound else ():
+            for event in timing.before[release] if work.is_release[release] else ():
+                if work.is_release[event]:
+                    trip, later = work.trip.item(event), work.trip.item(release)
+                    leave_by[trip] = min(leave_by[trip], leave_by[later])
+        return leave_by
 
 
 def announce(
@@ -139,7 +208,7 @@ def announce(
     begin_by = timing.start_s - margin_s - horizon.handling_s * work.gives
     due = (begin_by <= (USUAL_INTERVAL_S if within_s is None else within_s)).tolist()
     trips, orders = work.trip.tolist(), []
-    for crane in range(horizon.quay_cranes, len(horizon.crane_ids)):
+    for crane in range(horizon.yard.start, horizon.yard.stop):
         order = schedule.crane_orders[crane]
         end = len(horizon.crane_locked[crane])
         if horizon.yard_order == "fixed":  # all is locked, but at most the first has begun

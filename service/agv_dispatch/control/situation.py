@@ -5,18 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
 from agv_dispatch.control.commitments import Commitments, commitments, unreported_pickups
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
-from agv_dispatch.control.release import can_proceed
+from agv_dispatch.control.liveness import can_proceed
 from agv_dispatch.control.selection import select_trips
-from agv_dispatch.control.warm_start import Steps, hint_from, last_steps
+from agv_dispatch.control.warm_start import Steps, charge_places, hint_from, last_steps
 from agv_dispatch.model.answers import Alert, Withdrawal
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import cost
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Settings
+from agv_dispatch.planning.charging import plan_charges
 from agv_dispatch.planning.construct import Construction, Hint, construct, due_order
 from agv_dispatch.planning.planner import Options
 from agv_dispatch.state.learning import mean_times
@@ -33,6 +36,7 @@ class Situation:
     ask: DispatchRequest
     now: float
     horizon: Horizon
+    base: Horizon  # the same without the charges that are not ordered yet
     start: Schedule
     warm: bool
     release_jobs: int
@@ -63,12 +67,16 @@ def prepare(
     steps = last_steps(state) if steps is None else steps
     release_jobs = state.settings.release_jobs or max(1, len(state.agvs))
     framing, horizon, start, warm = _settle(estimator, fixed, steps, release_jobs)
+    base = horizon
+    if base.batteries:
+        horizon, start = plan_charges(base, start, charge_places(base, start, steps))
     return Situation(
         version=state.version,
         settings=state.settings,
         ask=ask,
         now=now,
         horizon=horizon,
+        base=base,
         start=start,
         warm=warm,
         release_jobs=release_jobs,
@@ -103,8 +111,8 @@ def _present(state: TerminalState, ask: DispatchRequest, wall: float) -> float:
 
 def _guides(horizon: Horizon, hint: Hint | None) -> Iterator[Hint | None]:
     yield hint or due_order(horizon)
-    if hint and hint.slot_lifts:
-        yield replace(hint, slot_lifts=())
+    if hint and (hint.slot_lifts or hint.binds):
+        yield replace(hint, slot_lifts=(), binds=False)
     yield None
 
 
@@ -123,6 +131,8 @@ def _settle(
             continue
         framing = Framing(estimator, fixed, trips)
         horizon = framing.horizon()
+        if _block_the_unserved(fixed, horizon):
+            continue
         hint, starts = hint_from(horizon, steps), []
         for guide in _guides(horizon, hint):
             built = construct(horizon, guide)
@@ -151,6 +161,19 @@ def _drop_unplannable(estimator: Estimator, fixed: Commitments, chosen: set[str]
     return before != (len(fixed.withdrawals), len(fixed.blocked))
 
 
+def _block_the_unserved(fixed: Commitments, horizon: Horizon) -> bool:
+    """Trips that a pool leaves without any AGV must not make other work give way."""
+    if not any(agv.pool for agv in fixed.state.terminal.agvs):
+        return False
+    unserved = np.flatnonzero(~horizon.allowed.any(axis=1)).tolist()
+    jobs = [fixed.state.job_by_id[horizon.work.trip_id(trip)] for trip in unserved]
+    if fixed.keep_published_order and any(facts.avoid_agv for facts in jobs):
+        fixed.keep_published_order = False  # an operator's wish goes first
+    else:
+        fixed.blocked |= {facts.job.id for facts in jobs}
+    return bool(jobs)
+
+
 def _give_way(fixed: Commitments, horizon: Horizon, built: Construction) -> None:
     """Preferences go first, then assumptions, then released work, and last the stuck jobs."""
     if fixed.keep_published_order and horizon.allowed.any(axis=1).all():
@@ -164,10 +187,12 @@ def _give_way(fixed: Commitments, horizon: Horizon, built: Construction) -> None
         (trip, agv, position == 0 or work.trips[trips[position - 1]].handovers[-1] not in stuck)
         for agv, trips in zip(horizon.agv_ids, horizon.agv_locked, strict=True)
         for position, trip in enumerate(trips)
-        if not work.under_way[trip] and (not stuck or stuck & set(work.trips[trip].handovers))
+        if not (work.under_way[trip] or work.is_charge[trip])
+        if (not stuck or stuck & set(work.trips[trip].handovers))
     ]
     if not released:
-        fixed.blocked |= {work.job_ids[job] for event in stuck for job in work.stop_of[event].jobs}
+        jobs = (job for event in stuck for job in work.stop_of[event].jobs)
+        fixed.blocked |= {work.job_ids[job] for job in jobs if job < work.jobs}
         return
     # Best is an AGV that a withdrawal sets free: one that is empty when it gets stuck.
     trip, agv, _ = max(released, key=lambda entry: (entry[2], entry[0]))

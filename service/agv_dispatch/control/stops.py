@@ -8,6 +8,7 @@ import numpy as np
 
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator
+from agv_dispatch.control.quay_rules import release_rules
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.work import Stop, WorkBuilder
 from agv_dispatch.state.facts import JobFacts
@@ -25,13 +26,23 @@ class Stops:
         self._trip = {facts.job.id: t for t, trip in enumerate(trips) for facts in trip}
         self._released = {facts.job.id for route in fixed.routes.values() for facts in route}
         self._builder = WorkBuilder()
+        self._gated = bool(release_rules(self.state.terminal).most_bound)
         for crane, buffer in estimator.buffers.items():
             for facts in buffer.parked:
                 if facts.job.id not in fixed.blocked and crane not in fixed.blocked_cranes:
                     self._add_stop([facts], crane, gives=False, met=True)
         for trip in trips:
             self._add_trip(trip, may_turn)
-        self.work = self._builder.build(list(self.number))
+        # By AGV: the trip of its ordered charge. An AGV that is stuck with its cargo has none.
+        self.charges: dict[str, int] = {}
+        names = list(self.number)
+        for agv, route in fixed.routes.items() if estimator.readings else ():
+            if (charge := fixed.charge(agv)) and all(map(self.has, route)):
+                self.charges[agv], charger = len(self._builder.trips), charge[0].charger
+                place = self.layout.place_index[charger]
+                self._builder.add_trip([self._builder.add_stop((len(names),), place, gives=False)])
+                names.append(charge[0].id)
+        self.work = self._builder.build(names)
 
     def has(self, facts: JobFacts) -> bool:
         return facts.job.id in self._trip
@@ -39,6 +50,14 @@ class Stops:
     def facts_of(self, event: int) -> JobFacts:
         """At the quay, the first of twins."""
         return self.jobs[self.work.stop_of[event].jobs[0]]
+
+    def route_of(self, agv: str) -> list[int]:
+        """What is locked."""
+        jobs, charge = self.fixed.routes[agv], agv in self.charges and self.fixed.charge(agv)
+        if not charge:
+            return self.trips_of(jobs)
+        before, after = jobs[: charge[1]], jobs[charge[1] :]
+        return [*self.trips_of(before), self.charges[agv], *self.trips_of(after)]
 
     def trips_of(self, jobs: list[JobFacts]) -> list[int]:
         return list(dict.fromkeys(self._trip[f.job.id] for f in jobs if self.has(f)))
@@ -52,7 +71,7 @@ class Stops:
         """In queue order."""
         lifts: list[list[int]] = [[] for _ in self.layout.cranes]
         for stop in self.work.stops:
-            if stop.lift != NONE:
+            if stop.lift != NONE and stop.crane < len(lifts):
                 lifts[stop.crane].append(stop.lift)
         for crane, buffer in self.estimator.buffers.items():
             if buffer.parked:  # those were numbered first
@@ -62,8 +81,11 @@ class Stops:
 
     def handling_s(self) -> Floats:
         handling_s, cranes = self.estimator.means.handling_s, self.layout.cranes
-        lifts = ((self.jobs[stop.jobs[0]].job, cranes[stop.crane].id) for stop in self.work.stop_of)
-        return np.where(self.work.is_lift, [handling_s(*lift) for lift in lifts], 0.0)
+        times = np.zeros(self.work.size)
+        for stop in self.work.stops:
+            if stop.lift != NONE and stop.crane < len(cranes):
+                times[stop.lift] = handling_s(self.jobs[stop.jobs[0]].job, cranes[stop.crane].id)
+        return times
 
     def earliest_s(self) -> Floats:
         earliest = np.full(self.work.size, self.estimator.now)
@@ -84,7 +106,7 @@ class Stops:
         is_load, twins = job.kind == "load", len(trip) > 1
         for facts in sorted(trip, key=lambda facts: facts.rank) if twins else trip:
             self._number(facts)
-        released = twins and job.id in self._released
+        released = job.id in self._released
         told = trip[0].second_stop is not None and self.fixed.keep_published_order
         apart = job.yard_crane != trip[-1].job.yard_crane
         if twins and not (released or apart or self.fixed.keep_published_order):
@@ -95,7 +117,9 @@ class Stops:
             self._add_stop(jobs, crane, gives, met=gives and jobs[0].pickup is not None)
             for jobs, crane, gives in ([*in_yard, at_quay] if is_load else [at_quay, *in_yard])
         ]
-        self._builder.add_trip(stops, may_turn and apart and not (released or told))
+        self._builder.add_trip(
+            stops, may_turn and apart and not (released or told), self._gated and not released
+        )
 
     def _as_fetched(self, trip: list[JobFacts]) -> list[JobFacts]:
         """Twins in one block change places if its crane has begun on the second."""

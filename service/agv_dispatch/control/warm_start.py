@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from agv_dispatch.model.graph.arrays import NONE
@@ -15,6 +16,8 @@ from agv_dispatch.state.terminal_state import TerminalState
 class Steps(NamedTuple):
     handovers: list[tuple[str, bool, str]]  # by time: the job, whether it is dropped off, the AGV
     yard_orders: Iterable[list[str]]
+    # By AGV: the job that its first charge was to follow, if that charge is not ordered yet.
+    charges: Mapping[str, str | None] = {}
 
 
 def last_steps(state: TerminalState) -> Steps:
@@ -23,7 +26,9 @@ def last_steps(state: TerminalState) -> Steps:
     plan = state.dispatched.plan
     places = (divmod(handover, 2) for handover in state.dispatched.order)
     handovers = [(plan.moves[k].job, bool(dropoff), plan.moves[k].agv) for k, dropoff in places]
-    return Steps(handovers, plan.yard_orders.values())
+    ordered = {charge.id for charge in state.dispatched.answer.charges}
+    charges = {c.agv: c.after_job for c in reversed(plan.charges) if c.id not in ordered}
+    return Steps(handovers, plan.yard_orders.values(), charges)
 
 
 def steps_of(horizon: Horizon, schedule: Schedule, timing: Timing, events: list[int]) -> Steps:
@@ -32,15 +37,31 @@ def steps_of(horizon: Horizon, schedule: Schedule, timing: Timing, events: list[
     handovers = [
         (work.job_id(event), not work.stop_of[event].gives, horizon.agv_ids[timing.agv[event]])
         for event in events
-        if work.is_handover[event]
+        if work.is_handover[event] and work.job[event] < work.jobs
     ]
-    in_yard = schedule.crane_orders[horizon.quay_cranes :]
-    return Steps(handovers, [list(map(work.job_id, order)) for order in in_yard])
+    charges = {
+        agv: None if before == NONE else work.trip_id(before)
+        for agv, route in zip(horizon.agv_ids, schedule.routes, strict=True)
+        for before, trip in reversed(list(pairwise([NONE, *route])))
+        if work.is_charge[trip] and not horizon.locked[trip]
+    }
+    in_yard = schedule.crane_orders[horizon.yard]
+    return Steps(handovers, [list(map(work.job_id, order)) for order in in_yard], charges)
+
+
+def charge_places(horizon: Horizon, schedule: Schedule, steps: Steps) -> dict[int, int]:
+    """By AGV: how many trips of its route came before its charge."""
+    work, places = horizon.work, {}
+    for v, (agv, route) in enumerate(zip(horizon.agv_ids, schedule.routes, strict=True)):
+        if agv in steps.charges:
+            names = [[work.job_ids[job] for job in work.trips[trip].jobs] for trip in route]
+            places[v] = next((k + 1 for k, n in enumerate(names) if steps.charges[agv] in n), 0)
+    return places
 
 
 def hint_from(horizon: Horizon, steps: Steps) -> Hint | None:
     work, trip_of = horizon.work, horizon.work.trip.tolist()
-    jobs = {job: j for j, job in enumerate(work.job_ids)}
+    jobs = {job: j for j, job in enumerate(work.job_ids[: work.jobs])}
     agvs = {agv: v for v, agv in enumerate(horizon.agv_ids)}
     place: dict[int, int] = {}
     agv_of = {}
@@ -64,4 +85,4 @@ def hint_from(horizon: Horizon, steps: Steps) -> Hint | None:
         if stop.lift not in (NONE, stop.handover) and stop.crane >= horizon.quay_cranes
     }
     lifts = [at_slots[job] for order in steps.yard_orders for job in order if job in at_slots]
-    return Hint(list(place), agv_of, turned, lifts)
+    return Hint(list(place), agv_of, turned, lifts, binds=bool(horizon.rules.most_bound))

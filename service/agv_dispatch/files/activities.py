@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from agv_dispatch.model.answers import Move, Plan
+from agv_dispatch.model.answers import Charge, Move, Plan
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Agv, Crane, Terminal
 
-Activity = Literal["discharge", "load", "handover", "empty", "waiting"]
+Activity = Literal["discharge", "load", "handover", "empty", "waiting", "charge"]
 
 _ROUNDING_S = 0.01
 
@@ -62,9 +63,15 @@ class Activities:
 
     def _agv_spans(self, agv: Agv) -> Iterator[Span]:
         place, emptied = agv.at, False
+        free = max(0.0, self._seconds(agv.free_at or self._plan.now))
+        charges = deque(charge for charge in self._plan.charges if charge.agv == agv.id)
         moves = (move for move in self._plan.moves if move.agv == agv.id)
         for _, jobs in groupby(moves, lambda move: self._jobs[move.job].twin_of or move.job):
             trip = list(jobs)
+            while charges and charges[0].start_at < trip[0].pickup_at:
+                yield from self._charge_spans(charges[0], place, free)
+                free, emptied = self._seconds(charges[0].end_at), False
+                place = charges.popleft().charger
             free = self._seconds(trip[0].depart_at)
             # The quay stop of twins is in this once.
             stops = {(m.pickup_at, m.pickup_crane, True): m for m in trip}
@@ -77,6 +84,16 @@ class Activities:
                 yield Span("waiting", arrival, start, move.job)
                 place, emptied, free = crane, not picks_up, start + self._handover_s[crane]
                 yield Span("handover", start, free, move.job)
+        for charge in charges:
+            yield from self._charge_spans(charge, place, free)
+            place, free = charge.charger, self._seconds(charge.end_at)
+
+    def _charge_spans(self, charge: Charge, place: str, free: float) -> Iterator[Span]:
+        start = self._seconds(charge.start_at)
+        arrival = min(free + self._drive_s(place, charge.charger, laps=False), start)
+        yield Span("empty", free, arrival, charge.id)
+        yield Span("waiting", arrival, start, charge.id)
+        yield Span("charge", start, self._seconds(charge.end_at), charge.id)
 
     def _handling_s(self, crane: Crane, move: Move) -> float:
         nominal_s = self._layout.nominal_handling_s(self._jobs[move.job], crane.id)

@@ -44,6 +44,7 @@ _LOOKS: dict[Activity, _Look] = {
     "waiting": _Look(
         "Waiting", 0.44, {"facecolor": "#fff3ea", "edgecolor": "#c8480b", "hatch": "//////"}
     ),
+    "charge": _Look("Charging", 0.66, {"facecolor": "#f2c230", "hatch": "xxxx"}),
 }
 
 
@@ -109,6 +110,7 @@ def _draw(plan: Plan, terminal: Terminal, activities: Activities) -> Figure:
         if activity in strokes
         else Patch(label=look.label, linewidth=0.5, **look.paint)
         for activity, look in _LOOKS.items()
+        if plan.charges or activity != "charge"
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return figure

@@ -87,7 +87,7 @@ def load_jobs(
         with _naming_the_field():
             layout, seen = Layout(terminal), set()
             for k, job in enumerate(jobs):
-                layout.check_job(job, ("jobs", k))
+                layout.check_doable(job, ("jobs", k))
                 if job.id in seen:
                     raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
                 seen.add(job.id)

@@ -1,11 +1,11 @@
-"""A plan as a table with a row for each move."""
+"""A plan as a table with a row for each move and each charge."""
 
 from __future__ import annotations
 
 import csv
 import io
 
-from agv_dispatch.model.answers import Move, Plan
+from agv_dispatch.model.answers import Charge, Move, Plan
 
 COLUMNS = tuple(name for name, field in Move.model_fields.items() if field.is_required())
 
@@ -15,8 +15,27 @@ _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 def schedule_rows(plan: Plan) -> list[dict[str, str]]:
     """In order of pick-up, with times in UTC. Fields beyond `COLUMNS` are there if in use."""
     rows = [move.model_dump(mode="json") for move in plan.moves]
-    used = [name for name in Move.model_fields if any(name in row for row in rows)]
+    if plan.charges:
+        times = [*(move.pickup_at for move in plan.moves), *(c.start_at for c in plan.charges)]
+        rows += map(_charge_row, plan.charges)
+        rows = [rows[k] for k in sorted(range(len(rows)), key=times.__getitem__)]
+    used = [name for name in (*Move.model_fields, "until_pct") if any(name in row for row in rows)]
     return [{name: row.get(name, "") for name in used} for row in rows]
+
+
+def _charge_row(charge: Charge) -> dict[str, str]:
+    """It reads as a move of the kind `charge`, from its charger to its charger."""
+    fields = charge.model_dump(mode="json")
+    return dict.fromkeys(COLUMNS, "") | {
+        "job": charge.id,
+        "agv": charge.agv,
+        "kind": "charge",
+        "pickup_crane": charge.charger,
+        "dropoff_crane": charge.charger,
+        "pickup_at": fields["start_at"],
+        "dropoff_at": fields["end_at"],
+        "until_pct": f"{charge.until_pct:g}",
+    }
 
 
 def schedule_csv(plan: Plan) -> str:

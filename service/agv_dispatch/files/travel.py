@@ -44,7 +44,7 @@ def read_travel(
     decimal: DecimalMark | None = None,
 ) -> dict[str, dict[str, float]]:
     """From, to, seconds."""
-    spots = (*terminal.quay_cranes, *terminal.yard_cranes, *terminal.places)
+    spots = (*terminal.quay_cranes, *terminal.yard_cranes, *terminal.chargers, *terminal.places)
     places = Names("crane or place", (spot.id for spot in spots))
     table = find_table(data, partial(_likeness, places), encoding, sheet)
     if _likeness(places, table.header.cells) < 1:

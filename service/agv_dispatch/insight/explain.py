@@ -6,20 +6,22 @@ which needs no lock.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import takewhile
 
+from agv_dispatch.control.batteries import out_of_reach
 from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator, awaits
 from agv_dispatch.control.situation import Situation
 from agv_dispatch.insight.explain_models import (
-    AgvActivity,
     AgvExplanation,
     Alternative,
     IdleReason,
     JobExplanation,
+    KeptOut,
 )
+from agv_dispatch.insight.fleet import activity, charge_pct, occupation
 from agv_dispatch.insight.holds import Hold, Outlook, SlotWait, span, when
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.fields import moment
@@ -29,21 +31,12 @@ from agv_dispatch.state.learning import mean_times
 from agv_dispatch.state.terminal_state import TerminalState
 
 _SAME_COST_S = 0.5
+_NAMED = 3
 
 
 def present(state: TerminalState, wall: float) -> float:
     now = state.present(wall)
     return wall if now is None else now
-
-
-def activity(state: TerminalState, agv: str, work: list[JobFacts]) -> AgvActivity:
-    if state.agvs[agv].outage.down:
-        return "down"
-    if state.agvs[agv].silent:
-        return "silent"
-    if not work:
-        return "idle"
-    return "carrying" if work[0].pickup else "to-pickup"
 
 
 def ask_job(state: TerminalState, job: str, wall: float) -> Callable[[], JobExplanation]:
@@ -173,8 +166,9 @@ def _planned_job(
         (trip, v)
         for v, other in enumerate(horizon.agv_ids)
         if v != own and other not in outlook.unable and (released or horizon.allowed[trip, v])
+        if outlook.layout.may_serve(other, outlook.quay_crane(trip))
     ]
-    alternatives = []
+    alternatives, kept_out = [], []
     if explanation.pinned:
         said.append(f"The job is pinned to {agv}, so no other AGV may take it.")
     elif outlook.work.under_way[trip]:
@@ -182,7 +176,30 @@ def _planned_job(
     else:
         alternatives = [other.model_copy(update={"job": name}) for other in what_if.best(others)]
         said.append(_verdict(alternatives, agv, released))
-    return explanation.model_copy(update={"summary": " ".join(said), "alternatives": alternatives})
+        kept_out = _kept_out(outlook, trip, {other.agv for other in alternatives})
+        said += _rules_that_keep_out(kept_out, outlook.quay_crane(trip))
+    found = {"summary": " ".join(said), "alternatives": alternatives, "kept_out": kept_out}
+    return explanation.model_copy(update=found)
+
+
+def _kept_out(outlook: Outlook, trip: int, able: set[str]) -> list[KeptOut]:
+    crane, kept_out = outlook.quay_crane(trip), []
+    for v, agv in enumerate(outlook.horizon.agv_ids):
+        if agv in able or agv in outlook.unable or v == outlook.what_if.agv_of(trip):
+            continue
+        if not outlook.layout.may_serve(agv, crane):
+            kept_out.append(KeptOut(agv=agv, rule="pool"))
+        elif v in outlook.what_if.too_low:
+            kept_out.append(KeptOut(agv=agv, rule="battery"))
+    return kept_out
+
+
+def _rules_that_keep_out(kept_out: list[KeptOut], crane: str) -> Iterator[str]:
+    rules = {"pool": f"In another pool than {crane}", "battery": "With too little charge for it"}
+    for rule, words in rules.items():
+        if agvs := [entry.agv for entry in kept_out if entry.rule == rule]:
+            more = f" and {len(agvs) - _NAMED} more" if agvs[_NAMED:] else ""
+            yield f"{words}: {', '.join(agvs[:_NAMED])}{more}."
 
 
 def _approach(outlook: Outlook, pickup: int) -> str:
@@ -215,8 +232,9 @@ def ask_agv(state: TerminalState, agv: str, wall: float) -> Callable[[], AgvExpl
     if agv not in state.agvs:
         raise NotFound(unknown_name("AGV", agv, state.agvs))
     now = present(state, wall)
-    work = commitments(state, Estimator(state, mean_times(state), now)).routes
-    doing = activity(state, agv, work[agv])
+    estimator = Estimator(state, mean_times(state), now)
+    fixed = commitments(state, estimator)
+    work, doing = fixed.routes, activity(estimator, fixed, agv)
     known = partial(
         AgvExplanation,
         agv=agv,
@@ -224,32 +242,17 @@ def ask_agv(state: TerminalState, agv: str, wall: float) -> Callable[[], AgvExpl
         jobs=[facts.job.id for facts in work[agv]],
         now=moment(now),
         plan_version=state.plan_version,
+        charge_pct=charge_pct(estimator, agv),
     )
     if doing != "idle":
-        return partial(known, summary=_occupation(state, agv, work[agv], now))
+        return partial(known, summary=occupation(estimator, fixed, agv))
+    if agv in out_of_reach(estimator):
+        summary = f"{agv} has no work, because it has too little charge to reach a charger."
+        return partial(known, reason="battery", summary=summary)
     if state.open_jobs == sum(map(len, work.values())):
         why = "every open job has its AGV" if state.open_jobs else "the queue is empty"
         return partial(known, reason="no-jobs", summary=f"{agv} has no work, because {why}.")
     return partial(_idle_agv, known, Outlook(state, wall), agv)
-
-
-def _occupation(state: TerminalState, agv: str, work: list[JobFacts], now: float) -> str:
-    facts, said = state.agvs[agv], []
-    if facts.outage.down:
-        until = facts.outage.until
-        back = "" if until is None else f" The estimate for its return: {when(until - now)}."
-        since = span(now - (facts.outage.down_at or now))
-        said.append(f"{agv} has been down for {since}, and gets no work until agv.up.{back}")
-    elif facts.silent:
-        said.append(f"{agv} is overdue and silent, and gets no new work until it reports.")
-    for other in work:
-        job = other.job
-        if other.pickup:
-            said.append(f"{agv} carries {job.id} to {job.dropoff_crane}.")
-        else:
-            verb = f"{agv} is to take" if other is work[0] else "Then it takes"
-            said.append(f"{verb} {job.id} from {job.pickup_crane} to {job.dropoff_crane}.")
-    return " ".join(said)
 
 
 def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) -> AgvExplanation:
@@ -258,7 +261,7 @@ def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) 
 
     horizon = outlook.horizon
     v = horizon.agv_ids.index(agv)
-    unreleased = [trip for trip in range(horizon.trips) if not horizon.locked[trip]]
+    unreleased = [trip for trip in dict.fromkeys(outlook.trip.values()) if not horizon.locked[trip]]
     if not unreleased:
         full = Hold("beyond-horizon", "each job of the horizon has its AGV (horizon_jobs)")
         hold = outlook.general_hold() or full
@@ -266,7 +269,7 @@ def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) 
     if not any(map(outlook.was_planned, unreleased)):
         hold = outlook.awaits_dispatch()
         return because(hold.reason, hold.why)
-    if route := outlook.what_if.routes[v]:
+    if route := [trip for trip in outlook.what_if.routes[v] if not horizon.work.is_charge[trip]]:
         job, hold = horizon.work.trip_id(route[0]), outlook.hold(route[0])
         return known(
             reason=hold.reason,
@@ -275,6 +278,8 @@ def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) 
             due_at=hold.due_at,
             waits_for=hold.waits_for,
         )
+    if not any(outlook.layout.may_serve(agv, outlook.quay_crane(trip)) for trip in unreleased):
+        return because("pool", "no quay crane of its pool has an unreleased job in the horizon")
     if not (open_to_it := [(trip, v) for trip in unreleased if horizon.allowed[trip, v]]):
         why = "each unreleased job of the horizon is pinned to another AGV, or withdrawn from it"
         return because("pinned-elsewhere", why)

@@ -17,10 +17,14 @@ HoldReason = Literal[
     "agv-out",
     "no-agv",
     "blocked",
+    "max-agvs",
+    "trips-per-agv",
+    "in-sequence",
+    "charge",
 ]
 JobReason = Literal["released", "withdrawing", "carrying", "done", "cancelled"] | HoldReason
-AgvActivity = Literal["carrying", "to-pickup", "idle", "down", "silent"]
-IdleReason = Literal["no-jobs", "not-needed", "pinned-elsewhere"] | HoldReason
+AgvActivity = Literal["carrying", "to-pickup", "idle", "down", "silent", "to-charger", "charging"]
+IdleReason = Literal["no-jobs", "not-needed", "pinned-elsewhere", "pool", "battery"] | HoldReason
 
 
 class Alternative(Message):
@@ -34,6 +38,13 @@ class Alternative(Message):
     quay_delay_s: float
     """In the sum of each quay crane's last handover of the horizon."""
     extra_empty_travel_s: float
+
+
+class KeptOut(Message):
+    """An AGV in service that a rule keeps from the job."""
+
+    agv: str
+    rule: Literal["pool", "battery"]
 
 
 class _Explanation(Message):
@@ -65,6 +76,7 @@ class JobExplanation(_Explanation):
     """The job that shares its trip."""
     full_buffer: str | None = None
     """The crane at which the container is expected to wait for a slot."""
+    kept_out: list[KeptOut] = []
 
 
 class AgvExplanation(_Explanation):
@@ -76,3 +88,5 @@ class AgvExplanation(_Explanation):
     """The one that it carries, then its open assignments."""
     next_job: str | None = None
     """For an idle AGV: the job that is planned for it, but not released."""
+    charge_pct: float | None = None
+    """As last reported, less what it is estimated to have used since."""

@@ -52,8 +52,10 @@ class Outlook:
         self.horizon = self.situation.horizon
         self.last = state.dispatched
         work = self.work = self.horizon.work
-        self.number = {job: j for j, job in enumerate(work.job_ids)}
-        self.trip = {work.job_ids[j]: t for t, trip in enumerate(work.trips) for j in trip.jobs}
+        self.number = {job: j for j, job in enumerate(work.job_ids[: work.jobs])}
+        trips = ((t, trip) for t, trip in enumerate(work.trips) if not trip.is_charge)
+        self.trip = {work.job_ids[j]: t for t, trip in trips for j in trip.jobs}
+        self.layout = state.layout
         self.down_cranes = {c for c, facts in state.cranes.items() if facts.outage.down}
         stuck = {
             agv
@@ -69,6 +71,11 @@ class Outlook:
 
     def was_planned(self, trip: int) -> bool:
         return self.last is not None and self.work.trip_id(trip) in self.last.held_back
+
+    def quay_crane(self, trip: int) -> str:
+        job = self.work.trips[trip].jobs[0]
+        stops = self.work.pickup[job], self.work.dropoff[job]
+        return self.horizon.crane_ids[min(stop.crane for stop in stops)]
 
     def general_hold(self) -> Hold | None:
         """What keeps jobs out of the horizon, other than its size."""
@@ -95,6 +102,17 @@ class Outlook:
                 limit = self.situation.release_jobs
                 why = f"the last dispatch reached the limit of {limit} on open assignments"
                 return Hold("release-limit", f"{why} (release_jobs)")
+            case "max-agvs":
+                crane = self.quay_crane(trip)
+                limit = self.layout.quay[crane].max_agvs or 0
+                return Hold("max-agvs", f"{crane} has its limit of {limit} AGVs (max_agvs)")
+            case "trips-per-agv":
+                return Hold("trips-per-agv", f"{agv} holds all the trips it may (trips_per_agv)")
+            case "in-sequence":
+                why = f"{self.quay_crane(trip)} gets its jobs in sequence, and an earlier one waits"
+                return Hold("in-sequence", why)
+            case "charge":
+                return Hold("charge", f"{agv} has to charge first")
             case "breakdown" if unit := self._broken_before(self.what_if.way(trip)[-1]):
                 return Hold(
                     "breakdown", f"it waits for {unit}, which is out of service", None, unit

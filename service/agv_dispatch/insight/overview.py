@@ -8,10 +8,12 @@ from itertools import islice, takewhile
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
 from agv_dispatch.control.commitments import Commitments, commitments
 from agv_dispatch.control.estimate import Estimator, awaits
-from agv_dispatch.insight.explain import activity, present
+from agv_dispatch.insight.explain import present
+from agv_dispatch.insight.fleet import activity, charge_ends_at, charge_pct
 from agv_dispatch.insight.holds import span
 from agv_dispatch.insight.overview_models import (
     AgvRow,
+    ChargeBar,
     CraneRow,
     Down,
     Lift,
@@ -64,16 +66,39 @@ def overview(state: TerminalState, wall: float) -> Overview:
             for crane in state.terminal.yard_cranes
             if (down := _down(state.cranes[crane.id].outage, now))
         },
-        agvs=[
-            AgvRow(agv, activity(state, agv, fixed.routes[agv]), _down(facts.outage, now))
-            for agv, facts in state.agvs.items()
-        ],
+        chargers_down={c: down for c, out in state.chargers.items() if (down := _down(out, now))},
+        agvs=[_agv_row(estimator, fixed, agv) for agv in state.agvs],
         alerts=_alerts(estimator, fixed),
         plan_version=state.plan_version,
         plan_age_s=round(max(0.0, wall - last.at), 1) if last else None,
         time_limit_s=state.settings.time_limit_s,
         solve=last.answer.solve if last else None,
     )
+
+
+def _agv_row(estimator: Estimator, fixed: Commitments, agv: str) -> AgvRow:
+    state, level = estimator.state, charge_pct(estimator, agv)
+    battery, down = state.terminal.battery, _down(state.agvs[agv].outage, estimator.now)
+    low = battery is not None and (level or 0.0) < battery.reserve_pct
+    bars = list(_charge_bars(estimator, agv)) if battery else []
+    return AgvRow(agv, activity(estimator, fixed, agv), down, level, low, bars)
+
+
+def _charge_bars(estimator: Estimator, agv: str) -> Iterator[ChargeBar]:
+    """The AGV's last charge, and those that are planned."""
+    state, now, facts = estimator.state, estimator.now, estimator.state.agvs[agv]
+    if began := facts.plugged:
+        ended = facts.unplugged.time if facts.unplugged else began.time
+        ends = max(began.time, charge_ends_at(estimator, agv) or ended)
+        yield ChargeBar(began.name, round(began.time - now, 1), round(ends - now, 1), True)
+    last, order = state.dispatched, state.open_charge(agv)
+    ordered = {charge.id for charge in last.answer.charges} if last else set()
+    for charge in last.plan.charges if last else ():
+        is_open = order is not None and order.id == charge.id
+        if charge.agv == agv and (is_open or charge.id not in ordered):
+            begins = max(0.0, charge.start_at.timestamp() - now)
+            ends = begins + (charge.end_at - charge.start_at).total_seconds()
+            yield ChargeBar(charge.charger, round(begins, 1), round(ends, 1), is_open)
 
 
 def _staleness(state: TerminalState, now: float, wall: float) -> str | None:

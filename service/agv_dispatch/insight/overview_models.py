@@ -71,10 +71,21 @@ class ShipRow:
 
 
 @dataclass(slots=True)
+class ChargeBar:
+    charger: str
+    begins: float
+    ends: float
+    ordered: bool
+
+
+@dataclass(slots=True)
 class AgvRow:
     id: str
     state: AgvActivity
     down: Down | None
+    charge_pct: float | None
+    low: bool  # below the reserve
+    charges: list[ChargeBar]
 
 
 @dataclass(slots=True)
@@ -87,6 +98,7 @@ class Overview:
     ships: list[ShipRow]  # those with lifts to come
     quay_cranes: list[CraneRow]
     yard_cranes_down: dict[str, Down]
+    chargers_down: dict[str, Down]
     agvs: list[AgvRow]
     alerts: list[Alert]
     plan_version: int

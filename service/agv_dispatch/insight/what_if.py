@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from agv_dispatch.insight.explain_models import Alternative
 from agv_dispatch.model.graph.arcs import Lags
+from agv_dispatch.model.graph.energy import check_batteries, first_shortfall, follow
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
 from agv_dispatch.planning.solution import Solution, checked
@@ -30,6 +31,7 @@ class WhatIf:
         self.routes = self.plan.schedule.routes
         self.timing = time_schedule(self.horizon, self.plan.schedule)
         self.lags = Lags(self.horizon, self.horizon.means)
+        self.too_low: set[int] = set()  # the AGVs that were tried, and have too little charge
 
     def way(self, trip: int) -> tuple[int, ...]:
         return self.horizon.work.way(trip, self.plan.schedule.turned)
@@ -105,7 +107,19 @@ class WhatIf:
             routes = list(self.routes)
             routes[own], routes[agv] = own_head + mine, head + theirs
             with suppress(InvalidSchedule):
-                yield checked(horizon, replace(self.plan.schedule, routes=routes), "what-if")
+                plan = checked(horizon, replace(self.plan.schedule, routes=routes), "what-if")
+                if self._lasts(horizon, plan.schedule, agv):
+                    yield plan
+
+    def _lasts(self, horizon: Horizon, schedule: Schedule, agv: int) -> bool:
+        if horizon.batteries is None:
+            return True
+        timing = time_schedule(horizon, schedule)
+        if first_shortfall(horizon, list(follow(horizon, schedule, timing, agv))) is not None:
+            self.too_low.add(agv)
+            return False
+        check_batteries(horizon, schedule, timing)
+        return True
 
     def _compare(self, plan: Solution, horizon: Horizon, trip: int, agv: int) -> Alternative:
         def figures(timing: Timing) -> tuple[float, float, float]:

@@ -11,7 +11,7 @@ from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
 
 SolveStatus = Literal["optimal", "feasible", "fallback"]
-AlertKind = Literal["overdue", "agv.silent", "stranded", "blocked", "no-agv", "fallback"]
+AlertKind = Literal["overdue", "agv.silent", "stranded", "blocked", "no-agv", "fallback", "battery"]
 # Left out where it does not apply, so that a terminal without the feature never sees it.
 _IF_ANY = Field(exclude_if=lambda value: value is None)
 
@@ -77,6 +77,18 @@ class Move(Message):
         return self.empty_at or self.dropoff_at
 
 
+class Charge(Message):
+    id: str
+    agv: str
+    charger: str
+    until_pct: float
+    after_job: str | None = None
+    """The AGV goes once it has finished this job's trip or, without one, as soon as it is empty."""
+    start_at: Moment
+    """As planned. So is `end_at`."""
+    end_at: Moment
+
+
 class Withdrawal(Message):
     job: str
     agv: str
@@ -129,6 +141,7 @@ class Plan(Message):
     """How long each quay crane is predicted to wait for AGVs within the horizon."""
     uncertainty: Uncertainty | None = None
     """Only with more than one realization."""
+    charges: list[Charge] = []
 
 
 class Dispatch(Message):
@@ -143,6 +156,8 @@ class Dispatch(Message):
     solve: SolveReport
     alerts: list[Alert]
     """What needs an operator's attention now."""
+    charges: list[Charge] = []
+    """Every charge that is ordered and has not started. The AGV's later assignments wait for it."""
 
 
 class Vessel(Message):

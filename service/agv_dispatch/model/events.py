@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from agv_dispatch.model.fields import Id, Message, Time
+from agv_dispatch.model.fields import Id, Message, Percent, Time
 
 
 class _Event(Message):
@@ -69,6 +69,30 @@ class CraneUp(_Event):
     crane: Id
 
 
+class BatteryLevel(_Event):
+    type: Literal["agv.battery"]
+    agv: Id
+    charge_pct: Percent
+
+
+class Charging(_Event):
+    type: Literal["charge.started", "charge.finished"]
+    agv: Id
+    charger: Id
+    charge_pct: Percent | None = None
+
+
+class ChargerDown(_Event):
+    type: Literal["charger.down"]
+    charger: Id
+    until: Time | None = None
+
+
+class ChargerUp(_Event):
+    type: Literal["charger.up"]
+    charger: Id
+
+
 class JobCancelled(_Event):
     type: Literal["job.cancelled"]
     job: Id
@@ -84,6 +108,10 @@ Event = Annotated[
     | AgvUp
     | CraneDown
     | CraneUp
+    | BatteryLevel
+    | Charging
+    | ChargerDown
+    | ChargerUp
     | JobCancelled,
     Field(discriminator="type"),
 ]

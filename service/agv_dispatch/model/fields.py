@@ -61,3 +61,4 @@ Time = Annotated[
 ]
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_CHARS, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Seconds = Annotated[float, Field(ge=0, le=limits.DURATION_S, strict=True)]
+Percent = Annotated[float, Field(ge=0, le=100, strict=True)]

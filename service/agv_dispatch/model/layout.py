@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from agv_dispatch.model import limits
+from agv_dispatch.model.combinations import check_combinations
 from agv_dispatch.model.errors import Invalid, Path
 from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.model.job import Job
@@ -22,23 +23,25 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
 
 
 class Layout:
-    """Places are numbered quay cranes first, then yard cranes, then parking spots."""
+    """Places are numbered quay cranes first, then yard cranes, chargers and parking spots."""
 
     def __init__(self, terminal: Terminal) -> None:
         self.terminal = terminal
-        self.cranes = [*terminal.quay_cranes, *terminal.yard_cranes]
+        self.cranes: list[Crane] = [*terminal.quay_cranes, *terminal.yard_cranes]
         self.quay_ids = {crane.id for crane in terminal.quay_cranes}
+        self.quay = {crane.id: crane for crane in terminal.quay_cranes}
+        self.chargers = {charger.id: charger for charger in terminal.chargers}
         self.yard_ids = {crane.id for crane in terminal.yard_cranes}
-        self.place_index = _number(terminal, "quay_cranes", "yard_cranes", "places")
+        self.place_index = _number(terminal, "quay_cranes", "yard_cranes", "chargers", "places")
         self.agv_index = _number(terminal, "agvs")
         for v, agv in enumerate(terminal.agvs):
             self._place(agv.at, ("agvs", v, "at"))
         self.buffers = {crane.id: crane.buffer for crane in self.cranes if crane.buffer}
         # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
-        self.travel_s = self._fill_travel([*self.cranes, *terminal.places])
+        self.travel_s = self._fill_travel([*self.cranes, *terminal.chargers, *terminal.places])
         laps = (terminal.travel_s.get(place, {}).get(place, 0.0) for place in self.place_index)
         self.lap_s: Floats = np.fromiter(laps, dtype=float)
-        _check_solver(terminal)
+        check_combinations(terminal)
 
     def crane(self, name: str) -> Crane:
         return self.cranes[self.place_index[name]]
@@ -65,6 +68,36 @@ class Layout:
         ):
             if name is not None and name not in known:
                 raise Invalid(unknown_name(what, name, known), (*field, key))
+
+    def check_doable(self, job: Job, field: Path) -> None:
+        self.check_job(job, field)
+        if job.agv and not self.may_serve(job.agv, job.quay_crane):
+            detail = f"{job.agv!r} is not in the pool of {job.quay_crane!r}"
+            raise Invalid(detail, (*field, "agv"))
+        self._check_range(job, field)
+
+    def check_served(self, jobs: Iterable[Job], field: Path) -> None:
+        """For work that has to finish on this very fleet."""
+        for crane in dict.fromkeys(job.quay_crane for job in jobs):
+            if not any(self.may_serve(agv, crane) for agv in self.agv_index):
+                raise Invalid(f"{crane!r} has jobs, but every AGV is in another pool", field)
+
+    def may_serve(self, agv: str, quay_crane: str) -> bool:
+        return self.terminal.agvs[self.agv_index[agv]].pool in (None, self.quay[quay_crane].pool)
+
+    def _check_range(self, job: Job, field: Path) -> None:
+        """Whether a full battery takes an AGV from a charger through the job to a charger."""
+        battery, index = self.terminal.battery, self.place_index
+        if battery is None:
+            return
+        chargers = [index[charger] for charger in self.chargers]
+        here, there = index[job.pickup_crane], index[job.dropoff_crane]
+        drive_s = self.travel_s[chargers, here].min() + self.travel_s[here, there]
+        drive_s += self.travel_s[there, chargers].min()
+        used = battery.driving_pct_h * drive_s * (1 + self.terminal.settings.travel_loss) / 3600
+        if used >= 100:
+            way = "the drive from a charger to its pick-up, its drop-off and a charger"
+            raise Invalid(f"no battery lasts for {job.id!r}: {way} takes {used:.0f}%", field)
 
     def _place(self, name: str, field: Path) -> int:
         if name not in self.place_index:
@@ -108,10 +141,3 @@ def _drives(places: list[Place], speed_m_s: float) -> Floats:
     points = np.array([(place.x_m, place.y_m) for place in places], dtype=float)
     metres = np.abs(points[:, None] - points[None, :]).sum(axis=2)
     return np.where(np.isnan(metres), np.inf, metres / speed_m_s)
-
-
-def _check_solver(terminal: Terminal) -> None:
-    settings = terminal.settings
-    if settings.solver == "benders" and settings.yard_order != "fixed":
-        detail = f"the solver 'benders' needs yard_order 'fixed', not {settings.yard_order!r}"
-        raise Invalid(detail, ("settings", "yard_order"))

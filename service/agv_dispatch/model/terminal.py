@@ -7,11 +7,12 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agv_dispatch.model import limits
-from agv_dispatch.model.fields import Id, Message, Seconds, Time
+from agv_dispatch.model.fields import Id, Message, Percent, Seconds, Time
 
 YardOrder = Literal["optimized", "fixed", "first-come"]
 SolverName = Literal["auto", "cp-sat", "scip", "search", "benders"]
 Weight = Annotated[float, Field(ge=0, le=limits.WEIGHT, strict=True)]
+Rate = Annotated[float, Field(ge=0, le=10_000, strict=True)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8, strict=True)]
 
 
@@ -34,12 +35,41 @@ class Crane(Place):
     """How many lifts can stand at its transfer point, between it and the AGVs."""
 
 
+class QuayCrane(Crane):
+    load_window: int = Field(default=1, ge=1, le=limits.LOAD_WINDOW, strict=True)
+    """Load k may be lifted once every job up to k - `load_window` is. It passes no discharge."""
+    max_agvs: int | None = Field(default=None, ge=1, le=limits.AGVS, strict=True)
+    """The most trips that are released or aboard, and have not yet made their stop here."""
+    pool: Id | None = None
+
+
+class Charger(Place):
+    """It takes one empty AGV at a time, first come."""
+
+    connect_s: Seconds = 0
+    """What a charge takes beside the charging itself."""
+
+
+class Battery(Message):
+    """That of every AGV, in per cent of a full charge."""
+
+    driving_pct_h: Rate
+    standing_pct_h: Rate
+    charging_pct_h: float = Field(ge=1, le=100_000, strict=True)
+    reserve_pct: float = Field(default=15, ge=0, le=80, strict=True)
+    """An AGV with less gets no new trip ahead of a charge."""
+
+
 class Agv(Message):
     id: Id
     at: Id
     """The crane or place where it stands until events say otherwise."""
     free_at: Time | None = None
     """When it ends the work it had before."""
+    pool: Id | None = None
+    """It works only for the quay cranes of this pool. Without one, it works for all."""
+    charge_pct: Percent | None = None
+    """Its charge until events say otherwise. By default full."""
 
 
 class Weights(Message):
@@ -55,6 +85,8 @@ class Weights(Message):
     """On the last handover in the yard."""
     empty_travel: Weight = 0
     """On the time that AGVs drive without a container."""
+    laden_wait: Weight = 0
+    """On the time that AGVs stand at a crane with a container."""
 
 
 class Settings(Message):
@@ -73,6 +105,12 @@ class Settings(Message):
     yard_order: YardOrder = "optimized"
     objective: Weights | None = None
     """Without it, an objective tuned for closed loop is used."""
+    laden_wait_weight: Weight = 0
+    """Adds `laden_wait` to the default objective, in which a second of a ship costs about 3."""
+    trips_per_agv: int | None = Field(default=None, ge=1, le=limits.HORIZON_JOBS, strict=True)
+    """The most trips that an AGV holds, the one aboard included."""
+    release_in_sequence: bool = Field(default=False, strict=True)
+    """A quay crane's jobs are released in its sequence."""
     travel_loss: float = Field(default=0, ge=0, le=10, strict=True)
     """Mean extra time of a drive, as a share of it."""
     quay_loss_s: Seconds = 0
@@ -86,7 +124,7 @@ class Settings(Message):
     weibull_shape: float = Field(default=2, ge=0.5, le=100, strict=True)
     """The shape of the extra times' distribution. Higher is narrower."""
     seed: int = Field(default=0, ge=0, lt=2**63, strict=True)
-    learn: bool = Field(default=False, strict=True)
+    learn: bool = Field(default=True, strict=True)
     """Corrects the mean handling times and the travel loss from events."""
     overdue_s: float = Field(default=300, gt=0, le=limits.DURATION_S, strict=True)
     """A handover this late is flagged, and a silent AGV gets no new work."""
@@ -97,11 +135,13 @@ class Settings(Message):
 
 
 class Terminal(Message):
-    quay_cranes: list[Crane] = Field(min_length=1, max_length=limits.QUAY_CRANES)
+    quay_cranes: list[QuayCrane] = Field(min_length=1, max_length=limits.QUAY_CRANES)
     yard_cranes: list[Crane] = Field(min_length=1, max_length=limits.YARD_CRANES)
     agvs: list[Agv] = Field(max_length=limits.AGVS)
     places: list[Place] = Field(default=[], max_length=limits.PLACES)
     """Parking spots."""
+    battery: Battery | None = None
+    chargers: list[Charger] = Field(default=[], max_length=limits.CHARGERS)
     travel_s: dict[Id, dict[Id, Seconds]] = {}
     """From, to, seconds. One direction holds for both; a missing pair takes the shortest path.
     From a crane to itself is the lap between a drop-off and a pick-up there."""

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections import defaultdict
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
-from agv_dispatch.control.situation import Situation
+from agv_dispatch.control.presenting import present_charges
 from agv_dispatch.control.warm_start import Steps, steps_of
-from agv_dispatch.model.events import Event, Handover, Slot
+from agv_dispatch.model.answers import Charge
+from agv_dispatch.model.events import Charging, Event, Handover, Slot
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.arrays import NONE, Bools
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.model.graph.work import Stop
 from agv_dispatch.model.terminal import with_settings
+from agv_dispatch.planning.charging import Wish
 from agv_dispatch.state.learning import mean_times
 from agv_dispatch.state.observe import observe
 from agv_dispatch.state.terminal_state import TerminalState
@@ -68,6 +71,7 @@ class Call:
         self.routes: list[list[int]] = [[] for _ in whole.agv_ids]
         self.orders: list[list[int]] = [[] for _ in whole.crane_ids]
         self.turned: set[int] = set()
+        self.charges: list[Wish] = []
         self.seen_at: dict[tuple[bool, str], float] = {}
         self.trips_left = whole.trips
         self.rest = Steps([], [])  # of the last plan, which the next one starts from
@@ -76,25 +80,49 @@ class Call:
     def fixed(self) -> Schedule:
         return Schedule(self.routes, self.orders, frozenset(self.turned))
 
-    def fix(self, situation: Situation, schedule: Schedule, trips: int) -> None:
+    def fix(self, horizon: Horizon, schedule: Schedule, trips: int) -> None:
         """Fixes every event before the pick-up that would begin one trip more than `trips`."""
-        horizon, work = situation.horizon, situation.horizon.work
+        work = horizon.work
         if self.trips_left and not horizon.trips:
             raise RuntimeError("jobs are left, but none can be planned")
         timing = time_schedule(horizon, schedule)
         # Where everything keeps queue order, no later job may be fixed ahead of an earlier one.
         order = list(range(work.size)) if horizon.agvs_keep_order else timing.by_time()
-        fresh = np.flatnonzero(~work.under_way).tolist()
+        fresh = np.flatnonzero(~work.under_way & ~work.is_charge).tolist()
         firsts = {work.way(trip, schedule.turned)[0] for trip in fresh}
         begins = [position for position, event in enumerate(order) if event in firsts]
         front = set(order[: begins[trips]] if trips < len(begins) else order)
         _leave_no_slot_behind(horizon, schedule, timing, front)
-        for event in order:
-            if event in front:
-                if event in firsts:
-                    self._fix_trip(horizon, schedule, work.trip.item(event), timing.agv[event])
-                self._fix_event(horizon, event, timing.agv[event], timing.start_s.item(event))
-        self.rest = steps_of(horizon, schedule, timing, [e for e in order if e not in front])
+        charges = present_charges(horizon, schedule, timing, self.now, 0)
+        for event in filter(front.__contains__, timing.by_time()):
+            trip, agv = work.trip.item(event), timing.agv[event]
+            if event in firsts:
+                self._fix_trip(horizon, schedule, trip, agv)
+            if trip in charges and work.is_handover[event]:
+                self._fix_charge(horizon, event, agv, charges[trip])
+            elif not work.is_release[event]:
+                self._fix_event(horizon, event, agv, timing.start_s.item(event))
+        rest = [event for event in timing.by_time() if event not in front]
+        self.rest = steps_of(horizon, schedule, timing, rest)._replace(charges={})
+
+    def _fix_charge(self, horizon: Horizon, event: int, agv: int, charge: Charge) -> None:
+        assert horizon.batteries is not None
+        gain_pct = horizon.handling_s.item(event) * horizon.batteries.charging
+        self.charges.append(
+            Wish(agv, len(self.routes[agv]), horizon.work.crane.item(event), gain_pct)
+        )
+        self.seen_at[True, charge.agv] = end = max(
+            charge.end_at.timestamp(), self.seen_at.get((True, charge.agv), -math.inf) + _TICK_S
+        )
+        report = Charging.model_construct(
+            id=charge.id,
+            time=moment(end),
+            type="charge.finished",
+            agv=charge.agv,
+            charger=charge.charger,
+            charge_pct=charge.until_pct,
+        )
+        observe(self.state, report, self.now)
 
     def _in_whole(self, horizon: Horizon, event: int) -> Stop:
         work = self.whole.work
@@ -142,13 +170,19 @@ def _leave_no_slot_behind(
     """
     buffered = np.flatnonzero(horizon.buffer).tolist()
     lines = [horizon.slot_line(crane, schedule.crane_orders[crane]) for crane in buffered]
-    ahead = {later: earlier for line in lines for earlier, later in pairwise(line)}
+    # The same holds for the places at a crane with a limit, which stops free in sequence.
+    lines += [[h for _, h in horizon.bound_for(crane)] for crane in horizon.rules.most_bound]
+    ahead = defaultdict(list)
+    for earlier, later in chain.from_iterable(map(pairwise, lines)):
+        ahead[later].append(earlier)
     todo = list(front)
     for event in todo:
         stop = horizon.work.stop_of[event]
-        lift = stop.lift if horizon.free_lifts[stop.lift] else NONE
+        lift = stop.lift if stop.lift != NONE and horizon.free_lifts[stop.lift] else NONE
         caller = stop.handover if horizon.fetch_awaits_agv[event] else NONE  # its AGV must stay
-        for other in (*timing.before[event], ahead.get(event, NONE), lift, caller):
+        if horizon.work.is_release[event]:
+            caller = horizon.work.way(horizon.work.trip.item(event), schedule.turned)[0]
+        for other in (*timing.before[event], *ahead[event], lift, caller):
             if other != NONE and other not in front:
                 front.add(other)
                 todo.append(other)

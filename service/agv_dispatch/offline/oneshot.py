@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from agv_dispatch.control.batteries import out_of_reach
+from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.energy import check_batteries
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
+from agv_dispatch.planning.charging import settle_charges
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.state import commands
 from agv_dispatch.state.fold import apply
+from agv_dispatch.state.learning import mean_times
 from agv_dispatch.state.terminal_state import TerminalState
 
 
@@ -31,6 +36,10 @@ def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, flo
     state.priorities = {name: vessel.priority for name, vessel in request.vessels.items()}
     record, _ = commands.add_jobs(state, request.jobs, now)
     state = apply(state, record) if record else state
+    state.layout.check_served(request.jobs, ("terminal", "agvs"))
+    for agv in sorted(out_of_reach(Estimator(state, mean_times(state), now))):
+        field = ("terminal", "agvs", state.layout.agv_index[agv], "charge_pct")
+        raise Invalid(f"{agv!r} has too little charge to reach a charger", field)
     for name in request.vessels.keys() - state.jobs_by_vessel.keys():
         ships = filter(None, state.jobs_by_vessel)
         raise Invalid(unknown_name("job of the ship", name, ships), ("vessels", name))
@@ -48,8 +57,10 @@ def prepare_once(request: SolveRequest, wall: float) -> Situation:
 
 
 def answer_once(situation: Situation, solution: Solution, took_s: float) -> Plan:
-    horizon, schedule = situation.horizon, solution.schedule
+    horizon, solution = settle_charges(situation.base, situation.horizon, solution)
+    schedule = solution.schedule
     check(horizon, schedule)
     timing = time_schedule(horizon, schedule)
+    check_batteries(horizon, schedule, timing)
     report = solution.report(situation.warm, took_s)
     return present_plan(horizon, schedule, timing, situation.now, report)[0]

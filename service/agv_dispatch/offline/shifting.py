@@ -13,6 +13,7 @@ from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
+from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Horizon
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
@@ -20,6 +21,7 @@ from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.offline.fixing import Call
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.planning.bounds import lower_bound
+from agv_dispatch.planning.charging import complete, settle_charges
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan, solve_in_process
 from agv_dispatch.planning.solution import Solution, as_it_stands, checked
@@ -93,7 +95,7 @@ def shift_through(
             )
         situation = prepare(state, DispatchRequest(), now, call.rest)
         horizon, solve_began = situation.horizon, time.monotonic()
-        fresh = int((~horizon.work.under_way).sum())
+        fresh = int((~horizon.work.under_way & ~horizon.work.is_charge).sum())
         last = fresh == call.trips_left
         shift = fresh if hurried or last else state.settings.release_jobs or math.ceil(fresh / 2)
         if hurried:
@@ -104,8 +106,9 @@ def shift_through(
             limit_s = state.settings.time_limit_s - (solve_began - shift_began)
             solution = solve(situation, min(limit_s, left_s / shifts_left - overhead_s))
         solve_s = time.monotonic() - solve_began
+        horizon, solution = settle_charges(situation.base, horizon, solution)
         solutions.append(solution)
-        call.fix(situation, solution.schedule, shift)
+        call.fix(horizon, solution.schedule, shift)
         overhead_s = time.monotonic() - shift_began - solve_s
         if progress:
             progress(call.whole.trips - call.trips_left, call.whole.trips)
@@ -117,4 +120,9 @@ def shift_through(
     drives = whole.trips * (len(whole.agv_ids) + len(whole.crane_ids))
     bound = lower_bound(whole) if drives <= _MOST_BOUNDED_DRIVES else 0.0
     solution = checked(whole, call.fixed, source)
+    if whole.batteries:
+        charged = complete(whole, solution.schedule, call.charges)
+        solution = Solution(charged.schedule, check(*charged), source)
+        whole, solution = settle_charges(whole, charged.horizon, solution)
+        bound = 0.0
     return whole, dataclasses.replace(solution, bound=bound, stood_in=stood_in), True

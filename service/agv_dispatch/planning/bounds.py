@@ -27,6 +27,8 @@ def earliest_starts(horizon: Horizon) -> Floats:
 def lower_bound(horizon: Horizon) -> float:
     if not horizon.work.size:
         return 0.0
+    if (horizon.work.is_charge & ~horizon.locked).any():
+        return 0.0  # other charges could do better, and this would not hold for them
     draws = horizon.draws
     origins = len(horizon.agv_ids) + len(horizon.crane_ids)
     if horizon.trips * origins * draws.handling_s.shape[1] > _MOST_DRIVES:
@@ -53,6 +55,9 @@ class _UnlimitedFleet:
         last = [order[-1] if order else NONE for order in locked]
         cranes = self.work.crane.tolist()
         lifts += [(last[cranes[e]], e) for e in np.flatnonzero(horizon.free_lifts).tolist()]
+        for window in horizon.windows.values():
+            sequence = list(window)
+            lifts += [(sequence[reach - 1], lift) for lift, reach in window.items() if reach]
         room = (p for c, line in enumerate(horizon.slot_locked) for p in lags.slot_pairs(c, line))
         return join(
             [
@@ -60,6 +65,7 @@ class _UnlimitedFleet:
                 lags.either_way(self.free.tolist()),
                 lags.crane(*ends(lifts)),
                 lags.stored(),
+                lags.gates(),
                 lags.slot(*ends(room)),
             ]
         )
@@ -117,7 +123,9 @@ class _UnlimitedFleet:
         fetch_s, busy_s, last = self.lags.fetch_s, self.lags.busy_s, []
         lifts = np.flatnonzero(self.work.is_lift)
         cranes = self.work.crane[lifts]
-        for crane in np.unique(cranes[cranes >= self.horizon.quay_cranes]):
+        for crane in np.unique(
+            cranes[(cranes >= self.horizon.yard.start) & (cranes < self.horizon.yard.stop)]
+        ):
             mine = lifts[cranes == crane]
             begin = start[mine] - fetch_s[mine]
             latest_first = np.argsort(-begin, axis=0)

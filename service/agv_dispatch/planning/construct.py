@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.arrays import NONE, Bools
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.play import Play
 from agv_dispatch.planning.due_times import unhindered_starts
@@ -27,6 +27,8 @@ class Hint:
     turned: Collection[int] = ()
     # Lifts at slots, each crane's in order. Without them, cranes work in the order of the AGVs.
     slot_lifts: Sequence[int] = ()
+    # Whether AGVs get their trips before they are free, which a release in sequence may wait for.
+    binds: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,15 +66,24 @@ class _Builder:
         self.idle = np.array([not todo for todo in self.agv_todo], dtype=bool)
         # By crane: the handovers there that are next for their AGVs.
         self.bound_for: list[dict[int, None]] = [{} for _ in horizon.crane_ids]
-        for agv in range(len(self.routes)):
+        self._releases_seen = 0
+        self.unreleased: dict[int, None] = {}  # the AGVs that wait for their next trip's release
+        for agv, trips in enumerate(self.routes):
+            for trip in trips:
+                self.play.releases.assign(agv, trip, self.work.trips[trip].handovers[-1])
             self._send_on(agv)
+        for crane in horizon.windows:
+            self._lift_stored(crane)
         self.in_queue_order = horizon.agvs_keep_order or horizon.previous_cycles is not None
 
     def order_slots(self, lifts: Sequence[int]) -> None:
         """As given, but no container that stands in a slot loses it to an earlier lift."""
         play, work = self.play, self.work
         parked: dict[int, list[int]] = {}
-        for lift in np.flatnonzero(self.horizon.free_lifts & (work.handover == NONE)).tolist():
+        in_yard = work.crane >= self.horizon.quay_cranes
+        for lift in np.flatnonzero(
+            self.horizon.free_lifts & in_yard & (work.handover == NONE)
+        ).tolist():
             parked.setdefault(work.crane.item(lift), []).append(lift)
         for lift in lifts:
             crane = self.stop_of[lift].crane
@@ -88,6 +99,10 @@ class _Builder:
     def follow(self, hint: Hint) -> None:
         hinted = set(hint.order)
         unforeseen = [h for todo in self.agv_todo for h in todo if h not in hinted]
+        for trip in dict.fromkeys(self.trip[h] for h in hint.order) if hint.binds else ():
+            agv = hint.agv.get(trip)
+            if trip not in self.agv_of and agv is not None and self._able(trip)[agv]:
+                self._give(self.work.way(trip, hint.turned), agv)
         put_off: set[int] = set()
         without_agv: deque[int] = deque()
         for first in unforeseen + hint.order:
@@ -97,7 +112,7 @@ class _Builder:
                 trip = self.trip[h]
                 put_off.discard(h)
                 way = self.work.way(trip, hint.turned)
-                begins = trip not in self.agv_of and way[0] == h and self._is_open(h)
+                begins = trip not in self.agv_of and way[0] == h and self._may_begin(h)
                 if begins and not self._assign(way, hint.agv.get(trip)):
                     without_agv.append(h)
                 if self._can(h):
@@ -144,7 +159,7 @@ class _Builder:
         heads.sort(key=None if self.in_queue_order else lambda h: free[self.stop_of[h].crane])
         for h in heads:
             reach, way = self._best_way(self.trip[h])
-            if reach == len(way) and self._assign(way):
+            if reach == len(way) and self._may_begin(way[0]) and self._assign(way):
                 self._do_assigned(working, [way[0]])
                 return True
         return False
@@ -156,8 +171,20 @@ class _Builder:
         awaited = {stop_of[e].crane for h in at_quay for e in trips[self.trip[h]].handovers}
         held = [h for h in self._unassigned_fronts(len(self.bound_for)) if stop_of[h].gives]
         held.sort(key=lambda h: (stop_of[h].crane < quay, stop_of[h].crane not in awaited, h))
-        ways = (self._best_way(self.trip[h]) for h in held)
-        return any(reach and self._assign(way) for reach, way in ways)
+        return any(self._unblock(self.trip[h]) for h in held)
+
+    def _unblock(self, trip: int) -> bool:
+        """Where its release waits for earlier trips, those get their AGVs first."""
+        reach, way = self._best_way(trip)
+        if reach and not self.play.releases.awaits_only_an_agv(trip):
+            crane = min(self.stop_of[h].crane for h in way)
+            first = next(t for t, _ in self.horizon.bound_for(crane) if t not in self.agv_of)
+            way = self._best_way(first)[1]
+            return self.play.releases.awaits_only_an_agv(first) and self._assign(way)
+        return bool(reach) and self._assign(way)
+
+    def _may_begin(self, h: int) -> bool:
+        return self.play.releases.awaits_only_an_agv(self.trip[h]) and self._is_open(h)
 
     def _best_way(self, trip: int) -> tuple[int, _Way]:
         """With the number of its stops that are open one after the other."""
@@ -173,12 +200,16 @@ class _Builder:
         way = max(ways, key=lambda way: (reach(way), -drive_s(way))) if ways[1:] else ways[0]
         return reach(way), way
 
-    def _assign(self, way: _Way, wanted: int | None = None) -> bool:
-        horizon, play, trip = self.horizon, self.play, self.trip[way[0]]
-        able = self.idle & horizon.allowed[trip]
+    def _able(self, trip: int) -> Bools:
+        able: Bools = self.horizon.allowed[trip]
         if self.in_queue_order:
             last = np.array([route[-1] if route else NONE for route in self.routes], dtype=np.int64)
-            able &= (last < 0) | horizon.may_follow[last, trip]
+            able = able & ((last < 0) | self.horizon.may_follow[last, trip])
+        return able
+
+    def _assign(self, way: _Way, wanted: int | None = None) -> bool:
+        horizon, play, trip = self.horizon, self.play, self.trip[way[0]]
+        able = self.idle & self._able(trip)
         if wanted is None or not able[wanted]:
             if not able.any():
                 return False
@@ -187,19 +218,47 @@ class _Builder:
             # Of those in time, the one that is used up least: short drive, short wait.
             waste = (start - play.agv_free) + drive
             wanted = int(np.where(able, start + waste / 1000, np.inf).argmin())
-        self.agv_of[trip], self.idle[wanted] = wanted, False
-        self.routes[wanted].append(trip)
-        self.agv_todo[wanted] += way
-        self._send_on(wanted)
+        self._give(way, wanted)
+        return True
+
+    def _give(self, way: _Way, agv: int) -> None:
+        trip = self.trip[way[0]]
+        self.agv_of[trip], self.idle[agv] = agv, False
+        self.routes[agv].append(trip)
+        self.agv_todo[agv] += way
         if way != self.work.trips[trip].handovers:
             self.turned.add(trip)
-        return True
+        self.play.releases.assign(agv, trip, way[-1])
+        self._send_on(agv)
+        self._send_the_released()
 
     def _send_on(self, agv: int) -> None:
         if todo := self.agv_todo[agv]:
-            self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
-            if self.horizon.yard_order == "first-come":
-                self.play.set_out(agv, todo)
+            if self.play.set_out(agv, todo):
+                self.bound_for[self.stop_of[todo[0]].crane][todo[0]] = None
+            else:
+                self.unreleased[agv] = None
+
+    def _send_the_released(self) -> list[int]:
+        """Returns the handovers that those AGVs leave for."""
+        if self._releases_seen == self.play.releases.made:
+            return []
+        self._releases_seen, waiting, self.unreleased = self.play.releases.made, self.unreleased, {}
+        for agv in waiting:
+            self._send_on(agv)
+        return [
+            self.agv_todo[v][0] for v in waiting if v not in self.unreleased and self.agv_todo[v]
+        ]
+
+    def _lift_stored(self, crane: int) -> None:
+        """A crane with a window and a buffer takes the loads that stand in its slots."""
+        play = self.play
+        while play.buffer[crane] and not play.coming(crane):
+            fills = ((lift, self.stop_of[lift].handover) for lift in play.in_window(crane))
+            stored = [lift for lift, fill in fills if fill == NONE or play.start[fill] is not None]
+            if not stored:
+                return
+            play.order(stored[0])
 
     def _is_open(self, h: int, after: int = NONE) -> bool:
         """Whether an AGV would be served now, or once it has made the handover `after`."""
@@ -211,7 +270,8 @@ class _Builder:
             ahead = [lift for lift in play.coming(stop.crane, 2) if lift != before.lift][:1]
         is_next = ahead in ([], [stop.lift])
         if not play.buffer[stop.crane]:
-            return is_next
+            return is_next and play.may_order(stop.lift)
+        is_next &= stop.crane not in self.horizon.windows  # those order their discharges themselves
         if stop.gives and (play.ready_s(h) is not None or not is_next):
             return play.ready_s(h) is not None
         passed = play.take[after] if before else NONE
@@ -240,13 +300,18 @@ class _Builder:
         """Returns the handovers that may have become possible."""
         stop, agv = self.stop_of[h], self.agv_of[self.trip[h]]
         opens_crane = stop.lift in self.play.ordered or bool(self.play.buffer[stop.crane])
-        self._order(stop.lift)
+        has_window = stop.crane in self.horizon.windows
+        if not (has_window and self.play.buffer[stop.crane]):
+            self._order(stop.lift)
         self.play.meet(agv, h)
+        if has_window:
+            self._lift_stored(stop.crane)
         todo = self.agv_todo[agv]
         del self.bound_for[stop.crane][todo.popleft()]
         self.idle[agv] = not todo
         freed = [todo[0]] if todo else []
         self._send_on(agv)
-        if opens_crane:
+        freed += self._send_the_released()
+        if opens_crane or has_window:
             freed += [*self.play.front(stop.crane), *self.bound_for[stop.crane]]
         return freed

@@ -24,7 +24,7 @@ def unhindered_starts(horizon: Horizon) -> Floats:
     offered = np.maximum(np.where(work.lift == NONE, 0.0, fetched), horizon.earliest_s).tolist()
     fetch_s, busy_s = lags.fetch_s[:, 0].tolist(), lags.busy_s[:, 0].tolist()
     trips, due = work.trip.tolist(), [0.0] * work.size
-    for crane, order in enumerate(horizon.crane_locked[: horizon.quay_cranes]):
+    for crane, order in enumerate(horizon.sequences):
         free = horizon.crane_free_s.item(crane)
         for lift in order:
             stop = work.stop_of[lift]

@@ -24,8 +24,8 @@ from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, ch
 
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
-# What follows the solvers takes about as long as this many checks of a plan.
-_CHECKS_AFTERWARDS = 4
+# With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
+_CHECKS_FOR_A_WINDOW = 20
 # `auto` gives CP-SAT the whole horizon up to this many free trips, and else a window of so many.
 _WHOLE_TRIPS = {"fixed": 40, "optimized": 12, "first-come": 0}
 _WINDOW_TRIPS = 6
@@ -44,6 +44,8 @@ class Options:
     warm: bool = False
     # In place of the time limit, one search makes this many moves. Results then repeat exactly.
     search_moves: int | None = None
+    # Time is kept for what follows the solvers: as long as this many checks of a plan take.
+    checks_afterwards: int = 4
 
 
 def solve_in_process(task: ExactTask) -> ExactResult:
@@ -85,8 +87,8 @@ class _Run:
         self.horizon, self.options, self.exact, self.stop = horizon, options, exact, stop
         began, cpu_s = time.monotonic(), time.thread_time()
         first = as_it_stands(horizon, start, options.warm)
-        afterwards_s = _CHECKS_AFTERWARDS * (time.thread_time() - cpu_s)
-        self.deadline = began + options.time_limit_s - afterwards_s
+        self.check_s = time.thread_time() - cpu_s
+        self.deadline = began + options.time_limit_s - options.checks_afterwards * self.check_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
         self.failure: str | None = None
         self.solved = False
@@ -96,7 +98,12 @@ class _Run:
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""
         whole = (~self.horizon.locked).sum() <= _WHOLE_TRIPS[self.horizon.yard_order]
+        whole &= not self.horizon.chooses[self.horizon.work.crane].any()
         left = self.deadline - time.monotonic()
+        hurried = not whole and left < _CHECKS_FOR_A_WINDOW * self.check_s
+        if hurried or self.horizon.objective.laden_wait:  # the MILP cannot weigh that
+            self.search(self.deadline, _SEARCH_THREADS)
+            return
         if whole:
             self.search(self.deadline - 0.7 * left, 1, _MOVES_PER_PAIR_BEFORE_A_PROOF)
         else:

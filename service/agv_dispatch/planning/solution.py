@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from agv_dispatch.model.answers import SolveReport, SolveStatus
-from agv_dispatch.model.graph.check import check, check_routes
-from agv_dispatch.model.graph.first_come import predict_yard
+from agv_dispatch.model.graph.check import check, check_crane_orders, check_routes
+from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule
 
@@ -41,12 +41,13 @@ class Solution:
 
 
 def checked(horizon: Horizon, schedule: Schedule, source: str) -> Solution:
-    """Raises `InvalidSchedule`. A first-come yard gets the order that it would choose."""
-    if horizon.yard_order == "first-come":
+    """Raises `InvalidSchedule`. A crane that chooses gets the order that it would choose."""
+    if horizon.chooses[horizon.work.crane].any():
         check_routes(horizon, schedule)
+        check_crane_orders(horizon, schedule.crane_orders)
         # The slots' line is stricter than a real buffer, so a prediction can get stuck in it.
         with suppress(InvalidSchedule):
-            predicted = predict_yard(horizon, schedule)
+            predicted = predict_orders(horizon, schedule)
             return Solution(predicted, check(horizon, predicted), source)
     return Solution(schedule, check(horizon, schedule), source)
 

@@ -42,6 +42,8 @@ class Autopilot:
 
 
 def _is_at_rest(state: TerminalState) -> bool:
+    if state.terminal.battery:
+        return False  # a fleet that stands still needs its top-ups
     last = state.dispatched.answer if state.dispatched else None
     return not state.open_jobs and not (
         last and (last.assignments or any(last.yard_orders.values()))

@@ -32,6 +32,9 @@ class Gantry(Unit):
     at_quay: bool
     handover_s: float
     buffer: int
+    load_window: int = 1
+    max_agvs: int | None = None
+    pool: str | None = None
     order: deque[Leg] = field(default_factory=deque)
     callers: dict[Leg, None] = field(default_factory=dict)  # in the order in which they asked
     fetched: Leg | None = None  # on its hook, or on the way there
@@ -41,14 +44,48 @@ class Gantry(Unit):
 
 
 @dataclass(eq=False, kw_only=True)
+class Plug(Unit):
+    """A charger."""
+
+    connect_s: float
+
+
+@dataclass(frozen=True)
+class Errand:
+    """An order to charge."""
+
+    id: str
+    plug: Plug
+    until_pct: float
+    after: Trip | None = None
+
+
+@dataclass(eq=False, kw_only=True)
 class Vehicle(Unit):
+    pool: str | None = None
     orders: list[Trip] = field(default_factory=list)
     cargo: Trip | None = None
     emptied: bool = False  # it has not moved since a drop-off
+    driving: bool = False
+    errand: Errand | None = None
+    plugged: bool = False
+    pct: float = 100.0
+    reported_pct: float = 100.0
+    metered_at: float = 0.0
+
+    @property
+    def errand_now(self) -> Errand | None:
+        errand = self.errand
+        return errand if errand and not self.cargo and errand.after not in self.orders else None
 
     @property
     def trip(self) -> Trip | None:
+        if self.errand_now or self.plugged:
+            return None
         return self.cargo or (self.orders[0] if self.orders else None)
+
+    def may_take(self, trip: Trip) -> bool:
+        return trip.pin in (None, self.id) and self.pool in (None, trip.quay.crane.pool)
 
 
 @dataclass(eq=False)
@@ -126,15 +163,22 @@ def build_cranes(scenario: Scenario) -> dict[str, Gantry]:
             at_quay=crane.id in scenario.layout.quay_ids,
             handover_s=crane.handover_s,
             buffer=crane.buffer,
+            **crane.model_dump(include={"load_window", "max_agvs", "pool"}),
         )
         for place, crane in enumerate(scenario.layout.cranes)
     }
 
 
 def build_vehicles(scenario: Scenario) -> dict[str, Vehicle]:
-    places = scenario.layout.place_index
     return {
-        agv.id: Vehicle(id=agv.id, place=places[agv.at], free_at=scenario.seconds_to(agv.free_at))
+        agv.id: Vehicle(
+            id=agv.id,
+            place=scenario.layout.place_index[agv.at],
+            free_at=scenario.seconds_to(agv.free_at),
+            metered_at=scenario.seconds_to(agv.free_at),
+            pool=agv.pool,
+            pct=100.0 if agv.charge_pct is None else agv.charge_pct,
+        )
         for agv in scenario.terminal.agvs
     }
 

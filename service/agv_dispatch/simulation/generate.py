@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import random
 from itertools import accumulate, pairwise, zip_longest
-from typing import Literal
+from typing import Literal, TypeVar
 
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Crane, Terminal, with_settings
+from agv_dispatch.model.terminal import Crane, QuayCrane, Terminal, with_settings
 from agv_dispatch.simulation.scenario import Breakdown, with_fleet
 
 # The losses of the published model.
@@ -17,6 +17,7 @@ _APRON_M = 150.0
 _SPEED_M_S = 2.5
 _UNEVEN = 0.12  # how much more or less than the mean one quay crane has to do
 
+_Crane = TypeVar("_Crane", bound=Crane)
 Loading = Literal["none", "all", "half", "after"]
 
 
@@ -25,10 +26,12 @@ def perpendicular_terminal(
 ) -> Terminal:
     """Yard blocks end on to the quay, with the published crane times and losses."""
 
-    def row(name: str, cranes: int, y_m: float, times_s: tuple[float, float]) -> list[Crane]:
+    def row(
+        kind: type[_Crane], name: str, cranes: int, y_m: float, times_s: tuple[float, float]
+    ) -> list[_Crane]:
         pitch = _QUAY_M_PER_CRANE * quay_cranes / cranes
         return [
-            Crane(
+            kind(
                 id=f"{name}{k + 1}",
                 x_m=round(pitch * (k + 0.5), 1),
                 y_m=y_m,
@@ -39,8 +42,8 @@ def perpendicular_terminal(
         ]
 
     terminal = Terminal(
-        quay_cranes=row("QC", quay_cranes, 0, (80, 10)),
-        yard_cranes=row("YC", yard_cranes, _APRON_M, (160, 15)),
+        quay_cranes=row(QuayCrane, "QC", quay_cranes, 0, (80, 10)),
+        yard_cranes=row(Crane, "YC", yard_cranes, _APRON_M, (160, 15)),
         agvs=[],
         speed_m_s=_SPEED_M_S,
     )

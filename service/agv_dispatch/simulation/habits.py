@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Literal
 
 from agv_dispatch.simulation.equipment import Gantry, Leg
@@ -16,7 +16,7 @@ def next_lift(crane: Gantry, yard: YardHabit) -> Leg | None:
     if crane.at_quay or yard == "obeys":
         while crane.order and crane.order[0].lifted:
             crane.order.popleft()
-        return crane.order[0] if crane.order else None
+        return _first_in_window(crane) or (crane.order[0] if crane.order else None)
     calling = [leg for leg in crane.callers if not leg.lifted and (leg.met or _is_called(leg))]
     if crane.buffer:
         parked = [leg for leg in calling if leg.met]
@@ -26,6 +26,15 @@ def next_lift(crane: Gantry, yard: YardHabit) -> Leg | None:
     if yard == "loads-first" and (loads := [leg for leg in calling if leg.gives]):
         return min(loads, key=lambda leg: leg.trip.due_at)
     return calling[0] if calling else None
+
+
+def _first_in_window(crane: Gantry) -> Leg | None:
+    """The first load that has arrived, of those that a quay crane may lift next."""
+    if crane.load_window == 1:
+        return None
+    loads = takewhile(lambda leg: not leg.gives, islice(crane.order, crane.load_window))
+    arrived = (leg for leg in loads if (leg.in_slot if crane.buffer else leg.is_awaited))
+    return next((leg for leg in arrived if not leg.lifted), None)
 
 
 def _is_called(leg: Leg) -> bool:

@@ -14,6 +14,7 @@ from agv_dispatch.simulation.site import Happening
 _EVENTS = TypeAdapter(list[Event])
 _DELAYED = 0.05
 _REPEATED = 0.05
+_TIMES = ("time", "until")
 
 
 @dataclass(frozen=True)
@@ -50,5 +51,5 @@ class Post:
 
     def _address(self, happening: Happening) -> dict[str, object]:
         self._numbered += 1
-        fields = {k: v if isinstance(v, str) else self.time(v) for k, v in happening.items()}
+        fields = {k: self.time(float(v)) if k in _TIMES else v for k, v in happening.items()}
         return {"id": f"e{self._numbered}", **fields}

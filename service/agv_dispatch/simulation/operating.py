@@ -12,14 +12,20 @@ from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import with_settings
-from agv_dispatch.simulation.equipment import Box
+from agv_dispatch.simulation.equipment import Box, Errand
 from agv_dispatch.simulation.link import Link, Post
-from agv_dispatch.simulation.promises import BrokenPromise, check_answer
+from agv_dispatch.simulation.promises import (
+    BrokenPromise,
+    check_answer,
+    check_charges,
+    check_limits,
+)
 from agv_dispatch.simulation.scenario import Scenario
 from agv_dispatch.simulation.score import Score, score
 from agv_dispatch.simulation.site import Site
 
 _STALL_S = 1800.0
+_ASKS_IN_A_TICK = 4
 _USUAL_LINK = Link()
 
 
@@ -43,9 +49,12 @@ class OperatingSystem:
         self.service, self.link = service, link
         self.post = Post(scenario.begins, link.unreliable, seed)
         told = scenario.as_told()
+        self._settings = told.settings
         self._release_jobs = told.settings.release_jobs or len(told.agvs)
         longest_drive_s = scenario.layout.travel_s.max() * self.site.mean_drive_factor
         self._patience_s = _STALL_S + 3 * (link.tick_s + longest_drive_s)
+        if told.battery:  # the whole fleet may queue at one charger
+            self._patience_s += len(told.agvs) * 3600 * 100 / told.battery.charging_pct_h
         for vessel, priority in scenario.priorities.items():
             service.prioritize(vessel, priority)
         for first in range(0, len(scenario.jobs), limits.JOBS_PER_CALL):
@@ -60,8 +69,10 @@ class OperatingSystem:
         )
         surprised = site.had_breakdown or link.unreliable or site.yard != "obeys"
         check_answer(site, answer, self._release_jobs, self.post.delayed, surprised)
+        check_charges(site, answer, site.had_breakdown or link.unreliable)
         self._obey(answer)
-        site.run_until(site.now + link.tick_s)
+        check_limits(site, self._settings, surprised)
+        self._let_time_pass()
         self._report()
         if site.finished:
             self._report()  # what the link held back
@@ -69,6 +80,15 @@ class OperatingSystem:
             left, idle_s = len(site.boxes) - site.delivered, site.now - site.occupied_until
             raise BrokenPromise(f"no work was done for {idle_s:.0f} s, with {left} jobs left")
         return answer
+
+    def _let_time_pass(self) -> None:
+        """A host that gives orders to idle vehicles only asks again soon after one gets free."""
+        site, steps = self.site, _ASKS_IN_A_TICK if self._settings.trips_per_agv == 1 else 1
+        working = [vehicle for vehicle in site.vehicles.values() if vehicle.trip]
+        for _ in range(steps):
+            site.run_until(site.now + self.link.tick_s / steps)
+            if not all(vehicle.trip for vehicle in working):
+                return
 
     def _report(self) -> None:
         events = self.post.carry(self.site.happenings)
@@ -84,8 +104,18 @@ class OperatingSystem:
         for move in answer.assignments:
             if not site.vehicles[move.agv].faults:
                 orders[move.agv].append(site.boxes[move.job])
+        errands = {
+            charge.agv: Errand(
+                charge.id,
+                site.power.plugs[charge.charger],
+                charge.until_pct,
+                site.boxes[charge.after_job].trip if charge.after_job else None,
+            )
+            for charge in answer.charges
+            if not site.vehicles[charge.agv].faults
+        }
         for agv, boxes in orders.items():
-            site.give_orders(site.vehicles[agv], boxes)
+            site.give_orders(site.vehicles[agv], boxes, errands.get(agv))
         for name, crane in site.cranes.items():
             if not crane.at_quay:
                 site.order_yard(crane, [site.boxes[j] for j in answer.yard_orders.get(name, [])])

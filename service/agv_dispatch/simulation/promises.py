@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from itertools import groupby
+from itertools import chain, groupby, islice
 
 from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.events import AgvDown, Event, Handover
+from agv_dispatch.model.terminal import Settings
 from agv_dispatch.simulation.site import Site
 
 
@@ -39,6 +40,8 @@ def _check_assignments(site: Site, answer: Dispatch, unheard: list[Event]) -> No
             fault = "one of them does not exist"
         elif box.job.agv not in (None, move.agv):
             fault = f"it is pinned to {box.job.agv!r}"
+        elif not vehicle.may_take(box.trip):
+            fault = "that AGV is in another pool"
         elif box.pickup.met and move.job not in unheard_jobs:
             fault = "its pick-up was reported"
         elif vehicle.faults and move.agv not in unheard_agvs:
@@ -77,3 +80,34 @@ def _check_releases_stand(site: Site, answer: Dispatch, surprised: bool) -> None
                 raise BrokenPromise(f"{job!r} was taken from {agv!r} without a withdrawal")
             if not surprised:
                 raise BrokenPromise(f"{job!r} was withdrawn from {agv!r}, but nothing forced that")
+
+
+def check_limits(site: Site, settings: Settings, surprised: bool) -> None:
+    """Once an answer is obeyed. A withdrawal may leave a gap in a sequence."""
+    vehicles = site.vehicles.values()
+    held = {v: [trip for trip in (v.cargo, *v.orders) if trip and trip.next_leg] for v in vehicles}
+    for vehicle, trips in held.items():
+        if settings.trips_per_agv and len(trips) > settings.trips_per_agv:
+            raise BrokenPromise(f"{vehicle.id!r} holds {len(trips)} trips, over trips_per_agv")
+    bound = Counter(t.quay.crane for trips in held.values() for t in trips if not t.quay.met)
+    for crane, count in bound.items():
+        if crane.max_agvs and count > crane.max_agvs:
+            raise BrokenPromise(f"{count} trips are bound for {crane.id!r}, over max_agvs")
+        if settings.release_in_sequence and not surprised:
+            coming = chain(crane.slots, (leg for leg in crane.order if not leg.lifted))
+            first = islice((leg for leg in coming if not leg.met), count)
+            if skipped := next((leg for leg in first if leg.trip.vehicle is None), None):
+                raise BrokenPromise(f"{skipped.jobs[0]!r} is skipped at {crane.id!r}")
+
+
+def check_charges(site: Site, answer: Dispatch, surprised: bool) -> None:
+    """Before an answer is obeyed."""
+    for vehicle in site.vehicles.values():
+        site.power.meter(vehicle, site.now)
+    if site.power.lowest_pct <= 0:
+        raise BrokenPromise(f"the battery of {site.power.lowest_agv!r} ran flat")
+    listed = {(c.agv, c.id, c.charger, c.until_pct) for c in answer.charges}
+    for agv, vehicle in site.vehicles.items():
+        errand = None if surprised else vehicle.errand
+        if errand and (agv, errand.id, errand.plug.id, errand.until_pct) not in listed:
+            raise BrokenPromise(f"the charge of {agv!r} was changed, but nothing forced that")

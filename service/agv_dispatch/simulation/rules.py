@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from agv_dispatch.simulation.equipment import Box, Gantry, Trip, Vehicle
+from agv_dispatch.simulation.equipment import Box, Errand, Gantry, Trip, Vehicle
 from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
 from agv_dispatch.simulation.promises import BrokenPromise
 from agv_dispatch.simulation.scenario import Scenario
@@ -28,6 +28,9 @@ _LOADING_FACTOR = 1.6
 _URGENCY_STEP = 3.0
 # and an AGV that will be free within this time takes part in the matching.
 _SOON_S = 60.0
+_NEVER_S = 1e9
+# An idle AGV charges once it is this close to the reserve, up to this far above it.
+_LOW_PCT, _CHARGED_PCT = 2.0, 25.0
 
 
 class _Rule:
@@ -54,23 +57,25 @@ class _Rule:
     def react(self) -> None:
         for vehicle in [v for v, trip in self.given.items() if v.faults and trip.vehicle is None]:
             self.orphans.append(self.given.pop(vehicle))
+        self._charge_the_low()
         while idle := [v for v in self.site.vehicles.values() if self._is_idle(v)]:
             pairs = self._claim(idle) or self.match(idle)
             if not pairs:
                 return
             for vehicle, trip in pairs:
-                (self.orphans if trip in self.orphans else self.waiting[trip.quay.crane]).remove(
-                    trip
-                )
+                queue = self.orphans if trip in self.orphans else self.waiting[trip.quay.crane]
+                queue.remove(trip)
                 self.given[vehicle] = trip
                 self.site.give_orders(vehicle, self._boxes(trip))
 
-    def by_urgency(self, key: Callable[[Trip, int], tuple[float, ...]]) -> Iterator[Trip]:
+    def by_urgency(
+        self, idle: list[Vehicle], key: Callable[[Trip, int], tuple[float, ...]]
+    ) -> Iterator[Trip]:
         """Merges the cranes' sequences. `key` takes a job and its place in its sequence."""
 
         def offers(queue: deque[Trip]) -> Iterator[tuple[tuple[float, ...], Trip]]:
             for ahead, trip in enumerate(queue):
-                if trip.pin or not self._is_open(trip):
+                if trip.pin or not (self._is_open(trip, ahead) and _takers(idle, trip)):
                     return
                 yield key(trip, ahead), trip
 
@@ -81,7 +86,7 @@ class _Rule:
         return self.site.drive_s(vehicle, trip.legs[0])
 
     def nearest(self, vehicles: list[Vehicle], trip: Trip) -> Vehicle:
-        return min(vehicles, key=lambda vehicle: self.drive_s(vehicle, trip))
+        return min(_takers(vehicles, trip), key=lambda vehicle: self.drive_s(vehicle, trip))
 
     def _boxes(self, trip: Trip) -> list[Box]:
         """Twins go the shorter way round, unless a crane has begun on one."""
@@ -92,10 +97,31 @@ class _Rule:
         return [self.site.boxes[leg.jobs[0]] for leg in in_yard]
 
     def _is_idle(self, vehicle: Vehicle) -> bool:
-        return vehicle.trip is None and not vehicle.faults and vehicle.free_at <= self.site.now
+        taken = vehicle.trip or vehicle.errand or vehicle.plugged or vehicle.faults
+        return not taken and vehicle.free_at <= self.site.now
 
-    def _is_open(self, trip: Trip) -> bool:
+    def _is_open(self, trip: Trip, ahead: int = 0) -> bool:
+        crane = trip.quay.crane
+        if crane.max_agvs:
+            given = {*self.given.values(), *self.orphans}
+            bound = sum(other.quay.crane is crane and not other.quay.met for other in given)
+            if bound + ahead >= crane.max_agvs:
+                return False
         return self.opens_at[trip] <= self.site.now
+
+    def _charge_the_low(self) -> None:
+        """At the charger that is up, with the fewest AGVs bound for it, and then the nearest."""
+        site, battery = self.site, self.site.power.battery
+        for vehicle in filter(self._is_idle, site.vehicles.values()) if battery else ():
+            if battery and site.power.meter(vehicle, site.now) < battery.reserve_pct + _LOW_PCT:
+                bound = Counter(v.errand.plug for v in site.vehicles.values() if v.errand)
+                drive_s = site.travel_s[vehicle.place]
+                plug = min(
+                    site.power.plugs.values(),
+                    key=lambda p: (p.faults, bound[p] + p.busy, drive_s[p.place]),
+                )
+                until_pct = min(100.0, battery.reserve_pct + _CHARGED_PCT)
+                site.give_orders(vehicle, [], Errand(f"{vehicle.id} {site.now}", plug, until_pct))
 
     def _claim(self, idle: list[Vehicle]) -> list[tuple[Vehicle, Trip]]:
         """Orphans come before any rule, as others may be stuck behind them. Then pinned jobs."""
@@ -103,16 +129,20 @@ class _Rule:
         pinned = [trip for trip in heads if trip.pin and self._is_open(trip)]
         for claims in (self.orphans, pinned):
             for trip in sorted(claims, key=lambda trip: (trip.pin is None, trip.due_at)):
-                if allowed := [v for v in idle if trip.pin in (None, v.id)]:
-                    return [(self.nearest(allowed, trip), trip)]
+                if _takers(idle, trip):
+                    return [(self.nearest(idle, trip), trip)]
         return []
+
+
+def _takers(vehicles: list[Vehicle], trip: Trip) -> list[Vehicle]:
+    return [vehicle for vehicle in vehicles if vehicle.may_take(trip)]
 
 
 class _NearestVehicle(_Rule):
     """The job that is due first takes the nearest idle AGV."""
 
     def match(self, idle: list[Vehicle]) -> list[tuple[Vehicle, Trip]]:
-        first = next(self.by_urgency(lambda trip, _: (trip.due_at,)), None)
+        first = next(self.by_urgency(idle, lambda trip, _: (trip.due_at,)), None)
         return [(self.nearest(idle, first), first)] if first else []
 
 
@@ -132,14 +162,15 @@ class _Inventory(_Rule):
             factor = _LOADING_FACTOR if trip.is_load else 1.0
             return (stock[trip.quay.crane] + ahead) / factor, trip.due_at
 
-        trips, vehicles = list(islice(self.by_urgency(level), len(free_in))), list(free_in)
+        trips, vehicles = list(islice(self.by_urgency(idle, level), len(free_in))), list(free_in)
         if not trips:
             return []
         arrive_in = np.array([[free_in[v] + self.drive_s(v, b) for v in vehicles] for b in trips])
         weight = 1 + _URGENCY_STEP * np.arange(len(trips))[::-1]
-        _, chosen = linear_sum_assignment(weight[:, None] * arrive_in)
+        allowed = np.array([[vehicle.may_take(trip) for vehicle in vehicles] for trip in trips])
+        _, chosen = linear_sum_assignment(weight[:, None] * np.where(allowed, arrive_in, _NEVER_S))
         pairs = [(vehicles[v], trip) for v, trip in zip(chosen, trips, strict=True)]
-        return self._in_sequence(pairs)
+        return self._in_sequence([(v, trip) for v, trip in pairs if v.may_take(trip)])
 
     def _in_sequence(self, pairs: list[tuple[Vehicle, Trip]]) -> list[tuple[Vehicle, Trip]]:
         """Only idle AGVs are sent, and one whose job would jump its crane's sequence moves up."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import count, cycle, islice
+from statistics import fmean
 
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import stamp
@@ -22,7 +23,7 @@ _LONGEST_WAIT = timedelta(days=14)
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The AGV or crane ends the motion that it is in, and then stands still."""
+    """The AGV, crane or charger ends the motion that it is in, and then stands still."""
 
     unit: str
     at_s: float
@@ -39,6 +40,7 @@ class Scenario:
     start: datetime | None = None  # by default the earliest `not_before` or `free_at`
     told: Terminal | None = None  # what the dispatcher believes, where that is not the truth
     priorities: Mapping[str, float] = field(default_factory=dict)  # by vessel
+    traffic: float = 0.0  # a drive takes this share longer when the whole fleet is driving
 
     def __post_init__(self) -> None:
         if not self.jobs:
@@ -47,11 +49,12 @@ class Scenario:
             raise Invalid("there are jobs, but there is no AGV", ("agvs",))
         seen = set()
         for k, job in enumerate(self.jobs):
-            self.layout.check_job(job, ("jobs", k))
+            self.layout.check_doable(job, ("jobs", k))
             if job.id in seen:
                 raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
             seen.add(job.id)
         check_twins(self.jobs)
+        self.layout.check_served(self.jobs, ("agvs",))
         for ship in self.priorities.keys() - self.ships:
             raise Invalid(unknown_name("job of the ship", ship, filter(None, self.ships)))
         if (last := max(self.stated_times, default=self.begins)) > self.begins + _LONGEST_WAIT:
@@ -59,7 +62,7 @@ class Scenario:
                 f"a not_before or free_at is {stamp(last)}, more than {_LONGEST_WAIT.days} days"
                 f" after the start at {stamp(self.begins)}"
             )
-        units = [*self.layout.agv_index, *(crane.id for crane in self.layout.cranes)]
+        units = [*self.layout.agv_index, *(c.id for c in self.layout.cranes), *self.layout.chargers]
         for k, breakdown in enumerate(self.breakdowns):
             if breakdown.unit not in units:
                 detail = unknown_name("AGV or crane", breakdown.unit, units)
@@ -93,9 +96,14 @@ class Scenario:
 
 
 def with_fleet(terminal: Terminal, size: int) -> Terminal:
-    """The first `size` AGVs. Further ones start at the yard cranes, in turn."""
+    """The first `size` AGVs. Further ones start at the yard cranes, with the mean charge."""
     taken = {agv.id for agv in terminal.agvs}
     names = (name for k in count(len(taken) + 1) if (name := f"AGV{k}") not in taken)
     blocks = islice(cycle(terminal.yard_cranes), len(taken), max(size, len(taken)))
-    added = [Agv(id=name, at=block.id) for block, name in zip(blocks, names, strict=False)]
+    levels = [agv.charge_pct for agv in terminal.agvs if agv.charge_pct is not None]
+    charge = {"charge_pct": round(fmean(levels), 1)} if levels else {}
+    added = [
+        Agv.model_validate({"id": name, "at": block.id} | charge)
+        for block, name in zip(blocks, names, strict=False)
+    ]
     return terminal.model_copy(update={"agvs": terminal.agvs[:size] + added})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -17,6 +18,8 @@ class Score:
     crane_wait_s: float  # for each move: a quay crane is ready, and has no AGV or slot
     empty_travel_s: float  # for each move, losses left out
     limit_s: float  # the ship time if no quay crane ever waited: no dispatcher can beat it
+    laden_wait_s: float  # for each move: an AGV stands at a crane with a container
+    lowest_charge_pct: float
 
 
 def score(site: Site) -> Score:
@@ -31,6 +34,8 @@ def score(site: Site) -> Score:
         crane_wait_s=sum(crane.waited_s for crane in quay) / moves,
         empty_travel_s=site.empty_travel_s / moves,
         limit_s=_mean_over_ships(site, _soonest_ends(site)),
+        laden_wait_s=site.laden_wait_s / moves,
+        lowest_charge_pct=site.power.lowest_pct,
     )
 
 
@@ -41,6 +46,7 @@ def _mean_over_ships(site: Site, ends: dict[str | None, float]) -> float:
 def _soonest_ends(site: Site) -> dict[str | None, float]:
     """A quay crane waits only for a load that is fetched at the start and driven straight over."""
     free_at = {crane: crane.free_at for crane in site.cranes.values()}
+    recent = {crane: deque[Leg](maxlen=crane.load_window) for crane in free_at}
     ends: dict[str | None, float] = {}
 
     def offered_at(leg: Leg) -> float:
@@ -56,7 +62,21 @@ def _soonest_ends(site: Site) -> dict[str | None, float]:
                 max(offered_at(leg), leg.not_before) + leg.crane.handover_s + s * quay.drive_factor
                 for leg, s in drives
             )
-            lift = max(free_at[crane], min(arrivals))
+            # In a window, another load may go first.
+            lift = max(free_at[crane], min(arrivals) if crane.load_window == 1 else 0.0)
         free_at[crane] = lift + crane.handover_s + trip.is_load * quay.handling_s
+        recent[crane].append(quay)
+        if trip.is_load:
+            lift -= _gain_by_passing_s(recent[crane])
         ends[trip.vessel] = max(lift, ends.get(trip.vessel, 0.0))
     return ends
+
+
+def _gain_by_passing_s(window: deque[Leg]) -> float:
+    """How much sooner a ship's lifts can end, if the last load here passes those before it."""
+    *before, last = window
+    loads = [leg for leg in before if not leg.gives]
+    others = [leg for leg in loads if leg.trip.vessel != last.trip.vessel]
+    slowest_s = max((leg.handling_s for leg in loads), default=0.0)
+    passed_s = sum(leg.handling_s + leg.crane.handover_s for leg in others)
+    return passed_s + max(0.0, slowest_s - last.handling_s)

@@ -11,8 +11,10 @@ from itertools import count
 
 from agv_dispatch.simulation.equipment import (
     Box,
+    Errand,
     Gantry,
     Leg,
+    Plug,
     Trip,
     Unit,
     Vehicle,
@@ -21,6 +23,7 @@ from agv_dispatch.simulation.equipment import (
     build_vehicles,
 )
 from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
+from agv_dispatch.simulation.power import Power
 from agv_dispatch.simulation.scenario import Scenario
 
 # An event of the API without its id, and with its times in seconds after the start.
@@ -35,13 +38,16 @@ class Site:
         self.priorities = scenario.priorities
         self.mean_drive_factor = 1 + scenario.terminal.settings.travel_loss
         self.cranes, self.vehicles = build_cranes(scenario), build_vehicles(scenario)
+        self.power, self.traffic = Power(scenario), scenario.traffic
         self.boxes = build_boxes(scenario, self.cranes, seed)
         self.trips = list(dict.fromkeys(box.trip for box in self.boxes.values()))
         self.now = 0.0
         self.ship_ends: dict[str | None, float] = {}  # when each one's last lift so far began
         self._quay_lifts_left = len(self.trips)
         self.delivered = 0
-        self.empty_travel_s = 0.0
+        self.empty_travel_s = self.laden_wait_s = 0.0
+        self._driving = 0
+        self._has_limits = any(crane.max_agvs for crane in self.cranes.values())
         self.occupied_until = 0.0  # until then, something other than an empty drive is going on
         self.had_breakdown = False
         self.happenings: list[Happening] = []
@@ -57,7 +63,8 @@ class Site:
             if box.pickup.not_before:
                 self.at(box.pickup.not_before, partial(self._stir, box.pickup.crane))
         for fault in scenario.breakdowns:
-            unit = self.vehicles.get(fault.unit) or self.cranes[fault.unit]
+            others: dict[str, Unit] = {**self.cranes, **self.power.plugs}
+            unit = self.vehicles.get(fault.unit) or others[fault.unit]
             self._schedule(fault.at_s, partial(self._break, unit, fault.at_s + fault.lasts_s))
 
     @property
@@ -79,9 +86,9 @@ class Site:
         if not self.finished and end < math.inf:
             self.now = end
 
-    def give_orders(self, vehicle: Vehicle, boxes: list[Box]) -> None:
+    def give_orders(self, vehicle: Vehicle, boxes: list[Box], errand: Errand | None = None) -> None:
         """In place of the orders that it has. Twins come in the order of their yard stops."""
-        before, jobs = vehicle.trip, [box.job.id for box in boxes]
+        before, jobs = (vehicle.trip, vehicle.errand_now), [box.job.id for box in boxes]
         trips = list(dict.fromkeys(box.trip for box in boxes if not box.trip.legs[0].met))
         for trip in vehicle.orders:
             if trip.vehicle is vehicle and trip not in trips:
@@ -92,7 +99,8 @@ class Site:
             trip.vehicle = vehicle
             trip.visit_in_order(jobs)
         vehicle.orders = trips
-        if vehicle.trip is not before:
+        vehicle.errand = errand if errand and errand.id not in self.power.begun else None
+        if (vehicle.trip, vehicle.errand_now) != before:
             self._stir(vehicle)
 
     def order_yard(self, crane: Gantry, boxes: list[Box]) -> None:
@@ -121,16 +129,21 @@ class Site:
 
     def _settle(self) -> None:
         """AGVs act first, so that a crane chooses among all who call on it."""
-        if any(isinstance(unit, Vehicle) and not unit.trip for unit in self._stirred):
+        if any(isinstance(u, Vehicle) and (self._has_limits or not u.trip) for u in self._stirred):
             self.on_fleet_change()
         for unit in list(self._stirred):
-            if isinstance(unit, Vehicle) and unit.available and (trip := unit.trip):
-                self._proceed(unit, trip)
+            if isinstance(unit, Vehicle) and unit.available:
+                if trip := unit.trip:
+                    self._proceed(unit, trip)
+                elif errand := unit.errand_now:
+                    self._go_to(unit, errand.plug)
         while self._stirred:
             unit = next(iter(self._stirred))
             del self._stirred[unit]
             if isinstance(unit, Gantry):
                 self._serve(unit)
+            elif isinstance(unit, Plug):
+                self._plug_in(unit)
 
     def _set_free(self, unit: Unit) -> None:
         unit.busy, unit.since = False, self.now
@@ -144,11 +157,40 @@ class Site:
         # A yard crane hears of a load when its AGV is sent, and of a discharge when it arrives.
         if there or leg.gives:
             self._call(leg)
-        if there:
-            return
-        vehicle.busy, vehicle.place, vehicle.emptied = True, leg.crane.place, False
-        vehicle.expected_at = self.now + drive_s * self.mean_drive_factor
-        arrival = self.now + drive_s * leg.drive_factor
+        if not there:
+            self._drive(vehicle, leg.crane.place, drive_s, leg.drive_factor)
+
+    def _go_to(self, vehicle: Vehicle, plug: Plug) -> None:
+        if vehicle.place == plug.place:
+            self._stir(plug)
+        else:
+            drive_s = self.travel_s[vehicle.place][plug.place]
+            self._drive(vehicle, plug.place, drive_s, self.mean_drive_factor)
+
+    def _plug_in(self, plug: Plug) -> None:
+        if vehicle := self.power.first_in_line(plug, self.vehicles.values()):
+            self._tell_charge("charge.started", vehicle, charger=plug.id)
+            ends = self.power.plug_in(vehicle, self.now)
+            self._schedule(ends, partial(self._unplug, vehicle, plug))
+
+    def _unplug(self, vehicle: Vehicle, plug: Plug) -> None:
+        self._tell_charge("charge.finished", vehicle, charger=plug.id)
+        vehicle.plugged = False
+        self._set_free(vehicle)
+        self._set_free(plug)
+
+    def _tell_charge(self, kind: str, vehicle: Vehicle, **fields: str) -> None:
+        pct = round(self.power.meter(vehicle, self.now), 1)
+        self._tell(kind, agv=vehicle.id, charge_pct=pct, **fields)
+
+    def _drive(self, vehicle: Vehicle, place: int, drive_s: float, factor: float) -> None:
+        crowding = 1 + self.traffic * self._driving / len(self.vehicles)
+        self.power.meter(vehicle, self.now)
+        self._driving += 1
+        vehicle.busy = vehicle.driving = True
+        vehicle.place, vehicle.emptied = place, False
+        vehicle.expected_at = self.now + drive_s * self.mean_drive_factor * crowding
+        arrival = self.now + drive_s * factor * crowding
         if vehicle.cargo:
             self.at(arrival, partial(self._arrive, vehicle))
         else:
@@ -166,6 +208,10 @@ class Site:
 
     def _arrive(self, vehicle: Vehicle) -> None:
         self._tell("agv.arrived", agv=vehicle.id, at=self._place_ids[vehicle.place])
+        self.power.meter(vehicle, self.now)
+        self._driving, vehicle.driving = self._driving - 1, False
+        if self.power.has_news(vehicle):
+            self._tell_charge("agv.battery", vehicle)
         self._set_free(vehicle)
 
     def _serve(self, crane: Gantry) -> None:
@@ -203,6 +249,8 @@ class Site:
         self._tell_each("handover.started", leg, agv=vehicle.id)
         if vehicle.cargo is None:
             vehicle.cargo, vehicle.orders = leg.trip, vehicle.orders[1:]
+        else:
+            self.laden_wait_s += self.now - vehicle.since
         leg.met = vehicle.busy = True
         if leg.lifted:
             del leg.crane.callers[leg]
@@ -251,8 +299,10 @@ class Site:
         self._stir(leg.crane)
 
     def _break(self, unit: Unit, until: float) -> None:
-        kind = "agv" if isinstance(unit, Vehicle) else "crane"
+        kind = {Vehicle: "agv", Gantry: "crane", Plug: "charger"}[type(unit)]
         self.had_breakdown = True
+        if isinstance(unit, Vehicle):
+            self.power.meter(unit, self.now)
         unit.faults += 1
         self._tell(f"{kind}.down", until=until, **{kind: unit.id})
         if isinstance(unit, Vehicle):
@@ -260,6 +310,8 @@ class Site:
         self.at(until, partial(self._repair, unit, kind))
 
     def _repair(self, unit: Unit, kind: str) -> None:
+        if isinstance(unit, Vehicle):
+            self.power.meter(unit, self.now)
         unit.faults -= 1
         if not unit.faults:
             self._tell(f"{kind}.up", **{kind: unit.id})

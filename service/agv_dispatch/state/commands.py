@@ -55,7 +55,7 @@ def add_jobs(
             detail = f"the job {job.id!r} is known with other content"
             raise Conflict(detail, ("jobs", k, "id"))
         if not known:
-            state.layout.check_job(job, ("jobs", k))
+            state.layout.check_doable(job, ("jobs", k))
             if job.twin_of:
                 _check_new_twin(state, job, new, last[job.quay_crane], ("jobs", k))
             new[job.id], last[job.quay_crane] = job, job.id
@@ -111,12 +111,15 @@ def _fault(state: TerminalState, event: Event, latest: float) -> str | None:
     for key, what, known in (
         ("crane", "crane", state.cranes),
         ("agv", "AGV", state.agvs),
+        ("charger", "charger", state.chargers),
         ("at", "crane or place", state.layout.place_index),
     ):
         if key in fields and fields[key] not in known:
             return unknown_name(what, fields[key], known)
     if "job" in fields and fields["job"] not in state.job_by_id:
         return f"there is no job {fields['job']!r}"
+    if "charge_pct" in fields and state.terminal.battery is None:
+        return "the terminal describes no battery"
     if event.time.timestamp() > latest:
         hint = "; a dispatch with `now` moves the clock" if state.settings.clock == "event" else ""
         return f"its time is too far ahead: the latest allowed is {stamp(moment(latest))}{hint}"

@@ -44,6 +44,28 @@ class Mark(NamedTuple):
     nominal_s: float = 0.0
 
 
+class Visit(NamedTuple):
+    """A point on an AGV's trail, from which its charge is estimated."""
+
+    time: float
+    kind: Literal["at", "finished", "report", "started"]  # at one moment, in this order
+    place: str = ""
+    pct: float = -1.0  # below 0 where none is known
+    estimated: bool = False
+
+
+@dataclass(slots=True)
+class ChargeOrder:
+    id: str
+    charger: str
+    until_pct: float
+    after_job: str | None
+    at: float
+    ahead: list[str]  # the jobs that its AGV does first
+    known_down_at: float | None  # as for a release
+    listed: bool = True  # in the last answer
+
+
 @dataclass(slots=True)
 class JobFacts:
     job: Job
@@ -61,6 +83,7 @@ class JobFacts:
     emptied: Seen | None = None
     presumed_filled: float | None = None
     presumed_emptied: float | None = None
+    released_at: float | None = None
 
     @property
     def filled_at(self) -> float | None:
@@ -122,6 +145,10 @@ class AgvFacts:
     # Set when it is found silent, with `reported_at` as it was then. Any later report ends that.
     silent_since_report: float | None = None
     tied: list[Sighting] = field(default_factory=list)  # others at the moment of `handover`
+    trail: list[Visit] = field(default_factory=list)
+    charge: ChargeOrder | None = None  # the last that was ordered
+    plugged: Seen | None = None
+    unplugged: Seen | None = None
 
     def note_handover(self, seen: Sighting) -> None:
         """Of several at one moment, the last is a pick-up that has no drop-off among them."""

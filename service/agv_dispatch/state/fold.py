@@ -6,9 +6,9 @@ from bisect import bisect_left
 from itertools import pairwise
 
 from agv_dispatch.model import limits
-from agv_dispatch.model.answers import Withdrawal
-from agv_dispatch.state import learning, records
-from agv_dispatch.state.facts import JobFacts, Release, Sighting
+from agv_dispatch.model.answers import Dispatch, Withdrawal
+from agv_dispatch.state import battery, learning, records
+from agv_dispatch.state.facts import ChargeOrder, JobFacts, Release, Sighting
 from agv_dispatch.state.observe import digest, observe
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -19,7 +19,7 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
     """Changes `state` in place. Only a log's first record is applied to None."""
     if state is None:
         assert isinstance(record, records.Configured), "a log begins with its terminal"
-        return TerminalState(record.terminal, version=1)
+        return TerminalState(record.terminal, version=1, set_up_at=record.at)
     match record:
         case records.Configured():
             _configure(state, record)
@@ -35,6 +35,7 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
             _resequence(state, record)
         case records.LearningReset():
             learning.forget(state)
+            state.learns_from = state.last_time or 0.0
         case records.Prioritized(priority=None):
             state.priorities.pop(record.vessel, None)
         case records.Prioritized(priority=float(priority)):
@@ -61,6 +62,8 @@ def _configure(state: TerminalState, record: records.Configured) -> None:
         state.first_time = state.last_time = None
     if not record.terminal.settings.learn:
         learning.forget(state)
+    if record.terminal.battery and not state.terminal.battery:
+        state.set_up_at = record.at
     state.terminal = record.terminal
     state.lay_out()
 
@@ -116,6 +119,9 @@ def _backdate(state: TerminalState, start: float) -> None:
     """What was answered before an event clock started bears the wall clock's time."""
     for release in state.releases.values():
         release.at = min(release.at, start)
+    for agv in state.agvs.values():
+        if agv.charge:
+            agv.charge.at = min(agv.charge.at, start)
     state.announced_at = {job: min(time, start) for job, time in state.announced_at.items()}
     state.withdrawals = [(min(time, start), entry) for time, entry in state.withdrawals]
 
@@ -165,6 +171,9 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
         or Release(move.agv, now, state.agvs[move.agv].outage.down_at)
         for move in record.answer.assignments
     }
+    for job, release in state.releases.items():
+        state.job_by_id[job].released_at = release.at
+    _order_charges(state, record.answer)
     state.announced_at = {job: state.announced_at.get(job, now) for job in record.fetch_from}
     for agv in record.silent:
         state.agvs[agv].silent_since_report = state.agvs[agv].reported_at or 0.0
@@ -175,6 +184,30 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     for presumption in record.presumed:
         _presume(state, presumption)
     state.dispatched = record
+
+
+def _order_charges(state: TerminalState, answer: Dispatch) -> None:
+    listed = {charge.agv: charge for charge in answer.charges}
+    for agv, facts in state.agvs.items():
+        charge = listed.get(agv)
+        if facts.charge and facts.charge.listed and (not charge or charge.id != facts.charge.id):
+            if state.terminal.battery:
+                battery.presume_charge(state, agv)
+            facts.charge.listed = False
+        if charge and not (facts.charge and facts.charge.listed):
+            route = [job.job.id for aboard in state.cargo(agv) for job in state.trip(aboard)]
+            released = [move.job for move in answer.assignments if move.agv == agv]
+            if charge.after_job in released:
+                route += released[: released.index(charge.after_job) + 1]
+            facts.charge = ChargeOrder(
+                charge.id,
+                charge.charger,
+                charge.until_pct,
+                charge.after_job,
+                at=answer.now.timestamp(),
+                ahead=route,
+                known_down_at=facts.outage.down_at,
+            )
 
 
 def _presume(state: TerminalState, presumed: records.Presumption) -> None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from bisect import insort
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import Mark
+from agv_dispatch.state.handover_times import HandoverTimes, Samples
 from agv_dispatch.state.terminal_state import TerminalState
 
 _CRANE_MARKS, _AGV_MARKS = 128, 64
@@ -61,15 +64,26 @@ def mean_times(state: TerminalState) -> MeanTimes:
 
 
 def learned(state: TerminalState) -> Learned:
-    terminal, loss = state.terminal, state.settings.travel_loss
-    cranes = _learn_side(state, terminal.quay_cranes) | _learn_side(state, terminal.yard_cranes)
+    terminal, loss, learns = state.terminal, state.settings.travel_loss, state.settings.learn
+    from_handovers = cache(lambda: HandoverTimes(state))
+    cranes: dict[str, LearnedCrane] = {}
+    for side in (terminal.quay_cranes, terminal.yard_cranes):
+        timed = {crane.id: _moves(state.cranes[crane.id].timeline) for crane in side}
+        reports = any(state.cranes[crane.id].ready_at for crane in side)
+        cranes |= _learn_side(
+            state, side, from_handovers().moves if learns and not reports else timed
+        )
     moves = [move for agv in state.agvs.values() for move in _moves(agv.timeline)]
+    if learns and not any(agv.arrival for agv in state.agvs.values()):
+        moves = from_handovers().drives
     drives = _observe([took / nominal - 1 - loss for took, nominal in moves if nominal > 0], 1.0)
     loss += drives.offset * _credit(drives.offset**2, drives.doubt)
     return Learned(cranes=cranes, travel_loss=loss, travel_samples=drives.samples)
 
 
-def _learn_side(state: TerminalState, cranes: list[Crane]) -> dict[str, LearnedCrane]:
+def _learn_side(
+    state: TerminalState, cranes: Sequence[Crane], moves: dict[str, Samples]
+) -> dict[str, LearnedCrane]:
     """Cranes differ from one another, and from their settings, only by what chance cannot explain.
 
     Otherwise plans would favour whichever of two equal cranes had a few slow moves.
@@ -77,8 +91,7 @@ def _learn_side(state: TerminalState, cranes: list[Crane]) -> dict[str, LearnedC
     loss_s = state.layout.loss_s(cranes[0].id)
     observed = {}
     for crane in cranes:
-        moves = _moves(state.cranes[crane.id].timeline)
-        offsets = [took - nominal - loss_s for took, nominal in moves]
+        offsets = [took - nominal - loss_s for took, nominal in moves[crane.id]]
         observed[crane.id] = _observe(offsets, crane.handling_s)
     shared = spread = doubt = 0.0
     if seen := [crane for crane in observed.values() if crane.samples]:
@@ -154,7 +167,7 @@ def _mark(timeline: list[Mark], mark: Mark, most: int) -> None:
     del timeline[:-most]
 
 
-def _moves(timeline: list[Mark]) -> list[tuple[float, float]]:
+def _moves(timeline: list[Mark]) -> Samples:
     """The observed and nominal time of each move that no breakdown touched."""
     moves, begun, down = [], None, False
     for mark in timeline:

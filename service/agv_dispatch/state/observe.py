@@ -6,7 +6,7 @@ import zlib
 from typing import TypeVar
 
 from agv_dispatch.model import events
-from agv_dispatch.state import learning
+from agv_dispatch.state import battery, learning
 from agv_dispatch.state.facts import AgvFacts, JobFacts, Seen, Sighting
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -44,11 +44,26 @@ def observe(state: TerminalState, event: events.Event, now: float) -> None:
             state.cranes[event.crane].outage.note_down(time, until)
         case events.CraneUp():
             state.cranes[event.crane].outage.note_up(time)
+        case events.BatteryLevel():
+            _reporting(state, event.agv, time)
+        case events.Charging(type="charge.started"):
+            agv = _reporting(state, event.agv, time)
+            agv.plugged = _latest(agv.plugged, Seen(time, event.charger))
+        case events.Charging():
+            agv = _reporting(state, event.agv, time)
+            agv.unplugged = _latest(agv.unplugged, Seen(time, event.charger))
+        case events.ChargerDown():
+            until = event.until.timestamp() if event.until else None
+            state.chargers[event.charger].note_down(time, until)
+        case events.ChargerUp():
+            state.chargers[event.charger].note_up(time)
         case events.JobCancelled():
             state.job_by_id[event.job].cancelled = True
             _settle(state, state.job_by_id[event.job], now)
     if state.settings.learn:
         learning.note(state, event)
+    if state.terminal.battery:
+        battery.note(state, event)
 
 
 def _latest(known: _Fact | None, new: _Fact) -> _Fact:

@@ -13,7 +13,15 @@ from agv_dispatch.model.job import JobStatus
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Settings, Terminal
 from agv_dispatch.state.backlog import Backlog
-from agv_dispatch.state.facts import AgvFacts, CraneFacts, JobFacts, Release, Sighting
+from agv_dispatch.state.facts import (
+    AgvFacts,
+    ChargeOrder,
+    CraneFacts,
+    JobFacts,
+    Outage,
+    Release,
+    Sighting,
+)
 from agv_dispatch.state.records import Dispatched
 
 
@@ -38,6 +46,9 @@ class TerminalState:
     closed_jobs: deque[tuple[float, str]] = field(default_factory=deque)
     event_batches: deque[tuple[float, dict[str, int]]] = field(default_factory=deque)
     priorities: dict[str, float] = field(default_factory=dict)  # by vessel
+    chargers: dict[str, Outage] = field(default_factory=dict)
+    set_up_at: float | None = None  # when batteries were first described, on the wall clock
+    learns_from: float = 0.0  # handovers before this teach nothing
 
     def __post_init__(self) -> None:
         self.job_by_id: dict[str, JobFacts] = {}
@@ -53,6 +64,7 @@ class TerminalState:
         self.layout = Layout(self.terminal)
         self.cranes = {c.id: self.cranes.get(c.id, CraneFacts()) for c in self.layout.cranes}
         self.agvs = {v.id: self.agvs.get(v.id, AgvFacts()) for v in self.terminal.agvs}
+        self.chargers = {c: self.chargers.get(c, Outage()) for c in self.layout.chargers}
         # By quay crane: its jobs that are neither done nor cancelled, by rank.
         self.queues: dict[str, dict[str, JobFacts]] = {c.id: {} for c in self.terminal.quay_cranes}
         self.open_by_vessel: Counter[str | None] = Counter()
@@ -219,11 +231,32 @@ class TerminalState:
             return "job.cancelled"
         if (twin := self.twin(facts)) and twin.pickup and twin.pickup.agv != release.agv:
             return "handover"
-        outage = self.agvs[release.agv].outage
-        unknown_then = outage.down_at != release.known_down_at
-        if outage.down or (unknown_then and (outage.ended_at or 0.0) > release.at):
-            return "agv.down"
-        return None
+        return "agv.down" if self._broke_down_since(release.agv, release) else None
+
+    def open_charge(self, agv: str) -> ChargeOrder | None:
+        """The one that is ordered, unless it has begun or events have ended it."""
+        facts, order = self.agvs[agv], self.agvs[agv].charge
+        if not order or not order.listed or self._broke_down_since(agv, order):
+            return None
+        if order.charger not in self.chargers or self.chargers[order.charger].down:
+            return None
+        return None if self.began_charge(agv) or _went_on(facts, order) else order
+
+    def began_charge(self, agv: str) -> bool:
+        facts = self.agvs[agv]
+        reports = filter(None, (facts.plugged, facts.unplugged))
+        return any(facts.charge and seen.time >= facts.charge.at for seen in reports)
+
+    def unreported_charge(self, agv: str) -> ChargeOrder | None:
+        """One that its AGV has gone on from, with no word of it."""
+        facts, order = self.agvs[agv], self.agvs[agv].charge
+        made = order and order.listed and _went_on(facts, order) and not self.began_charge(agv)
+        return order if made else None
+
+    def _broke_down_since(self, agv: str, order: Release | ChargeOrder) -> bool:
+        outage = self.agvs[agv].outage
+        unknown_then = outage.down_at != order.known_down_at
+        return outage.down or (unknown_then and (outage.ended_at or 0.0) > order.at)
 
     def _is_done(self, facts: JobFacts) -> bool:
         """An AGV makes one trip at a time, so its next one proves an unreported drop-off."""
@@ -239,6 +272,11 @@ class TerminalState:
     def is_about(self, handover: Sighting, facts: JobFacts) -> bool:
         """Whether it is one of this job or of its twin."""
         return handover.job == facts.job.id or self.twins.get(handover.job) is facts
+
+
+def _went_on(facts: AgvFacts, order: ChargeOrder) -> bool:
+    last = facts.handover
+    return bool(last and last.pickup and last.time > order.at and last.job not in order.ahead)
 
 
 _STATE = TypeAdapter(TerminalState)

@@ -53,7 +53,7 @@ export class Gantt {
   get view() {
     const { clientWidth: width, clientHeight: height, scrollTop } = this.#frame;
     const fontSize = parseFloat(getComputedStyle(this.#frame).fontSize);
-    const [axisHeight, labelWidth] = [fontSize + 10, 7 * fontSize];
+    const [axisHeight, labelWidth] = [fontSize + 10, (this.rows.at(-1)?.level == null ? 7 : 9) * fontSize];
     const fitting = Math.floor((height - axisHeight) / this.rows.length);
     const rowHeight = Math.min(Math.max(fitting, fontSize + 5), 2.5 * fontSize | 0);
     const from = -PAST_SHARE * this.#windowS;

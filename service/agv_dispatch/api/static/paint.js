@@ -17,7 +17,7 @@ export class Painter {
   constructor(canvas) {
     this.#pen = canvas.getContext("2d", { alpha: false });
     const style = getComputedStyle(document.documentElement);
-    for (const name of ["page", "card", "stripe", "line", "text", "muted", "done", "discharge", "load", "bad"]) {
+    for (const name of ["page", "card", "stripe", "line", "text", "muted", "done", "discharge", "load", "bad", "charge"]) {
       this.#colours[name] = style.getPropertyValue(`--${name}`);
     }
     this.#family = style.fontFamily;
@@ -89,6 +89,7 @@ export class Painter {
         this.#bar(view, bar, top, height, bar.trip.job === chosen?.job);
       }
     }
+    for (const charge of row.charges ?? []) this.#charge(view, charge, top, height);
     if (row.down) {
       const left = Math.max(view.labelWidth, view.xOf(row.down.since));
       const right = row.down.until > 0 ? view.xOf(row.down.until) : view.width;
@@ -97,6 +98,14 @@ export class Painter {
       this.#box("bad", left, top, this.#width("✕ down", view.fontSize - 2) + 8, height);
       this.#write("page", "✕ down", left + 4, top + height / 2);
     }
+  }
+
+  #charge(view, { charger, begins, ends, ordered }, top, height) {
+    const left = Math.round(view.xOf(begins));
+    const width = Math.max(2, Math.round(view.xOf(ends)) - left - 1);
+    this.#box(ordered ? "charge" : `${this.#colours.charge}38`, left, top, width, height);
+    const text = this.#shorten(`+ ${charger}`, width - 4, view.fontSize - 2);
+    this.#write(ordered ? "page" : "charge", text, left + 3, top + height / 2);
   }
 
   #bar(view, { trip, begins, ends, depart, look }, top, height, isChosen) {
@@ -139,7 +148,10 @@ export class Painter {
     const colour = row.down ? "bad" : "text";
     const indent = row.sign ? view.fontSize + 6 : 4;
     if (row.sign) this.#write(row.down ? "bad" : "muted", row.sign, 4, middle);
-    this.#write(colour, this.#shorten(row.label, view.labelWidth - indent - 4, view.fontSize - 1), indent, middle);
+    const level = row.level == null ? "" : `${Math.round(row.level)}%`;
+    const end = view.labelWidth - 4 - (level && this.#width(level, view.fontSize - 1) + 2);
+    if (level) this.#write(row.low ? "bad" : "muted", level, end + 2, middle);
+    this.#write(colour, this.#shorten(row.label, end - indent, view.fontSize - 1), indent, middle);
   }
 
   #axis(view, ticks, now) {

@@ -10,7 +10,10 @@ export const AGV_STATES = {
   idle: ["○", "idle"],
   down: ["✕", "down"],
   silent: ["?", "silent"],
+  "to-charger": ["▷", "to a charger"],
+  charging: ["+", "charging"],
 };
+const BATTERY_STATES = ["to-charger", "charging"];
 const CRANE_STATES = {
   working: ["● working", "good"],
   waiting: ["◆ waiting", "load"],
@@ -50,7 +53,7 @@ function showAlerts(data, explain) {
   const alerts = [
     ...data.alerts,
     ...data.quay_cranes.filter((c) => c.down).map((c) => ({ detail: outage(c.id, c.down) })),
-    ...Object.entries(data.yard_cranes_down).map(([id, down]) => ({ detail: outage(id, down) })),
+    ...[data.yard_cranes_down, data.chargers_down].flatMap(Object.entries).map(([id, down]) => ({ detail: outage(id, down) })),
     ...data.agvs.filter((v) => v.down).map((v) => ({ detail: outage(v.id, v.down), agv: v.id })),
   ];
   byId("alerts-card").classList.toggle("raised", alerts.length > 0);
@@ -93,14 +96,17 @@ function showCranes(data) {
 }
 
 function showFleet(data, explain) {
-  fill(byId("fleet-counts"), Object.entries(AGV_STATES), () => element("li"), (item, [state, [sign, word]]) =>
+  const batteries = data.agvs.some((agv) => agv.charge_pct !== null);
+  const states = Object.entries(AGV_STATES).filter(([state]) => batteries || !BATTERY_STATES.includes(state));
+  byId("charge-key").hidden = !batteries;
+  fill(byId("fleet-counts"), states, () => element("li"), (item, [state, [sign, word]]) =>
     setText(item, `${sign} ${data.agvs.filter((agv) => agv.state === state).length} ${word}`));
   const dense = data.agvs.length > MOST_NAMED_TILES;
   byId("fleet-card").classList.toggle("dense", dense);
-  fill(byId("fleet"), data.agvs, () => element("button"), (tile, { id, state }) => {
+  fill(byId("fleet"), data.agvs, () => element("button"), (tile, { id, state, charge_pct: level }) => {
     const [sign, word] = AGV_STATES[state];
     setText(tile, dense ? sign : `${sign} ${id}`, state);
-    tile.title = tile.ariaLabel = `${id}: ${word}`;
+    tile.title = tile.ariaLabel = `${id}: ${word}${level === null ? "" : `, ${Math.round(level)}% charge`}`;
     tile.onclick = () => explain({ agv: id });
   });
 }

@@ -24,8 +24,8 @@ export function rowsOf(data) {
       return { trip, begins, ends, depart: null, look: trip.lifted ? "done" : look(stage) };
     }),
   }));
-  const agvs = new Map(data.agvs.map(({ id, state, down }) => [
-    id, { key: `agv ${id}`, label: id, sign: AGV_STATES[state][0], agv: id, down, waits: [], bars: [] },
+  const agvs = new Map(data.agvs.map(({ id, state, down, charge_pct: level, low, charges }) => [
+    id, { key: `agv ${id}`, label: id, sign: AGV_STATES[state][0], agv: id, down, level, low, charges, waits: [], bars: [] },
   ]));
   for (const trip of data.trips) {
     const { pickup: begins, dropoff: ends, depart, stage } = trip;

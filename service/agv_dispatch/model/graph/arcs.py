@@ -16,6 +16,9 @@ import numpy as np
 from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
 from agv_dispatch.model.graph.horizon import Horizon, Noise, Schedule
 
+# A limit at a crane makes room at the first dispatch after the stop is reported.
+NEXT_DISPATCH_S = 10.0
+
 
 class Kind(IntEnum):
     VEHICLE = 0  # an AGV's handover to its next
@@ -23,6 +26,7 @@ class Kind(IntEnum):
     STORED = 2  # a slot's fill to its take
     SLOT = 3  # a take to a fill that needs the room
     CALL = 4  # an AGV sets out, to a fetch that a first-come crane begins only then
+    RELEASE = 5  # what a trip's release waits for
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +63,15 @@ class Lags:
     def __init__(self, horizon: Horizon, draws: Noise) -> None:
         self.horizon, self.work, self.draws = horizon, horizon.work, draws
         work = horizon.work
+        exchange_s = horizon.handover_s[work.crane] * ~work.is_release
+        charging_s = horizon.handling_s * (work.crane >= horizon.yard.stop)
         # By origin: where the AGV is, when it can leave, and whether it has just dropped off.
         self.place: Ints = np.concatenate([work.crane, horizon.agv_place])
-        self.hold_s: Floats = np.concatenate([horizon.handover_s[work.crane], horizon.agv_free_s])
+        self.hold_s: Floats = np.concatenate([exchange_s + charging_s, horizon.agv_free_s])
         self.emptied: Bools = np.concatenate([~work.gives, horizon.agv_emptied])
         # By lift and realization: what its crane does before it starts, and from then on.
         self.fetch_s: Floats = draws.handling_s * work.gives[:, None]
-        self.busy_s: Floats = draws.handling_s - self.fetch_s + self.hold_s[: work.size, None]
+        self.busy_s: Floats = draws.handling_s - self.fetch_s + exchange_s[:, None]
 
     def drive_s(self, origin: Ints, handover: Ints) -> Floats:
         """The mean drive. The two arrays broadcast."""
@@ -110,6 +116,75 @@ class Lags:
         lifts = awaiting[first[index] + np.arange(len(index)) - np.searchsorted(index, index)]
         lag = self.hold_s[origin[index], None] + self.fetch_s[lifts]
         return self._arcs(Kind.CALL, self._event(origin[index]), lifts, lag), index
+
+    def gate_pairs(self) -> list[tuple[int, int]]:
+        """Each event, and a release that waits for it whichever AGV gets the trip.
+
+        Under a limit of m, a trip waits for the stops that are m places ahead or more. So the
+        places are kept for the crane's next trips, among which any may be released first.
+        """
+        horizon, release = self.horizon, self.work.release.tolist()
+        pairs: list[tuple[int, int]] = []
+        for crane, most in horizon.rules.most_bound.items():
+            bound = horizon.bound_for(crane)
+            releases = [release[trip] for trip, _ in bound]
+            if horizon.rules.in_sequence:
+                pairs += pairwise(event for event in releases if event != NONE)
+            # Stops that are so much further ahead are made before these.
+            span = max(1, horizon.buffer.item(crane), horizon.widest_window(crane))
+            released_later = releases.count(NONE)
+            for place, event in enumerate(releases):
+                if event == NONE:
+                    released_later -= 1
+                elif (end := min(place, place + released_later + 1 - most)) > 0:
+                    pairs += [(h, event) for _, h in bound[max(0, int(end) - span) : int(end)]]
+        return pairs
+
+    def gates(self) -> Arcs:
+        """The arcs of releases that do not depend on the routes."""
+        work, horizon = self.work, self.horizon
+        now = ((NONE, release) for release in np.flatnonzero(work.is_release).tolist())
+        earlier, later = ends(chain(now, self.gate_pairs()))
+        reported = (earlier != NONE) & work.is_handover[earlier]
+        lifts = np.flatnonzero(horizon.fetch_awaits_agv)
+        lifts = lifts[work.release[work.trip[lifts]] != NONE]
+        calls = self._arcs(Kind.CALL, work.release[work.trip[lifts]], lifts, self.fetch_s[lifts])
+        return join([self._release_arcs(earlier, later, NEXT_DISPATCH_S * reported), calls])
+
+    def sent(self, origin: Ints, entry: Ints) -> tuple[Arcs, Ints]:
+        """For AGVs that set out for these handovers, with the index that each arc comes from."""
+        work = self.work
+        gated = np.flatnonzero(work.release[work.trip[entry]] != NONE)
+        origin, entry = origin[gated], entry[gated]
+        release, before = work.release[work.trip[entry]], self._event(origin)
+        drives = self._arcs(Kind.VEHICLE, release, entry, self.drawn_drive_s(origin, entry))
+        earlier = np.where(before == NONE, NONE, work.release[work.trip[before]])
+        after = np.flatnonzero(earlier != NONE)
+        in_order = self._release_arcs(earlier[after], release[after], np.zeros(len(after)))
+        return join([drives, in_order]), np.concatenate([gated, gated[after]])
+
+    def held_trips(self, routes: list[list[int]], turned: frozenset[int]) -> Arcs:
+        """A release waits until its AGV holds fewer trips than it may."""
+        work, most = self.work, self.horizon.rules.trips_per_agv
+        pairs = []
+        for route in routes if most else ():
+            trips = [trip for trip in route if not work.trips[trip].is_charge]
+            for earlier, later in zip(trips, trips[most:], strict=False):
+                if work.trips[later].release != NONE:
+                    pairs.append((work.way(earlier, turned)[-1], work.trips[later].release))
+        return self._release_arcs(*ends(pairs), np.zeros(len(pairs)))
+
+    def when_free(self, origin: Ints, entry: Ints) -> tuple[Arcs, Ints]:
+        """`held_trips` for one trip at a time, leg by leg, with the index of each arc's leg."""
+        work, before = self.work, self._event(origin)
+        trip, release = work.trip[entry], work.release[work.trip[entry]]
+        counted = ~work.is_charge[trip] & ~work.is_charge[work.trip[before]]
+        legs = np.flatnonzero(counted & (before != NONE) & (release != NONE))
+        return self._release_arcs(before[legs], release[legs], np.zeros(len(legs))), legs
+
+    def _release_arcs(self, earlier: Ints, later: Ints, lag_s: Floats) -> Arcs:
+        lags = np.tile(lag_s[:, None], self.draws.handling_s.shape[1])
+        return self._arcs(Kind.RELEASE, earlier, later, lags)
 
     def either_way(self, trips: Iterable[int]) -> Arcs:
         """What holds between the handovers of these trips, whichever way each is driven."""
@@ -160,8 +235,11 @@ class Lags:
             lines = ((c, horizon.slot_line(c, orders[c])) for c in buffered)
             room = ends(pair for c, line in lines for pair in self.slot_pairs(c, line))
             parts += [self.stored(), self.slot(*room)]
+        first = self.sets_out(origin, handover)
+        if horizon.rules.most_bound:
+            parts += [self.gates(), self.sent(origin[first], handover[first])[0]]
+            parts.append(self.held_trips(schedule.routes, schedule.turned))
         if horizon.yard_order == "first-come":
-            first = self.sets_out(origin, handover)
             parts.append(self.call(origin[first], self.work.trip[handover[first]])[0])
         return join(parts)
 

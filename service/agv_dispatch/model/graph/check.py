@@ -16,12 +16,13 @@ from agv_dispatch.model.graph.objective import cost, mean_plus_worst, timed_cost
 from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
 
 _ROUNDING_S = 1e-4
+_RECOUNTED = 64  # trips before each one, so that a whole call is checked in linear time
 
 
 def check(horizon: Horizon, schedule: Schedule) -> float:
     """Returns the schedule's cost, or raises `InvalidSchedule` with the rule that it breaks."""
     check_routes(horizon, schedule)
-    _check_crane_orders(horizon, schedule.crane_orders)
+    check_crane_orders(horizon, schedule.crane_orders)
     timing = time_schedule(horizon, schedule, cushioned=True)  # finds any deadlock
     check_times(horizon, schedule, timing.start_s.tolist())
     if horizon.noise:
@@ -50,7 +51,7 @@ def check_routes(horizon: Horizon, schedule: Schedule) -> None:
                 raise InvalidSchedule(f"{name(second)} may not follow {name(first)} on {agv}")
 
 
-def _check_crane_orders(horizon: Horizon, orders: list[list[int]]) -> None:
+def check_crane_orders(horizon: Horizon, orders: list[list[int]]) -> None:
     work = horizon.work
     if len(orders) != len(horizon.crane_ids):
         raise InvalidSchedule("there is not one order for each crane")
@@ -63,16 +64,58 @@ def _check_crane_orders(horizon: Horizon, orders: list[list[int]]) -> None:
             raise InvalidSchedule(f"{crane} has another crane's lift")
         if order[: len(locked)] != locked:
             raise InvalidSchedule(f"{crane} does not keep its sequence")
+        if c in horizon.windows:
+            _check_window(horizon, c, order)
         if buffer := horizon.buffer.item(c):
             for take in horizon.slot_line(c, order)[buffer:]:
                 if work.fill[take] == NONE:
                     raise InvalidSchedule(f"{crane} gives away the slot of {work.job_id(take)}")
 
 
+def _check_window(horizon: Horizon, crane: int, order: list[int]) -> None:
+    window = horizon.windows[crane]
+    waiting = dict(zip(window, range(len(window)), strict=True))
+    for lift in order:
+        if next(iter(waiting.values())) < window[lift]:
+            job = horizon.work.job_id(lift)
+            raise InvalidSchedule(f"{job} is outside the load window of {horizon.crane_ids[crane]}")
+        del waiting[lift]
+
+
+def _check_releases(horizon: Horizon, schedule: Schedule, start: list[float]) -> None:
+    work, rules = horizon.work, horizon.rules
+
+    def released_at(trip: int) -> float:
+        release = work.trips[trip].release
+        return -math.inf if release == NONE else start[release] + _ROUNDING_S
+
+    def require(trip: int, ahead: list[tuple[int, int]], most: float, rule: str) -> None:
+        """`ahead` has the trips before it, each with the handover that takes it off the count."""
+        if (time := released_at(trip)) == -math.inf:
+            return
+        in_order = rules.in_sequence or rule == "trips_per_agv"
+        if in_order and any(released_at(other) > time + _ROUNDING_S for other, _ in ahead):
+            raise InvalidSchedule(f"{work.trip_id(trip)} is released ahead of its turn")
+        if sum(start[handover] > time for _, handover in ahead) >= most:
+            raise InvalidSchedule(f"{work.trip_id(trip)} is released beyond {rule}")
+
+    for crane, most in rules.most_bound.items():
+        bound = horizon.bound_for(crane)
+        for k, (trip, _) in enumerate(bound):
+            require(trip, bound[max(0, k - _RECOUNTED) : k], most, "max_agvs")
+    for route in schedule.routes if rules.most_bound else ():
+        held = [(t, work.way(t, schedule.turned)[-1]) for t in route if not work.is_charge[t]]
+        for k, (trip, _) in enumerate(held):
+            ahead = held[max(0, k - _RECOUNTED) : k]
+            require(trip, ahead, rules.trips_per_agv or math.inf, "trips_per_agv")
+
+
 def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> None:
     """`start` has each event's time, on mean durations."""
     work, exchange_s = horizon.work, horizon.handover_s.tolist()
     earliest, handling_s = horizon.earliest_s.tolist(), horizon.handling_s.tolist()
+    releases, chargers = np.append(work.release, NONE)[work.trip].tolist(), horizon.yard.stop
+    _check_releases(horizon, schedule, start)
 
     def require(event: int, ready: float, what: str) -> None:
         if start[event] < ready - _ROUNDING_S or start[event] < earliest[event]:
@@ -86,9 +129,11 @@ def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> Non
             drive = horizon.travel_s.item(place, stop.crane)
             if place == stop.crane and emptied and stop.gives:
                 drive = horizon.lap_s.item(place)
+            if (release := releases[handover]) != NONE:
+                free = max(free, start[release])
             require(handover, free + drive, "its AGV")
             place, emptied = stop.crane, not stop.gives
-            free = start[handover] + exchange_s[place]
+            free = start[handover] + exchange_s[place] + handling_s[handover] * (place >= chargers)
 
     for c, order in enumerate(schedule.crane_orders):
         free = horizon.crane_free_s.item(c)

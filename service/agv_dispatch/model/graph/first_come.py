@@ -1,6 +1,8 @@
-"""Predicts yard cranes that choose for themselves.
+"""Predicts the cranes and chargers that choose for themselves.
 
-A load asks for its crane once its AGV is sent, and a second twin once the first is being fetched.
+A quay crane takes the first load in its window that has arrived, and a charger the first AGV.
+
+In the yard, a load asks once its AGV is sent, and a second twin once the first is being fetched.
 A discharge asks when its AGV arrives, and takes a slot if there is one. A free crane takes the
 asking load that is first in the queue, else the discharge that has waited longest.
 """
@@ -22,16 +24,16 @@ from agv_dispatch.model.graph.timing import InvalidSchedule
 _ASKS, _CHOOSES = 0, 1  # at one moment, all ask before any crane chooses
 
 
-def predict_yard(horizon: Horizon, schedule: Schedule) -> Schedule:
-    """The same routes, with the orders that the yard cranes would choose."""
-    yard = _Yard(horizon, schedule)
-    yard.run()
-    if None in yard.play.start:
+def predict_orders(horizon: Horizon, schedule: Schedule) -> Schedule:
+    """The same routes, with the orders that those cranes would choose."""
+    prediction = _Prediction(horizon, schedule)
+    prediction.run()
+    if None in prediction.play.start:
         raise InvalidSchedule("deadlock: AGVs wait for one another")
-    return replace(schedule, crane_orders=yard.play.orders)
+    return replace(schedule, crane_orders=prediction.play.orders)
 
 
-class _Yard:
+class _Prediction:
     def __init__(self, horizon: Horizon, schedule: Schedule) -> None:
         work = horizon.work
         self.play, self.stop_of, self.quay = Play(horizon), work.stop_of, horizon.quay_cranes
@@ -44,10 +46,21 @@ class _Yard:
         # By crane: the discharges that have a slot, and no place in its order yet.
         self.parked: list[deque[int]] = [deque() for _ in horizon.crane_ids]
         self.second_twin: dict[int, int] = {}  # by the lift that it asks after
+        self.chooses: list[bool] = horizon.chooses.tolist()
+        self.unreleased: dict[int, None] = {}  # the AGVs that wait for their next trip's release
+        for agv, route in enumerate(schedule.routes):
+            for trip in route:
+                self.play.releases.assign(agv, trip, work.way(trip, schedule.turned)[-1])
+        for crane in np.flatnonzero(~horizon.chooses).tolist():
+            for lift in schedule.crane_orders[crane][len(horizon.crane_locked[crane]) :]:
+                self.play.order(lift)
         self.has_asked = set(self.play.ordered)
-        for lift in np.flatnonzero(horizon.free_lifts & (work.handover == NONE)).tolist():
-            self._park(lift)
-            self._choose_at(-math.inf, work.crane.item(lift))
+        for lift in np.flatnonzero(work.is_lift & (work.handover == NONE)).tolist():
+            if work.crane[lift] < self.quay:
+                self._ask(-math.inf, lift)
+            elif lift not in self.has_asked:
+                self._park(lift)
+                self._choose_at(-math.inf, work.crane.item(lift))
 
     def run(self) -> None:
         for agv in range(len(self.todo)):
@@ -77,11 +90,14 @@ class _Yard:
         play, todo = self.play, self.todo[agv]
         if not todo:
             return
+        if not play.set_out(agv, todo):
+            self.unreleased[agv] = None
+            return
         stop, now = self.stop_of[todo[0]], play.agv_free.item(agv)
         self.bound_for[stop.crane][stop.handover] = agv
-        if stop.crane < self.quay:
+        at_quay = stop.crane < self.quay
+        if not self.chooses[stop.crane] or (at_quay and (stop.gives or play.buffer[stop.crane])):
             return
-        play.set_out(agv, todo)
         self._ask(now if stop.gives else play.arrival_s(agv, stop.handover), stop.lift)
         if stop.gives and (twin := self.stop_of[todo[1]]).gives:
             if stop.lift == NONE or stop.lift in play.ordered:
@@ -95,14 +111,20 @@ class _Yard:
         for crane in cranes:
             bound_for = self.bound_for[crane]
             while bound_for and (handover := self._first_ready(crane)) != NONE:
-                agv = bound_for.pop(handover)
+                agv, releases = bound_for.pop(handover), play.releases.made
                 play.meet(agv, self.todo[agv].popleft())
-                if play.buffer[crane] and crane >= self.quay:
+                if play.buffer[crane] and self.chooses[crane]:
                     self._choose_at(max(now, play.agv_free.item(agv)), crane)
-                self._send(agv)
-                if self.todo[agv]:
-                    cranes.append(self.stop_of[self.todo[agv][0]].crane)
-            if crane >= self.quay and (self.asking[crane] or self.parked[crane]):
+                    if crane < self.quay and not self.stop_of[handover].gives:
+                        self._ask(play.agv_free.item(agv), self.stop_of[handover].lift)
+                going = [agv]
+                if play.releases.made > releases:
+                    going, self.unreleased = [agv, *self.unreleased], {}
+                for sent in going:
+                    self._send(sent)
+                    if self.todo[sent] and sent not in self.unreleased:
+                        cranes.append(self.stop_of[self.todo[sent][0]].crane)
+            if self.asking[crane] or self.parked[crane]:
                 self._choose_at(now, crane)
 
     def _first_ready(self, crane: int) -> int:
@@ -115,6 +137,8 @@ class _Yard:
         play, asking, parked = self.play, self.asking[crane], self.parked[crane]
         if not (asking or parked):
             return False
+        if crane < self.quay:
+            return self._choose_in_window(crane, now)
         first = min(asking, key=lambda lift: self._turn(asking, lift), default=NONE)
         if not play.coming(crane):
             if now < play.crane_free[crane]:
@@ -135,6 +159,18 @@ class _Yard:
                 del asking[arrived[0]]
                 return True
         return False
+
+    def _choose_in_window(self, crane: int, now: float) -> bool:
+        play, asking = self.play, self.asking[crane]
+        first = next((lift for lift in play.in_window(crane) if lift in asking), NONE)
+        if first == NONE or play.coming(crane):
+            return False
+        if now < play.crane_free[crane]:
+            self._choose_at(play.crane_free[crane], crane)
+            return False
+        del asking[first]
+        play.order(first)
+        return True
 
     def _turn(self, asking: dict[int, float], lift: int) -> tuple[bool, float]:
         return (False, lift) if self.stop_of[lift].gives else (True, asking[lift])

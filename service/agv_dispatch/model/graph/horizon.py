@@ -1,18 +1,19 @@
 """The scheduling problem in numbers, and a solution to it.
 
-Trips are numbered in queue order. Quay cranes are numbered before yard cranes, and a crane's
-number is also its place. Times are seconds after `now`. `work.py` explains the words.
+Trips are numbered in queue order. Quay cranes come before yard cranes and chargers, which count
+as cranes here, and a crane's number is also its place.
+Times are seconds after `now`. `work.py` explains the words.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.graph.arrays import Bools, Floats, Ints
+from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
 from agv_dispatch.model.graph.work import Work
 from agv_dispatch.model.terminal import YardOrder
 
@@ -23,6 +24,7 @@ class Finish(NamedTuple):
     weight: float
     events: list[int]
     tail_s: list[float]
+    floor_s: float = 0.0  # anything sooner counts as this
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,14 @@ class Objective:
     empty_travel: float
     # By event: a weight on its start.
     event_weight: Floats
-    # Each ship's last lift, which may lie beyond the horizon.
+    # Each ship's last lift, which may lie beyond the horizon, and each charge that has a deadline.
     ships: list[Finish]
     # By event: the expected delay when both of its sides are due at the same moment. The cost is
     # taken on starts of max(crane, AGV, (crane + AGV) / 2 + cushion), which rewards slack.
     cushion_s: Floats
     # With noise, the cost is the realizations' mean plus this weight on their worst.
     worst_case_weight: float = 0.0
+    laden_wait: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,31 @@ class Noise:
 
     handling_s: Floats
     drive_factor: Floats  # multiplies the mean drive that leads to a handover
+
+
+@dataclass(frozen=True, eq=False)
+class Batteries:
+    """In per cent, and per cent a second. Arrays are by AGV."""
+
+    level: Floats  # now, or when it is free if that is later
+    driving: Floats
+    standing: Floats
+    may_charge: Bools  # it is in service, reaches a charger, and is not at one
+    charging: float
+    reserve: float
+    until: dict[int, float]  # by event, for the charges that are ordered
+    work_lasts_s: float  # all that is queued, if no crane waits
+    down_chargers: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class ReleaseRules:
+    """What a trip's release waits for. With any of them, an AGV's trips are released in order."""
+
+    # By quay crane: the most trips that may be bound for it. With `in_sequence`, all are here.
+    most_bound: dict[int, float] = field(default_factory=dict)
+    in_sequence: bool = False
+    trips_per_agv: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +103,8 @@ class Horizon:
     # By crane. `crane_free_s` is negative where the first locked fetch began in the past.
     handover_s: Floats
     crane_free_s: Floats
-    # The lifts that a crane does first, in order: all of them for a quay crane, and for a yard
-    # crane in `fixed` order.
+    # The lifts that a crane does first, in order: all of them for a quay crane with no window,
+    # and for a yard crane in `fixed` order.
     crane_locked: list[list[int]]
     buffer: Ints
     # The stops that get its slots first, each as its take: those of `crane_locked`, and the
@@ -95,6 +123,48 @@ class Horizon:
     previous_cycles: int | None = None
     # Whether each AGV takes its trips in queue order, as the published model has it.
     agvs_keep_order: bool = False
+    # By quay crane whose loads may pass one another: its lifts in sequence, each with the place of
+    # the first that it may pass, or else its own. Its slots' line keeps the sequence.
+    windows: dict[int, dict[int, int]] = field(default_factory=dict)
+    rules: ReleaseRules = ReleaseRules()
+    chargers: int = 0  # at one, `handover_s` is connecting, and an event's `handling_s` charging
+    batteries: Batteries | None = None
+
+    @property
+    def yard(self) -> slice:
+        return slice(self.quay_cranes, len(self.crane_ids) - self.chargers)
+
+    @cached_property
+    def sequences(self) -> list[list[int]]:
+        """By quay crane: its lifts."""
+        return [list(self.windows.get(c, self.crane_locked[c])) for c in range(self.quay_cranes)]
+
+    @cached_property
+    def chooses(self) -> Bools:
+        """By crane: whether it takes its work as that comes, so that its order is predicted."""
+        chooses = np.ones(len(self.crane_ids), dtype=bool)
+        chooses[: self.quay_cranes] = [c in self.windows for c in range(self.quay_cranes)]
+        chooses[self.yard] = self.yard_order == "first-come"
+        return chooses
+
+    def may_end_after(self, lift: int) -> list[int]:
+        """A quay lift, and the earlier ones that it may pass."""
+        window = self.windows.get(self.work.crane.item(lift))
+        if window is None:
+            return [lift]
+        sequence = list(window)
+        return sequence[window[lift] : sequence.index(lift) + 1]
+
+    def widest_window(self, crane: int) -> int:
+        reaches = self.windows.get(crane, {}).values()
+        return 1 + max((place - reach for place, reach in enumerate(reaches)), default=0)
+
+    def bound_for(self, crane: int) -> list[tuple[int, int]]:
+        """The trips that are still to stop at a quay crane, in sequence, with that handover."""
+        work = self.work
+        stored = [take for take in self.slot_locked[crane] if work.lift[take] == NONE]
+        handovers = [*stored, *work.handover[self.sequences[crane]].tolist()]
+        return [(work.trip.item(h), h) for h in handovers if h != NONE]
 
     @property
     def trips(self) -> int:
@@ -140,12 +210,13 @@ class Horizon:
     @cached_property
     def fetch_awaits_agv(self) -> Bools:
         """By event: a first-come yard crane fetches a load only once its AGV is sent."""
-        awaits: Bools = self.free_lifts & self.work.gives & (self.yard_order == "first-come")
+        in_yard = (self.work.crane >= self.quay_cranes) & (self.yard_order == "first-come")
+        awaits: Bools = self.free_lifts & self.work.gives & in_yard
         return awaits
 
     def slot_line(self, crane: int, order: list[int]) -> list[int]:
         """The takes of a crane's stops, in the order in which they get its slots."""
-        free = order[len(self.crane_locked[crane]) :]
+        free = [] if crane in self.windows else order[len(self.crane_locked[crane]) :]
         return [*self.slot_locked[crane], *self.work.take[free].tolist()]
 
 

@@ -24,18 +24,35 @@ def stated_objective(weights: Weights, events: int, worst_case_weight: float = 0
 def quay_finishes(horizon: Horizon) -> list[Finish]:
     """Every term on the end of work at the quay. No choice changes which lifts those are."""
     weights = horizon.objective
-    last = [order[-1] for order in horizon.crane_locked[: horizon.quay_cranes] if order]
+    last = [sequence[-1] for sequence in horizon.sequences if sequence]
     finishes = [Finish(weights.quay_sum, [lift], [0.0]) for lift in last]
     finishes += [Finish(weights.quay_max, last, [0.0] * len(last)), *weights.ships]
-    return [finish for finish in finishes if finish.weight and finish.events]
+    finishes = [finish for finish in finishes if finish.weight and finish.events]
+    return [_with_passed_lifts(horizon, f) for f in finishes] if horizon.windows else finishes
+
+
+def _with_passed_lifts(horizon: Horizon, finish: Finish) -> Finish:
+    members = zip(finish.events, finish.tail_s, strict=True)
+    tails = {lift: tail_s for last, tail_s in members for lift in horizon.may_end_after(last)}
+    return finish._replace(events=list(tails), tail_s=list(tails.values()))
 
 
 def quay_costs(horizon: Horizon, start_s: Floats) -> Floats:
     """By realization: all of the cost that does not depend on drives or on the yard's ends."""
     costs: Floats = horizon.objective.event_weight @ start_s
-    for weight, events, tail_s in quay_finishes(horizon):
-        costs += weight * (start_s[events] + np.array(tail_s)[:, None]).max(axis=0)
+    for weight, events, tail_s, floor_s in quay_finishes(horizon):
+        costs += weight * (start_s[events] + np.array(tail_s)[:, None]).max(axis=0, initial=floor_s)
     return costs
+
+
+def laden_waits_s(horizon: Horizon, timing: Timing) -> Floats:
+    """By event: how long its AGV stands at the crane with a container, from now on."""
+    work = horizon.work
+    same_trip = work.trip[np.minimum(timing.origin, work.size - 1)] == work.trip
+    laden = (timing.origin < work.size) & same_trip | np.append(work.under_way, False)[work.trip]
+    waits = timing.start_s - np.maximum(timing.agv_ready_s, 0.0)
+    by_event: Floats = (waits.T * (laden & work.is_handover)).T
+    return by_event
 
 
 def timed_costs(horizon: Horizon, schedule: Schedule, timing: Timing) -> Floats:
@@ -43,7 +60,9 @@ def timed_costs(horizon: Horizon, schedule: Schedule, timing: Timing) -> Floats:
     if start.ndim == 1:
         start, empty = start[:, None], empty[:, None]
     costs: Floats = quay_costs(horizon, start) + weights.empty_travel * empty.sum(axis=0)
-    if in_yard := [order[-1] for order in schedule.crane_orders[horizon.quay_cranes :] if order]:
+    if weights.laden_wait:
+        costs += weights.laden_wait * laden_waits_s(horizon, timing).sum(axis=0)
+    if in_yard := [order[-1] for order in schedule.crane_orders[horizon.yard] if order]:
         last = start[in_yard]
         costs += weights.yard_sum * last.sum(axis=0) + weights.yard_max * last.max(axis=0)
     return costs

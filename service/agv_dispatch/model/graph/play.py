@@ -6,14 +6,15 @@ It takes the lags of `arcs.py` one at a time. A time of None is not known yet.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from itertools import takewhile
+from collections.abc import Sequence
+from itertools import count, takewhile
 
 import numpy as np
 
 from agv_dispatch.model.graph.arcs import Lags, slot_window
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.releases import Releases
 
 
 class Play:
@@ -29,6 +30,7 @@ class Play:
         self._earliest_s: list[float] = horizon.earliest_s.tolist()
         # By lift: when its crane is called on to fetch it.
         awaits = horizon.fetch_awaits_agv.tolist()
+        self._calls = any(awaits)
         self._called_s = [None if awaits_agv else -math.inf for awaits_agv in awaits]
         # By AGV.
         self.origin = np.arange(horizon.work.size, len(lags.place))
@@ -41,8 +43,30 @@ class Play:
         self._left = [0] * len(self.orders)  # no stop before this place is in the line any more
         self.position = {take: p for line in self.lines for p, take in enumerate(line)}
         self.ordered = {lift for order in self.orders for lift in order}
+        # By crane with a window: the lifts that it is not bound to, with their places in sequence.
+        self.unordered = {c: dict(zip(w, count())) for c, w in horizon.windows.items()}
+        self.releases = Releases(lags, self.start)
+        for crane in self.unordered:
+            self._order_discharges(crane)
         for crane in np.flatnonzero(horizon.buffer).tolist():
             self._work_slots(crane)
+
+    def in_window(self, crane: int) -> list[int]:
+        """The loads that a crane with a window may lift next."""
+        reach, waiting = self.horizon.windows[crane], self.unordered[crane]
+        first = next(iter(waiting.values()), 0)
+        return list(takewhile(lambda lift: reach[lift] <= first, waiting))
+
+    def may_order(self, lift: int) -> bool:
+        crane = self.stop_of[lift].crane
+        return crane not in self.unordered or lift in self.ordered or lift in self.in_window(crane)
+
+    def _order_discharges(self, crane: int) -> None:
+        waiting = self.unordered[crane]
+        while waiting and self.stop_of[lift := next(iter(waiting))].gives:
+            del waiting[lift]
+            self.orders[crane].append(lift)
+            self.ordered.add(lift)
 
     def coming(self, crane: int, most: int = 1) -> list[int]:
         return self.orders[crane][self._lifted[crane] : self._lifted[crane] + most]
@@ -50,7 +74,8 @@ class Play:
     def front(self, crane: int) -> list[int]:
         """The handovers that are next in what the crane is bound to."""
         if not self.buffer[crane]:
-            return self.coming(crane)
+            coming = self.coming(crane)
+            return self.in_window(crane) if crane in self.unordered and not coming else coming
         takes = self.lines[crane][self._left[crane] : self._left[crane] + self.buffer[crane]]
         handovers = (self.stop_of[take].handover for take in takes)
         return [h for h in handovers if h != NONE and self.start[h] is None]
@@ -60,18 +85,27 @@ class Play:
         crane = self.stop_of[lift].crane
         self.orders[crane].append(lift)
         self.ordered.add(lift)
+        if crane in self.unordered:
+            del self.unordered[crane][lift]
+            self._order_discharges(crane)
         if self.buffer[crane]:
             if self.take[lift] not in self.position:
                 self.line_up(self.take[lift], ahead_of)
             self._work_slots(crane)
 
-    def set_out(self, agv: int, handovers: Iterable[int]) -> None:
-        """The AGV leaves for the first of these, which calls on the cranes for its trip's loads."""
-        for stop in takewhile(lambda stop: stop.gives, map(self.stop_of.__getitem__, handovers)):
+    def set_out(self, agv: int, handovers: Sequence[int]) -> bool:
+        """If its trip is released, the AGV leaves for the first of these and calls its loads."""
+        if self.horizon.rules.most_bound:
+            if (released_s := self.releases.time(handovers[0])) is None:
+                return False
+            self.agv_free[agv] = max(self.agv_free[agv], released_s)
+        stops = map(self.stop_of.__getitem__, handovers if self._calls else ())
+        for stop in takewhile(lambda stop: stop.gives, stops):
             if stop.lift != NONE and self._called_s[stop.lift] is None:
                 self._called_s[stop.lift] = self.agv_free.item(agv)
                 if self.buffer[stop.crane]:
                     self._work_slots(stop.crane)
+        return True
 
     def fetched_s(self, lift: int) -> float | None:
         """When its crane is ready for it, if it were the next."""
@@ -123,6 +157,7 @@ class Play:
         assert ready_s is not None
         start = self.start[handover] = self.start_s(agv, handover, ready_s)
         self.origin[agv], self.agv_free[agv] = handover, start + self._hold_s[handover]
+        self.releases.note(handover)
         if self.buffer[crane]:
             self._work_slots(crane)
         else:

@@ -4,6 +4,9 @@ A *trip* is one AGV's errand for one quay crane move: one job, or two twins. A *
 exchange between that AGV and a crane. The AGV's side of a stop is its *handover* and the crane's
 side its *lift*. They are one event, unless a buffer lies between them: then the first *fills* a
 slot and the second *takes* from it. Only events that are still to come are numbered.
+
+A *charge* is a trip with one stop, at a charger, and a name in place of a job. Where rules hold
+back releases, a trip's *release* is an event too, with a stop that has neither side.
 """
 
 from __future__ import annotations
@@ -29,6 +32,8 @@ class Trip(NamedTuple):
     handovers: tuple[int, ...]  # in the order in which its AGV makes them
     turned: tuple[int, ...] = ()  # with the twins' yard stops the other way round, if that is open
     under_way: bool = False  # a container of it is aboard
+    release: int = NONE
+    is_charge: bool = False
 
     @property
     def ways(self) -> tuple[tuple[int, ...], ...]:
@@ -41,6 +46,10 @@ class Work:
     def __init__(self, job_ids: list[str], stops: list[Stop], trips: list[Trip]) -> None:
         self.job_ids, self.stops, self.trips = job_ids, stops, trips
         stop_of = {e: s for s in stops for e in (s.handover, s.lift) if e != NONE}
+        releases = {trip.release: t for t, trip in enumerate(trips) if trip.release != NONE}
+        for event, t in releases.items():
+            crane = stop_of[trips[t].handovers[0]].crane
+            stop_of[event] = Stop(trips[t].jobs, crane, False, NONE, NONE)
         self.size = len(stop_of)
         self.stop_of = [stop_of[e] for e in range(self.size)]
         rows = [(s.jobs[0], s.crane, s.gives, s.handover, s.lift) for s in self.stop_of]
@@ -56,7 +65,13 @@ class Work:
         trip_of = {h: t for t, trip in enumerate(trips) for h in trip.handovers}
         # NONE for a lift from a slot that the AGV has left.
         self.trip: Ints = np.array([trip_of.get(s.handover, NONE) for s in self.stop_of], np.int64)
+        self.trip[list(releases)] = list(releases.values())
+        self.is_release: Bools = ~(self.is_handover | self.is_lift)
+        # By trip.
+        self.release: Ints = np.array([trip.release for trip in trips], dtype=np.int64)
+        self.is_charge: Bools = np.array([trip.is_charge for trip in trips], dtype=bool)
         self.under_way: Bools = np.array([trip.under_way for trip in trips], dtype=bool)
+        self.jobs = len(job_ids) - int(self.is_charge.sum())  # the charges' names come last
         self.pickup = {job: s for s in stops if s.gives for job in s.jobs}
         self.dropoff = {job: s for s in stops if not s.gives for job in s.jobs}
 
@@ -76,10 +91,10 @@ class Work:
 class WorkBuilder:
     """Numbers events in the order of the calls, and a slot's fill before its take."""
 
-    def __init__(self) -> None:
-        self.stops: list[Stop] = []
-        self.trips: list[Trip] = []
-        self._events = 0
+    def __init__(self, so_far: Work | None = None) -> None:
+        self.stops: list[Stop] = list(so_far.stops) if so_far else []
+        self.trips: list[Trip] = list(so_far.trips) if so_far else []
+        self._events = so_far.size if so_far else 0
 
     def add_stop(
         self,
@@ -101,15 +116,18 @@ class WorkBuilder:
         self.stops.append(Stop(jobs, crane, gives, handover, lift))
         return self.stops[-1]
 
-    def add_trip(self, stops: list[Stop], may_turn: bool = False) -> None:
-        """The stops are in order, past ones included."""
+    def add_trip(self, stops: list[Stop], may_turn: bool = False, gated: bool = False) -> None:
+        """The stops are in order, past ones included. A `gated` trip waits for its release."""
         handovers = tuple(stop.handover for stop in stops if stop.handover != NONE)
         turned: tuple[int, ...] = ()
         if may_turn:
             first, middle, last = handovers
             turned = (middle, first, last) if stops[1].gives else (first, last, middle)
         jobs = max((stop.jobs for stop in stops), key=len)
-        self.trips.append(Trip(jobs, handovers, turned, stops[0].handover == NONE))
+        under_way, is_charge = stops[0].handover == NONE, len(stops) == 1
+        self.trips.append(
+            Trip(jobs, handovers, turned, under_way, self._event(not gated), is_charge)
+        )
 
     def build(self, job_ids: list[str]) -> Work:
         return Work(job_ids, self.stops, self.trips)

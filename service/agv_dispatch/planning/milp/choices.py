@@ -80,6 +80,8 @@ class Choices:
         stretches = []
         for crane, order in enumerate(self.start.crane_orders):
             locked = len(self.horizon.crane_locked[crane])
+            if self.horizon.chooses[crane]:
+                continue
             if places := [p for p in range(locked, len(order)) if self.may_move[order[p]]]:
                 first = max(locked, places[0] - _YARD_REACH)
                 end = min(len(order), places[-1] + _YARD_REACH + 1)

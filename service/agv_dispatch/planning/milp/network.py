@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from agv_dispatch.model.graph.arcs import Arcs, Lags, ends
-from agv_dispatch.model.graph.arrays import Bools, Floats, Ints
+from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
 from agv_dispatch.model.graph.horizon import Finish
 from agv_dispatch.model.graph.objective import (
     mean_plus_worst,
@@ -141,6 +141,7 @@ class Network:
         choice = np.concatenate([np.arange(links), np.full(len(held), HELD)])
         legs = lags.vehicle(origin, np.concatenate([self.entry, choices.entry[0, held]]))
         calls, leg = lags.call(origin, np.concatenate([self.trip, held]))
+        sent, sent_leg = lags.sent(origin, np.concatenate([self.entry, choices.entry[0, held]]))
         self.link_earlier, self.link_lag_s = legs.earlier[:links], legs.lag_s[:links]
         drive = lags.drawn_drive_s(self.origin, self.entry)
         self.link_cost = self.horizon.objective.empty_travel * drive
@@ -150,9 +151,15 @@ class Network:
         waits = [
             _waits(legs, choice),
             _waits(calls, choice[leg]),
+            _waits(sent, choice[sent_leg]),
+            _waits(lags.gates()),
             _waits(lags.vehicle(*ends(leg for way in ways for leg in pairwise(way)))),
             _waits(lags.either_way(choices.twins)),
         ]
+        if self.horizon.rules.trips_per_agv == 1:  # a higher limit does not follow from one link
+            entry = np.concatenate([self.entry, choices.entry[0, held]])
+            free, free_leg = lags.when_free(origin, entry)
+            waits.append(_waits(free, choice[free_leg]))
         stands = links + len(self.yard_pairs) + np.arange(len(twins)).repeat(2)
         for traded, ways_taken in enumerate(choices.ways):
             within = ends(leg for trip in choices.twins for leg in pairwise(ways_taken[trip]))
@@ -160,9 +167,9 @@ class Network:
         return waits
 
     def _yard_finishes(self) -> list[Finish]:
-        weights, quay = self.horizon.objective, self.horizon.quay_cranes
+        weights, yard = self.horizon.objective, self.horizon.yard
         orders = self.choices.start.crane_orders
-        may_be_last = {c: order[-1:] for c, order in enumerate(orders) if order and c >= quay}
+        may_be_last = {c: order[-1:] for c, order in enumerate(orders[yard], yard.start) if order}
         for stretch in self.choices.stretches:
             if stretch.end == len(orders[stretch.crane]):
                 may_be_last[stretch.crane] = self.choices.lifts(stretch)
@@ -175,7 +182,9 @@ class Network:
     def _finishes(self) -> list[Waits]:
         self.finishes: list[int] = []
         waits = []
-        for weight, last, tail_s in [*quay_finishes(self.horizon), *self._yard_finishes()]:
+        for weight, last, tail_s, floor_s in [*quay_finishes(self.horizon), *self._yard_finishes()]:
+            if floor_s:
+                last, tail_s = [*last, NONE], [*tail_s, floor_s]
             if len(last) == 1:
                 self.weight[last] += weight
                 self.finishes += last
@@ -183,7 +192,8 @@ class Network:
             finish, lag = len(self.start_s), np.tile(np.array(tail_s)[:, None], self.realizations)
             later, for_agv, held = (np.full(len(last), value) for value in (finish, False, HELD))
             waits.append(Waits(np.array(last), later, lag, for_agv, held))
-            self.start_s = np.vstack([self.start_s, (self.start_s[last] + lag).max(axis=0)])
+            starts = np.where(np.array(last)[:, None] == NONE, 0.0, self.start_s[last])
+            self.start_s = np.vstack([self.start_s, (starts + lag).max(axis=0)])
             self.weight = np.append(self.weight, weight)
             self.order.append(finish)
             self.finishes.append(finish)

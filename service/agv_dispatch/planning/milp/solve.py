@@ -36,9 +36,18 @@ def solve_exact(task: ExactTask) -> ExactResult:
         schedule, cost, bound = _solve(task, ranges, deadline)
     except OutOfTime:
         return ExactResult(None, None, proven=False)
-    # A first-come yard is held in one order, though other routes would give it another.
-    provable = task.window is None and horizon.yard_order != "first-come"
-    return verdict(schedule, cost, bound if provable else None)
+    return verdict(schedule, cost, bound if _is_exact(task) else None)
+
+
+def _is_exact(task: ExactTask) -> bool:
+    """Whether the model holds every choice and every rule.
+
+    A crane that chooses is held in one order, though other routes would give it another.
+    """
+    horizon, rules = task.horizon, task.horizon.rules
+    counts_trips = rules.most_bound and (rules.trips_per_agv or 1) > 1
+    chooses = horizon.yard_order == "first-come" or horizon.chooses[horizon.work.crane].any()
+    return task.window is None and not (chooses or counts_trips)
 
 
 def prepare_ranges(task: ExactTask, deadline: float) -> Ranges:
@@ -76,6 +85,6 @@ def _solve(
             schedule, cost = found, found_cost
     except InvalidSchedule as error:
         # A window does not see a circle of instants that runs through the held part.
-        if task.window is None:
+        if _is_exact(task):
             raise SolverFailure(f"{task.backend} broke a rule: {error}") from error
     return schedule, cost, outcome.bound

@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 
+from agv_dispatch.model.graph import arcs
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts, which would cost most of their time.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
@@ -36,7 +38,8 @@ def kernel(function: _Function) -> _Function:
 @cache
 def _cache_folder() -> Path | None:
     """Named after all the kernels' sources, because numba notices changes in one file only."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(arcs.__file__)]  # for its constants
+    sources = b"".join(path.read_bytes() for path in paths)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("agv-dispatch")
     folder = Path(root) / f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
     try:

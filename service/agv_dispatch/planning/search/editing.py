@@ -15,7 +15,7 @@ from agv_dispatch.planning.search.graph import (
     SLOT_PREVIOUS,
     Graph,
 )
-from agv_dispatch.planning.search.walking import MOST_STOPS, fill_of, take_of
+from agv_dispatch.planning.search.walking import MOST_STOPS, fill_of, last_of_trip, take_of
 
 
 @step
@@ -54,6 +54,18 @@ def mark_calls(g: Graph, first: int, may_get_earlier: bool) -> None:
 
 
 @step
+def mark_releases(g: Graph, first: int, trips: int, may_get_earlier: bool) -> None:
+    """Those of an AGV's trips from `first` on, up to so many that are no charges."""
+    h = first
+    for _ in range(len(g.order)):
+        if h == NONE or trips <= 0:
+            break
+        mark_stale(g, g.node[h].release, may_get_earlier)
+        trips -= not g.node[h].is_charge
+        h = g.link[last_of_trip(g, h), AGV_NEXT]
+
+
+@step
 def _relink(g: Graph, h: int, direction: int, target: int) -> None:
     entry = g.tally[0].relinked
     g.relinked[entry, 0] = h
@@ -88,6 +100,8 @@ def join_on_agv(g: Graph, first: int, second: int) -> None:
     mark_stale(g, second, True)
     if tally.far_calls:
         mark_calls(g, second, True)
+    if tally.gated:
+        mark_releases(g, second, tally.trips_per_agv + 1, True)
 
 
 @step
@@ -110,7 +124,7 @@ def move_on_crane(g: Graph, lift: int, after: int) -> None:
     _join_on_crane(g, lift, g.link[after, CRANE_NEXT])
     _join_on_crane(g, after, lift)
     g.tally[0].ends_stale = True
-    if g.node[lift].buffer:
+    if g.node[lift].buffer and g.node[lift].place >= g.tally[0].quay_cranes:
         _move_in_line(g, lift, after)
 
 
@@ -153,7 +167,7 @@ def undo_move(g: Graph, linear: float, ends: float) -> None:
             _set_drive(g, h)
     for entry in range(tally.retimed):
         h = g.retimed[entry]
-        g.node[h].time = g.node[h].old_time
+        g.node[h].time, g.node[h].laden_wait = g.node[h].old_time, g.node[h].old_laden_wait
         for r in range(tally.lanes):
             g.lane_time[h, r] = g.lane_old_time[h, r]
     for r in range(tally.lanes):

@@ -1,4 +1,4 @@
-"""Keeps a first-come yard in the order that it would choose. See `model.graph.first_come`."""
+"""Keeps each crane that chooses in the order that it would. See `model.graph.first_come`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,12 @@ from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
 from agv_dispatch.planning.search.editing import move_on_crane
 from agv_dispatch.planning.search.graph import CRANE_NEXT, CRANE_PREVIOUS, Graph
-from agv_dispatch.planning.search.walking import agv_free_at, ahead_in_line, first_of_trip
+from agv_dispatch.planning.search.walking import (
+    agv_free_at,
+    ahead_in_line,
+    first_of_trip,
+    leaves_at,
+)
 
 _LINKS_PER_CRANE_MOVE = 12
 
@@ -16,7 +21,7 @@ _LINKS_PER_CRANE_MOVE = 12
 @step
 def serve_first_come(g: Graph, h: int) -> bool:
     """Swaps `h` with a neighbour where the crane itself would."""
-    if not g.node[h].crane_free or g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
+    if g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
         return False
     for first in (g.link[h, CRANE_PREVIOUS], h):
         second = g.link[first, CRANE_NEXT]
@@ -34,24 +39,32 @@ def _asks_at(g: Graph, lift: int) -> float:
     h = node.handover
     if h == NONE:
         return -math.inf
+    if node.buffer and node.place < g.tally[0].quay_cranes:
+        return float(g.node[h].time + g.node[h].agv_hold)
     if not g.node[h].gives:
-        return float(agv_free_at(g, h) + g.node[h].drive)
+        return float(leaves_at(g, h) + g.node[h].drive)
     first = first_of_trip(g, h)
     twin = g.node[first].lift
     fetched = -math.inf if first == h or twin == NONE else g.node[twin].time - g.node[twin].fetch
-    return float(max(agv_free_at(g, first), fetched))
+    return float(max(leaves_at(g, first), fetched))
 
 
 @step
 def _overtakes(g: Graph, second: int, first: int) -> bool:
     passed, passing, before = g.node[first], g.node[second], g.node[g.link[first, CRANE_PREVIOUS]]
-    if passed.handover == NONE:
+    at_quay = passed.place < g.tally[0].quay_cranes
+    if at_quay:
+        if passed.gives or passing.gives or passed.turn < passing.reach:
+            return False
+    elif passed.handover == NONE:
         if ahead_in_line(g, first, passed.buffer - 1) != NONE:
             return False  # it would lose the slot that it stands in
     elif passed.trip == passing.trip:
         return False
     first_asks, second_asks = _asks_at(g, first), _asks_at(g, second)
     choice_at = max(before.time + before.crane_hold, min(first_asks, second_asks))
+    if at_quay and max(first_asks, second_asks) <= choice_at:
+        return bool(passing.turn < passed.turn)
     if max(first_asks, second_asks) > choice_at or not (passed.gives or passing.gives):
         return bool(second_asks < first_asks)
     return bool(passing.gives and (not passed.gives or second < first))

@@ -12,10 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agv_dispatch.model.graph.arcs import Lags
+from agv_dispatch.model.graph.arcs import Lags, ends
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
-from agv_dispatch.model.graph.objective import mean_plus_worst, quay_finishes, timed_costs
+from agv_dispatch.model.graph.objective import (
+    laden_waits_s,
+    mean_plus_worst,
+    quay_finishes,
+    timed_costs,
+)
 from agv_dispatch.model.graph.timing import time_schedule
 
 AGV_PREVIOUS, AGV_NEXT, CRANE_PREVIOUS, CRANE_NEXT, SLOT_PREVIOUS, SLOT_NEXT = range(6)
@@ -37,11 +42,16 @@ _NODE = np.dtype(
         ("cushion", "f8"),
         ("weight", "f8"),
         ("empty_weight", "f8"),
+        ("laden_wait", "f8"),
+        ("old_laden_wait", "f8"),
         ("move", "i8"),  # the last move that re-timed it
         ("position", "i4"),  # in `order`
         ("trip", "i4"),
         ("handover", "i4"),  # the two sides of its stop
         ("lift", "i4"),
+        ("release", "i4"),  # of its trip
+        ("turn", "i2"),  # at a crane with a window: its place in the sequence
+        ("reach", "i2"),  # and the first place that it may pass
         ("place", "i2"),
         ("buffer", "i2"),
         ("visits", "i2"),  # how often the last move re-timed it
@@ -49,6 +59,9 @@ _NODE = np.dtype(
         ("emptied", "?"),
         ("agv_free", "?"),  # a handover that may change its AGV
         ("crane_free", "?"),  # a lift that may change its place in the crane's order
+        ("chosen", "?"),  # its crane decides that place
+        ("is_charge", "?"),
+        ("under_way", "?"),
         ("awaits_agv", "?"),
         ("simple", "?"),  # it waits only for its two neighbours
         ("finishes", "?"),  # it is in `finish`
@@ -66,7 +79,10 @@ _TALLY = np.dtype(
         ("yard_max", "f8"),
         ("worst_case", "f8"),
         ("empty_travel", "f8"),
+        ("laden_wait", "f8"),
         ("random", "u8"),
+        ("trips_per_agv", "i8"),  # or 0, where no release waits for that
+        ("yard_end", "i8"),  # the head after the last yard crane's
         ("move", "i8"),
         ("events", "i8"),
         ("crane_heads", "i8"),  # the first crane's head
@@ -78,7 +94,7 @@ _TALLY = np.dtype(
         ("lowest", "i8"),  # no word of `stale` before this one has a bit set
         ("ends_stale", "?"),
         ("restricted", "?"),  # some AGV may not take some free trip
-        ("first_come", "?"),
+        ("gated", "?"),
         ("far_calls", "?"),  # an AGV that sets out may call on a lift other than its next handover
         ("slot_lost", "?"),  # the move in hand gives away a slot that is in use
     ],
@@ -101,7 +117,9 @@ class Graph(NamedTuple):
     allowed: Any
     may_follow: Any
     free_trips: Any  # a handover of each
-    free_lifts: Any
+    free_lifts: Any  # those that no crane chooses for itself
+    gates: Any  # from `gate_from`: the handovers that a release waits for, and the reverse
+    gate_from: Any
     turnable: Any  # the quay handover of each trip that may turn
     last_locked_slot: Any  # by crane: the node that its free stops follow in the slots' line
     parked: Any  # by crane: the containers that stand in its slots
@@ -121,7 +139,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     origin, handover = means.legs(schedule.routes, schedule.turned)
     node["drive"][handover] = means.drive_s(origin, handover)
     node["empty"][handover] = node["drive"][handover] * means.sets_out(origin, handover)
-    finish = _finishes(horizon, node)
+    finish, (gates, gate_from) = _finishes(horizon, node), _gates(means, link)
     tally = _tally(horizon)
     tally["far_calls"] = (node["awaits_agv"] & ~node["simple"]).any()
     lanes = tally["lanes"] = 0 if horizon.noise is None else horizon.noise.handling_s.shape[1]
@@ -139,8 +157,12 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
         fetch[:size], hold[:size] = drawn.fetch_s, np.maximum(drawn.busy_s, _LEAST_HOLD_S)
         factor[:size] = horizon.noise.drive_factor
         node["empty_weight"] *= factor.mean(axis=1)
+    if horizon.objective.laden_wait:
+        waits_s = laden_waits_s(horizon, timing).reshape(size, -1)
+        node["laden_wait"][:size] = waits_s.mean(axis=1)
     tally["best"] = mean_plus_worst(horizon, timed_costs(horizon, schedule, timing))
     tally["linear"] = (node["weight"] * node["time"] + node["empty_weight"] * node["empty"]).sum()
+    tally["linear"] += horizon.objective.laden_wait * node["laden_wait"].sum()
     tally["ends"] = tally["best"] - tally["linear"]
     order = np.array([*range(size, size + agvs), *timing.order], dtype=np.int32)
     order = order[np.argsort(node["time"][order], kind="stable")]
@@ -165,7 +187,9 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
         allowed=np.array(horizon.allowed, order="C"),
         may_follow=np.array(horizon.may_follow, order="C"),
         free_trips=np.array([trip.handovers[0] for trip in free], dtype=np.int32),
-        free_lifts=np.flatnonzero(horizon.free_lifts).astype(np.int32),
+        free_lifts=np.flatnonzero(node["crane_free"] & ~node["chosen"]).astype(np.int32),
+        gates=gates,
+        gate_from=gate_from,
         turnable=np.array(turnable, dtype=np.int32),
         last_locked_slot=np.array([[head, *line][-1] for head, line in heads], dtype=np.int32),
         parked=np.bincount(in_slots, minlength=len(horizon.crane_ids)).astype(np.int32),
@@ -215,9 +239,19 @@ def _nodes(horizon: Horizon, lags: Lags) -> Any:
     node["place"] = np.concatenate([lags.place, np.arange(cranes)])
     node["emptied"][:origins] = lags.emptied
     node["trip"], node["handover"], node["lift"] = _NO_TRIP, NONE, NONE
+    node["release"] = NONE
     events = node[:size]
     events["trip"], events["handover"], events["lift"] = work.trip, work.handover, work.lift
-    events["gives"], events["buffer"] = work.gives, horizon.buffer[work.crane]
+    events["gives"], events["buffer"] = work.gives, horizon.buffer[work.crane] * work.at_slot
+    for name in ("is_charge", "under_way"):
+        events[name] = np.append(getattr(work, name), False)[work.trip]
+    events["release"] = np.append(work.release, NONE)[work.trip]
+    releases = np.flatnonzero(work.is_release)
+    events["handover"][releases] = [work.trips[trip].handovers[0] for trip in work.trip[releases]]
+    events["chosen"] = horizon.chooses[work.crane] & horizon.free_lifts
+    for window in horizon.windows.values():
+        events["turn"][list(window)] = range(len(window))
+        events["reach"][list(window)] = list(window.values())
     events["agv_hold"] = np.maximum(lags.hold_s[:size], _LEAST_HOLD_S)
     events["crane_hold"] = np.maximum(lags.busy_s[:, 0], _LEAST_HOLD_S)
     events["fetch"] = lags.fetch_s[:, 0]
@@ -231,14 +265,28 @@ def _nodes(horizon: Horizon, lags: Lags) -> Any:
     events["awaits_agv"] = horizon.fetch_awaits_agv
     twins = np.array([len(trip.handovers) > 2 for trip in work.trips] + [False])[work.trip]
     events["simple"] = ~work.at_slot & ~(horizon.fetch_awaits_agv & twins)
+    events["simple"] &= events["release"] == NONE
     return node
+
+
+def _gates(lags: Lags, link: Any) -> tuple[Any, Any]:
+    """Releases in sequence are linked like a crane's lifts."""
+    gates: list[tuple[int, int]] = []
+    for earlier, release in lags.gate_pairs():
+        if lags.work.is_release[earlier]:
+            link[earlier, CRANE_NEXT], link[release, CRANE_PREVIOUS] = release, earlier
+        else:
+            gates += [(release, earlier), (earlier, release)]
+    events, others = ends(sorted(gates))
+    return others.astype(np.int32), np.searchsorted(events, np.arange(lags.work.size + 1))
 
 
 def _finishes(horizon: Horizon, node: Any) -> Any:
     """A finish of one lift is linear, and goes to that node's weight."""
     members: list[tuple[int, float, float]] = []
-    for weight, events, tail_s in quay_finishes(horizon):
-        if events[1:] or tail_s[0]:
+    for weight, events, tail_s, floor_s in quay_finishes(horizon):
+        if events[1:] or tail_s[0] or floor_s:
+            members += [(NONE, floor_s, 0.0)] * bool(floor_s)
             members += zip(events, tail_s, [*[0.0] * len(events[1:]), weight], strict=True)
             node["finishes"][events] = True
         else:
@@ -266,12 +314,14 @@ def _links(horizon: Horizon, schedule: Schedule) -> Any:
 
 def _tally(horizon: Horizon) -> Any:
     tally, objective = np.zeros(1, dtype=_TALLY), horizon.objective
-    for term in ("yard_sum", "yard_max", "empty_travel"):
+    for term in ("yard_sum", "yard_max", "empty_travel", "laden_wait"):
         tally[term] = getattr(objective, term)
     tally["worst_case"] = objective.worst_case_weight
     tally["events"] = horizon.work.size
     tally["crane_heads"] = horizon.work.size + len(horizon.agv_ids)
     tally["quay_cranes"] = horizon.quay_cranes
     tally["restricted"] = not horizon.allowed[~horizon.locked].all()
-    tally["first_come"] = horizon.yard_order == "first-come"
+    tally["gated"] = bool(horizon.rules.most_bound)
+    tally["trips_per_agv"] = tally["gated"] * (horizon.rules.trips_per_agv or 0)
+    tally["yard_end"] = tally["crane_heads"] + horizon.yard.stop
     return tally

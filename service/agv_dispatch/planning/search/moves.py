@@ -16,9 +16,9 @@ from agv_dispatch.planning.search.graph import (
 )
 from agv_dispatch.planning.search.walking import (
     MOST_STOPS,
-    agv_free_at,
     first_of_trip,
     last_of_trip,
+    leaves_at,
 )
 
 # The mix of moves. Results hardly depend on these, so long as every kind of move is made.
@@ -47,7 +47,7 @@ def uniform(g: Graph) -> float:
 @step
 def propose(g: Graph) -> bool:
     """Makes one move. Returns whether it keeps the rules, short of a circle."""
-    yard_moves, trips = 0 if g.tally[0].first_come else len(g.free_lifts), len(g.free_trips)
+    yard_moves, trips = len(g.free_lifts), len(g.free_trips)
     if yard_moves and (uniform(g) < _YARD_SHARE or not trips):
         return _reorder_yard(g, g.free_lifts[int(uniform(g) * yard_moves)]) and _keeps_rules(g)
     if not trips:
@@ -59,7 +59,7 @@ def propose(g: Graph) -> bool:
         moved, other = _reassign(g, first)
         if not moved:
             return False
-    if not g.tally[0].first_come and uniform(g) < _REQUEUE_CHANCE:
+    if yard_moves and uniform(g) < _REQUEUE_CHANCE:
         for second in (False, True):  # a loop, so that its body is compiled once
             _requeue_in_yard(g, other if second else first)
     return _keeps_rules(g)
@@ -143,11 +143,11 @@ def _requeue_in_yard(g: Graph, first: int) -> None:
     """Moves the trip's yard lifts to where its AGV's new arrivals put them."""
     if first == NONE:
         return
-    h, free = first, agv_free_at(g, first)
+    h, free = first, leaves_at(g, first)
     for _ in range(MOST_STOPS):
         node = g.node[h]
         arrival = free + node.drive
-        if node.lift != NONE and g.node[node.lift].crane_free:
+        if node.lift != NONE and g.node[node.lift].crane_free and not g.node[node.lift].chosen:
             _requeue(g, node.lift, arrival)
         else:
             arrival = max(arrival, node.time)

@@ -11,9 +11,10 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from agv_dispatch.model.graph.arcs import NEXT_DISPATCH_S
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
-from agv_dispatch.planning.search.editing import mark_calls, mark_fills, mark_stale
+from agv_dispatch.planning.search.editing import mark_calls, mark_fills, mark_releases, mark_stale
 from agv_dispatch.planning.search.first_come import serve_first_come
 from agv_dispatch.planning.search.graph import (
     AGV_NEXT,
@@ -25,8 +26,10 @@ from agv_dispatch.planning.search.graph import (
 from agv_dispatch.planning.search.walking import (
     agv_free_at,
     ahead_in_line,
+    end_of_trip_back,
     fill_of,
     first_of_trip,
+    last_of_trip,
     take_of,
 )
 
@@ -68,9 +71,11 @@ def retime(g: Graph, limit: float, give_up: float) -> bool:
         h = g.order[64 * word + np.int64(offset)]
         if _visit(g, h) > _MOST_VISITS:
             return False
-        if tally.first_come and serve_first_come(g, h):
+        if g.node[h].chosen and serve_first_come(g, h):
             continue
         earlier, later = _retime_lanes(g, h) if tally.lanes else _retime_mean(g, h)
+        if tally.laden_wait and g.node[h].handover == h:
+            _weigh_laden_wait(g, h)
         if earlier or later:
             _mark_followers(g, h, earlier)
 
@@ -89,6 +94,33 @@ def _mark_followers(g: Graph, h: int, earlier: bool) -> None:
             mark_stale(g, take_of(g, h), earlier)
     if tally.far_calls and node.emptied:
         mark_calls(g, g.link[h, AGV_NEXT], earlier)
+    if not tally.gated:
+        return
+    if node.release != h:
+        for k in range(g.gate_from[h], g.gate_from[h + 1]):
+            mark_stale(g, g.gates[k], earlier)
+    if node.release == h:
+        first = first_of_trip(g, node.handover)
+        mark_stale(g, first, earlier)
+        if tally.far_calls:
+            mark_calls(g, first, earlier)
+        following = g.link[last_of_trip(g, first), AGV_NEXT]
+        mark_stale(g, NONE if following == NONE else g.node[following].release, earlier)
+    elif node.emptied:
+        mark_releases(g, g.link[h, AGV_NEXT], tally.trips_per_agv, earlier)
+
+
+@step
+def _weigh_laden_wait(g: Graph, h: int) -> None:
+    """With realizations, on their mean times. This term can fall while times rise."""
+    node, tally = g.node[h], g.tally[0]
+    if node.under_way or g.node[g.link[h, AGV_PREVIOUS]].trip == node.trip:
+        wait = node.time - max(0.0, agv_free_at(g, h) + node.drive)
+        tally.linear += tally.laden_wait * (wait - node.laden_wait)
+        node.laden_wait = wait
+    else:
+        tally.linear -= tally.laden_wait * node.laden_wait
+        node.laden_wait = 0.0
 
 
 @step
@@ -96,6 +128,7 @@ def _visit(g: Graph, h: int) -> int:
     node, tally = g.node[h], g.tally[0]
     if node.move != tally.move:
         node.move, node.visits, node.old_time = tally.move, 0, node.time
+        node.old_laden_wait = node.laden_wait
         g.retimed[tally.retimed] = h
         tally.retimed += 1
         for r in range(tally.lanes):
@@ -143,8 +176,26 @@ def _slot_ready_at(g: Graph, h: int, lane: int) -> float:
 
 
 @step
+def _released_at(g: Graph, release: int, lane: int) -> float:
+    first, trips = first_of_trip(g, g.node[release].handover), g.tally[0].trips_per_agv
+    ready = 0.0
+    for before in (g.link[release, CRANE_PREVIOUS], g.node[g.link[first, AGV_PREVIOUS]].release):
+        if before != NONE:
+            ready = max(ready, _left_at(g, before, lane))
+    for k in range(g.gate_from[release], g.gate_from[release + 1]):
+        ready = max(ready, _time(g, g.gates[k], lane) + NEXT_DISPATCH_S)
+    if trips and not g.node[first].is_charge:
+        end = end_of_trip_back(g, first, trips)
+        ready = ready if end == NONE else max(ready, _time(g, end, lane))
+    return ready
+
+
+@step
 def _any_start(g: Graph, h: int, lane: int) -> float:
     node, means = g.node[h], lane == _MEANS
+    if node.release == h:
+        return _released_at(g, h, lane)
+    released = -math.inf if node.release == NONE else _time(g, node.release, lane)
     crane = agv = _slot_ready_at(g, h, lane) if node.buffer else 0.0
     if node.lift == h:
         before = g.link[h, CRANE_PREVIOUS]
@@ -152,11 +203,11 @@ def _any_start(g: Graph, h: int, lane: int) -> float:
         crane += g.node[before].crane_hold if means else g.lane_crane_hold[before, lane]
         if node.awaits_agv:
             sent_from = g.link[first_of_trip(g, node.handover), AGV_PREVIOUS]
-            crane = max(crane, _left_at(g, sent_from, lane))
+            crane = max(crane, max(_left_at(g, sent_from, lane), released))
         crane += node.fetch if means else g.lane_fetch[h, lane]
     if node.handover == h:
         drive = node.drive if means else node.drive * g.lane_drive_factor[h, lane]
-        agv = _left_at(g, g.link[h, AGV_PREVIOUS], lane) + drive
+        agv = max(_left_at(g, g.link[h, AGV_PREVIOUS], lane), released) + drive
     return _start(g, h, crane, agv)
 
 
@@ -228,12 +279,13 @@ def _ends(g: Graph, lane: int) -> float:
     total = latest = 0.0
     for k in range(len(g.finish)):
         member = g.finish[k]
-        latest = max(latest, _time(g, member.event, lane) + member.tail)
+        time = 0.0 if member.event == NONE else _time(g, member.event, lane)
+        latest = max(latest, time + member.tail)
         if member.weight:
             total += member.weight * latest
             latest = 0.0
     if tally.yard_sum or tally.yard_max:
-        for head in range(tally.crane_heads + tally.quay_cranes, len(g.node)):
+        for head in range(tally.crane_heads + tally.quay_cranes, tally.yard_end):
             last = g.link[head, CRANE_PREVIOUS]
             if last < tally.events:
                 total += tally.yard_sum * _time(g, last, lane)

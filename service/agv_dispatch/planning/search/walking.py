@@ -56,3 +56,25 @@ def ahead_in_line(g: Graph, take: int, places: int) -> int:
 def agv_free_at(g: Graph, h: int) -> float:
     before = g.node[g.link[h, AGV_PREVIOUS]]
     return float(before.time + before.agv_hold)
+
+
+@step
+def leaves_at(g: Graph, h: int) -> float:
+    """When the AGV of a handover is free and has its trip."""
+    release = g.node[h].release
+    free = agv_free_at(g, h)
+    return free if release == NONE else max(free, float(g.node[release].time))
+
+
+@step
+def end_of_trip_back(g: Graph, first: int, trips: int) -> int:
+    """The last handover of the trip so many before that of `first`, charges aside, or NONE."""
+    h = g.link[first, AGV_PREVIOUS]
+    for _ in range(len(g.order)):
+        if h >= g.tally[0].events:
+            break
+        trips -= not g.node[h].is_charge
+        if not trips:
+            return int(h)
+        h = g.link[first_of_trip(g, h), AGV_PREVIOUS]
+    return NONE

@@ -55,13 +55,14 @@ def _changed(before: Dispatch | None, answer: Dispatch) -> bool:
     return _orders(before) != _orders(answer) or any(w not in withdrawn for w in answer.withdrawn)
 
 
-def _orders(answer: Dispatch | None) -> tuple[object, object]:
+def _orders(answer: Dispatch | None) -> tuple[object, object, object]:
     if answer is None:
-        return [], {}
+        return [], {}, set()
     moves = sorted(answer.assignments, key=lambda move: move.agv)
     return (
         [(move.agv, move.job, move.pickup_crane, move.dropoff_crane) for move in moves],
         {crane: jobs for crane, jobs in answer.yard_orders.items() if jobs},
+        {charge.id for charge in answer.charges},
     )
 
 

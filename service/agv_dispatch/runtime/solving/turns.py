@@ -12,8 +12,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# This much of the 0.1 s that an answer may take past its limit is spent on committing.
-_COMMIT_ALLOWANCE_S = 0.04
+# This much of the 0.1 s that an answer may take past its limit is spent on committing. A commit
+# that has the cores to itself is easier to foresee.
+_COMMIT_ALLOWANCE_S, _LONE_COMMIT_ALLOWANCE_S = 0.04, 0.085
 _LOOK_AGAIN_S = 0.01
 # Search slices take 2 ms, so this leaves three quarters of its core to others.
 _GIVE_WAY_S = 0.006
@@ -109,10 +110,13 @@ class Turns:
     def _reserve(self) -> None:
         """Lines the commits up by deadline, and ends each solve in time for its run of them."""
         turns = sorted(self.under_way, key=lambda turn: turn.deadline)
-        commit_by = float("inf")
+        commit_by, now = float("inf"), time.monotonic()
+        allowance_s = _COMMIT_ALLOWANCE_S if turns[1:] else _LONE_COMMIT_ALLOWANCE_S
         for turn in reversed(turns):
-            commit_by = min(commit_by, turn.deadline + _COMMIT_ALLOWANCE_S) - turn.commit_s
+            commit_by = min(commit_by, turn.deadline + allowance_s) - turn.commit_s
             turn.reserved_s = max(0.0, turn.deadline - commit_by)
+            if not turns[1:]:  # a commit seldom takes its longest, and a plan needs some search
+                turn.reserved_s = min(turn.reserved_s, max(0.0, turn.deadline - now) / 2)
 
     def _share_out(self) -> None:
         rounds = 1 + len(self._waiting) / self._at_once
