@@ -1,7 +1,6 @@
 """Draws the charts of docs/benchmarks.md from the saved figures."""
 
 import json
-import statistics
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -10,9 +9,9 @@ from benchmarks.common import RESULTS
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SERIES = (
-    ("nearest_s", "Nearest vehicle", "#9a9a9a", "s"),
-    ("inventory_s", "Inventory rule", "#c8780b", "^"),
-    ("ours_s", "agv-dispatch", "#1f5fa5", "o"),
+    ("vs_nearest", "Nearest vehicle", "#9a9a9a", "s"),
+    ("vs_best_rule", "The best rule", "#c8780b", "^"),
+    (None, "agv-dispatch", "#1f5fa5", "o"),
 )
 
 
@@ -20,14 +19,11 @@ def closed_loop(cases):
     figure = Figure((8.5, 5.5), layout="constrained")
     axes = figure.subplots()
     for key, label, colour, marker in SERIES:
-        for row, case in enumerate(cases.values()):
-            seeds = [a / b for a, b in zip(case[key], case["limit_s"], strict=True)]
-            axes.plot([min(seeds), max(seeds)], [row, row], color=colour, alpha=0.45, lw=3)
-            mean = statistics.mean(case[key]) / statistics.mean(case["limit_s"])
-            axes.plot(mean, row, marker, color=colour, ms=7, label=None if row else label)
+        over_limit = [case["vs_limit"] / case.get(key, 1) for case in cases.values()]
+        axes.plot(over_limit, range(len(cases)), marker, color=colour, ms=7, label=label)
     axes.axvline(1, color="black", lw=1, label="No quay crane waits")
     axes.set_yticks(range(len(cases)), [name.replace("_", " ") for name in cases])
-    axes.set_xlabel("Simulated makespan over its limit (mean, and range over the seeds)")
+    axes.set_xlabel("Simulated makespan over its limit")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 
