@@ -11,8 +11,6 @@ import time
 _SWITCH_INTERVAL_S = 0.0003
 _LONGEST_COLLECTION_S = 0.008
 _OLDEST_GENERATION = 2
-# A dispatch makes thousands of short-lived lists, which the default of 700 would keep visiting.
-_OBJECTS_PER_COLLECTION = 20_000
 
 
 class _FreezeSurvivors:
@@ -37,7 +35,6 @@ _FREEZE_SURVIVORS = _FreezeSurvivors()
 
 def shorten_pauses() -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     gc.freeze()
     gc.collect()  # has nothing to visit, but makes the next full collection come while it is short
     if _FREEZE_SURVIVORS not in gc.callbacks:

@@ -52,7 +52,7 @@ class Solvers:
     ) -> Solution:
         options = situation.options(situation.settings.time_limit_s - budget_s)
         if pool is self.live:  # its turn has kept time for the commit
-            options = dataclasses.replace(options, checks_afterwards=1)
+            options = dataclasses.replace(options, checks_afterwards=2)
         if options.solver in ("auto", "search") and self._no_search:
             return stand_in(situation, self._no_search)
         if budget_s <= 0:
