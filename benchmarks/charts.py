@@ -1,6 +1,7 @@
 """Draws the charts of docs/benchmarks.md from the saved figures."""
 
 import json
+import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -19,7 +20,9 @@ def closed_loop(cases):
     figure = Figure((8.5, 5.5), layout="constrained")
     axes = figure.subplots()
     for key, label, colour, marker in SERIES:
-        over_limit = [case["vs_limit"] / case.get(key, 1) for case in cases.values()]
+        over_limit = [
+            case["vs_limit"] / (case.get(key, math.nan) if key else 1) for case in cases.values()
+        ]
         axes.plot(over_limit, range(len(cases)), marker, color=colour, ms=7, label=label)
     axes.axvline(1, color="black", lw=1, label="No quay crane waits")
     axes.set_yticks(range(len(cases)), [name.replace("_", " ") for name in cases])

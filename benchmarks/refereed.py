@@ -5,6 +5,7 @@ and CASES and SEEDS (lists with commas) run only some.
 """
 
 import json
+import math
 import os
 import sys
 import tempfile
@@ -30,12 +31,15 @@ def judge(case, url, seeds):
     settings = {"time_limit_s": 0.5 if name == "mega" else 0.2}
     row = referee.compare(calls, referee.http(url), settings=settings, **dict.fromkeys(flags, True))
     referee.show(case, row)
-    return row | {"seeds": list(seeds)}
+    finished = {
+        name: value for name, value in row.items() if str(value) != "nan"
+    }  # a rule may stall
+    return finished | {"seeds": list(seeds)}
 
 
 def summary(case, row):
     figures = ("vs_best_rule", "vs_nearest", "vs_limit", "p50_s", "p99_s")
-    cells = {name.replace("vs_", "vs ").replace("_r", " r"): f"{row[name]:.3f}" for name in figures}
+    cells = {name: f"{row.get(name, math.nan):.3f}" for name in figures}
     return {"case": case, "makespan_s": round(row["makespan_s"])} | cells
 
 

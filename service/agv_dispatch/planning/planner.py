@@ -24,6 +24,8 @@ from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, ch
 
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
+# What follows the solvers takes about as long as this many checks of a plan.
+_CHECKS_AFTERWARDS = 4
 # With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
 _CHECKS_FOR_A_WINDOW = 20
 # `auto` gives CP-SAT the whole horizon up to this many free trips, and else a window of so many.
@@ -44,8 +46,6 @@ class Options:
     warm: bool = False
     # In place of the time limit, one search makes this many moves. Results then repeat exactly.
     search_moves: int | None = None
-    # Time is kept for what follows the solvers: as long as this many checks of a plan take.
-    checks_afterwards: int = 4
 
 
 def solve_in_process(task: ExactTask) -> ExactResult:
@@ -88,7 +88,9 @@ class _Run:
         began, cpu_s = time.monotonic(), time.thread_time()
         first = as_it_stands(horizon, start, options.warm)
         self.check_s = time.thread_time() - cpu_s
-        self.deadline = began + options.time_limit_s - options.checks_afterwards * self.check_s
+        # Where cranes choose, half of that time went to predicting them, which is not done again.
+        checks = _CHECKS_AFTERWARDS / (2 if horizon.chooses[horizon.work.crane].any() else 1)
+        self.deadline = began + options.time_limit_s - checks * self.check_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
         self.failure: str | None = None
         self.solved = False

@@ -51,8 +51,6 @@ class Solvers:
         self, situation: Situation, budget_s: float, stop: threading.Event, pool: SolverPool
     ) -> Solution:
         options = situation.options(situation.settings.time_limit_s - budget_s)
-        if pool is self.live:  # its turn has kept time for the commit
-            options = dataclasses.replace(options, checks_afterwards=2)
         if options.solver in ("auto", "search") and self._no_search:
             return stand_in(situation, self._no_search)
         if budget_s <= 0:
