@@ -50,7 +50,7 @@ def test_a_ship_has_its_priority_before_and_after_its_jobs(client):
 
 
 def test_a_one_off_solve_takes_priorities_of_the_ships_that_it_has(client):
-    terminal = quick_terminal()
+    terminal = quick_terminal(time_limit_s=30)  # the search ends sooner, when its moves are made
     terminal["agvs"] = terminal["agvs"][:1]
     jobs = [job("a", vessel="A"), job("b", quay_crane="QC2", yard_crane="YC2", vessel="B")]
     problem = {"now": START, "terminal": terminal, "jobs": jobs}

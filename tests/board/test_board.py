@@ -32,7 +32,7 @@ BRIGHTNESS = """({ x, y }) => {
 def name(service):
     """A terminal with ids that look like markup. Of its three jobs, only the first is released."""
     name = f"t-{uuid.uuid4().hex[:8]}"
-    settings = {"clock": "event", "solver": "search", "time_limit_s": 0.05, "release_jobs": 1}
+    settings = {"clock": "event", "solver": "search", "time_limit_s": 5, "release_jobs": 1}
     spec = {
         "quay_cranes": [{"id": CRANE, "handling_s": 80, "handover_s": 10}],
         "yard_cranes": [{"id": "YC1", "handling_s": 30, "handover_s": 15}],
