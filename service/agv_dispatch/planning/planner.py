@@ -88,7 +88,7 @@ class _Run:
         began, cpu_s = time.monotonic(), time.thread_time()
         first = as_it_stands(horizon, start, options.warm)
         self.check_s = time.thread_time() - cpu_s
-        # Where cranes choose, half of that time went to predicting them, which is not done again.
+        # Where cranes choose, half of that time went to predicting them, which most checks skip.
         checks = _CHECKS_AFTERWARDS / (2 if horizon.chooses[horizon.work.crane].any() else 1)
         self.deadline = began + options.time_limit_s - checks * self.check_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
