@@ -9,6 +9,7 @@ from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.terminal import Weights
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
+from agv_dispatch.planning.search.compiling import first_call
 from agv_dispatch.planning.search.graph import build_graph, seeded_copy
 
 
@@ -39,4 +40,4 @@ def warm_up() -> None:
         objective=stated_objective(Weights(quay_sum=1), events=2),
     )
     graph = seeded_copy(build_graph(horizon, Schedule([[0]], [[0], [1]])), [0])
-    run_annealing(horizon, graph, Effort(np.inf, moves=1))
+    first_call(lambda: run_annealing(horizon, graph, Effort(np.inf, moves=1)))

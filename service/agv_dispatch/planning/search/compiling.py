@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
 import tempfile
@@ -16,6 +17,7 @@ import platformdirs
 from agv_dispatch.model.graph import arcs
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CHECKSUMS = "checksums"
 # Kernels allocate nothing, so they need no reference counts, which would cost most of their time.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
 
@@ -45,6 +47,43 @@ def _cache_folder() -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        # Damaged machine code would load without an error, and end the process when it runs.
+        sums = (folder / _CHECKSUMS).read_bytes() if (folder / _CHECKSUMS).exists() else None
+        if sums not in (None, _checksums(folder)):
+            _empty(folder)
     except OSError:
         return None
     return folder
+
+
+def first_call(call: Callable[[], object]) -> None:
+    """It loads the kernels or compiles them. A cache that fails is dropped."""
+    folder = _cache_folder()
+    if folder is None:
+        call()
+        return
+    # After a damaged cache, the second try compiles. After a full disk, it has the code in memory.
+    for tries_left in (2, 1, 0):
+        try:
+            call()
+            break
+        except Exception:
+            if not tries_left:
+                raise
+            _empty(folder)
+    with contextlib.suppress(OSError):
+        if sums := _checksums(folder):
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+                file.write(sums)
+            os.replace(file.name, folder / _CHECKSUMS)
+
+
+def _checksums(folder: Path) -> bytes:
+    files = sorted(folder.rglob("*.nb[ci]"))
+    return b"".join(hashlib.sha256(path.read_bytes()).digest() for path in files)
+
+
+def _empty(folder: Path) -> None:
+    for path in (*folder.rglob("*.nb[ci]*"), folder / _CHECKSUMS):
+        with contextlib.suppress(OSError):
+            path.unlink()
