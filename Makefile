@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo serve test lint schemas bench
+.PHONY: demo serve test lowest lint schemas bench
 
 demo: $(VENV)/.run
 	$(BIN)/agv-dispatch demo
@@ -12,6 +12,12 @@ serve: $(VENV)/.run
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	grep -oE '"[a-z-]+>=[0-9a-z.]+' pyproject.toml | sed 's/"//; s/>=/==/' | sort -u > $(VENV)-lowest/pins
+	$(VENV)-lowest/bin/pip install --quiet --constraint $(VENV)-lowest/pins --editable '.[test]'
+	$(VENV)-lowest/bin/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

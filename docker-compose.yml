@@ -39,9 +39,8 @@ services:
     ports: ["${AGV_DISPATCH_PUBLISH:-127.0.0.1:8000}:8080"]
     volumes: ["./deploy/nginx.conf:/etc/nginx/nginx.conf:ro"]
     depends_on:
-      # nginx looks the replicas up when it starts, so it restarts when one is made anew.
-      replica-1: {condition: service_healthy, restart: true}
-      replica-2: {condition: service_healthy, restart: true}
+      replica-1: {condition: service_started, required: false}
+      replica-2: {condition: service_started, required: false}
 
   redis:
     <<: *locked-down

@@ -32,8 +32,9 @@ groups:
 
       - alert: DispatchStalled
         expr: >
-          time() - max by (terminal) (agv_dispatch_last_dispatch_timestamp_seconds) > 300
-          and max by (terminal) (agv_dispatch_open_jobs) > 0
+          max by (terminal) (agv_dispatch_open_jobs) > 0
+          and max by (terminal) (agv_dispatch_open_jobs offset 5m) > 0
+          unless time() - max by (terminal) (agv_dispatch_last_dispatch_timestamp_seconds) <= 300
         for: 1m
         labels: {severity: warning}
         annotations:
@@ -67,10 +68,17 @@ groups:
         # A replica that has not seen a terminal's latest plan may show old alerts.
         expr: >
           max by (terminal, kind) (
-            agv_dispatch_alerts{kind=~"stranded|blocked|no-agv"} > 0
+            agv_dispatch_alerts{kind=~"stranded|blocked|no-agv|held-up"} > 0
             and on (instance, terminal)
             topk by (terminal) (1, agv_dispatch_last_dispatch_timestamp_seconds)
           )
         labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.terminal }} has the alert {{ $labels.kind }}. See its assignments."
+
+      - alert: ReportsInDoubt
+        expr: max by (terminal, kind) (agv_dispatch_alerts{kind=~"contradiction|duplicate"}) > 0
+        for: 5m
+        labels: {severity: warning}
         annotations:
           summary: "{{ $labels.terminal }} has the alert {{ $labels.kind }}. See its assignments."

@@ -42,7 +42,10 @@ class RedisServer:
         self.start()
 
     def start(self):
-        self.process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL)
+        # It keeps ignoring SIGXFSZ, so a limit on file sizes fails a write as a full disk does.
+        self.process = subprocess.Popen(
+            self._command, stdin=subprocess.DEVNULL, restore_signals=False
+        )
         wait_until(self._answers)
 
     def kill(self):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -49,6 +50,15 @@ class Service:
             return self.client.get("/readyz").status_code == 200
         except httpx.TransportError:
             return False
+
+    def wait_for_health(self):
+        """It then takes every call, though its search may not be loaded yet."""
+
+        def answers():
+            with suppress(httpx.TransportError):
+                return self.client.get("/healthz")
+
+        wait_until(answers)
 
     def kill(self):
         self.process.kill()

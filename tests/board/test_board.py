@@ -6,7 +6,10 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from tests.api.calls import dispatch, new_terminal
 from tests.control.desk import BATTERY, at, terminal
+from tests.deploy.proxies import proxy_for
+from tests.servers import start_service
 
 expect.set_options(timeout=30_000)
 CRANE, AGV, JOB = (
@@ -21,6 +24,9 @@ CENTRE_OF_BAR = """async (job) => {
   const { xOf, yOf, rowHeight } = gantt.view;
   return { x: xOf((bar.begins + bar.ends) / 2), y: yOf(row) + rowHeight / 2 };
 }"""
+LISTEN = """(url) => new EventSource(url).addEventListener("assignments.changed", (message) => {
+  document.title = `plan ${JSON.parse(message.data).data.plan_version}`;
+})"""
 BRIGHTNESS = """({ x, y }) => {
   const pen = document.querySelector("canvas").getContext("2d");
   const { data } = pen.getImageData(x - 8, y - 8, 16, 16);
@@ -167,3 +173,103 @@ def test_it_shows_charge_and_charging(page, service):
     sign_in(page)
     expect(page.locator("#fleet button")).to_have_attribute("title", "AGV1: charging, 12% charge")
     expect(page.locator("#charge-key")).to_be_visible()
+
+
+@pytest.fixture
+def desk(page, service, name):
+    page.goto(f"{service.url}/board?terminal={name}")
+    sign_in(page, "full-key")
+    expect(page.locator("#cranes td").first).to_have_text(CRANE)
+    return page
+
+
+def find(page, name):
+    page.locator("#wanted").fill(name)
+    page.keyboard.press("Enter")
+
+
+def act(page, label, result, where="#actions"):
+    page.locator(where).get_by_role("button", name=label, exact=True).first.click()
+    page.locator("#agree").click()
+    expect(page.locator("#result")).to_contain_text(result)
+
+
+def test_a_read_key_sees_a_history_and_can_do_nothing(board, service, name):
+    find(board, JOB)
+    expect(board.locator("#history")).to_contain_text(f"released to {AGV}")
+    assert board.locator("#actions button, #history button:visible").count() == 0
+    down, key = {"type": "agv.down", "agv": AGV}, {"Authorization": "Bearer read-key"}
+    assert service.client.post(f"/board/events/{name}", json=down, headers=key).status_code == 403
+
+
+def test_an_operator_puts_a_job_right(desk, service, name):
+    def job():
+        return service.client.get(f"/v1/terminals/{name}/jobs/{quote(JOB, safe='')}").json()
+
+    find(desk, JOB)
+    desk.get_by_role("button", name="Withdraw").click()
+    desk.locator("#dismiss").click()
+    assert job()["status"] == "released"
+    for label, result, field, value in [
+        ("Withdraw", f"{JOB} is withdrawn from {AGV}", "status", "queued"),
+        ("Pin", "is pinned", "agv", AGV),
+        ("Unpin", "no longer pinned", "agv", None),
+        ("Cancel job", "is cancelled", "status", "cancelled"),
+        ("Restore", "is restored", "status", "queued"),
+        ("Cancel job", "is cancelled", "status", "cancelled"),
+    ]:
+        act(desk, label, result)
+        assert job()[field] == value
+    act(desk, "Retract", "is retracted", "#history")
+    assert job()["status"] == "queued"
+    expect(desk.locator("#history .void")).to_have_count(2)
+    assert desk.locator("body img[src=x], main script").count() == 0
+
+
+def test_equipment_and_ships_are_handled_from_their_rows_and_alerts(desk, service, name):
+    path = f"/v1/terminals/{name}"
+    ship = {"id": "S", "kind": "load", "quay_crane": CRANE, "yard_crane": "YC1", "vessel": "Maren"}
+    service.client.post(f"{path}/jobs", json={"jobs": [ship]}).raise_for_status()
+    for choose, unit in [
+        (desk.locator("#cranes tbody tr").click, CRANE),
+        (desk.locator("#fleet button").last.click, "__proto__"),
+        (lambda: find(desk, "YC1"), "YC1"),
+    ]:
+        choose()
+        act(desk, f"{unit} out of service", f"{unit} is out of service")
+    desk.locator("#alerts button", has_text="__proto__ has been down").click()
+    act(desk, "__proto__ back in service", "__proto__ is back in service")
+    expect(desk.locator("#alerts-title")).to_have_text("Alerts: 2")
+    desk.locator("#ships tr", has_text="Maren").click()
+    desk.get_by_role("button", name="Set priority").click()
+    desk.locator("#number").fill("2.5")
+    desk.locator("#agree").click()
+    expect(desk.locator("#result")).to_contain_text("Maren has its new priority")
+    assert service.client.get(f"{path}/vessels/Maren").json()["priority"] == 2.5
+
+
+def test_a_refusal_is_shown(desk, service, name):
+    find(desk, JOB)
+    desk.get_by_role("button", name="Withdraw").click()
+    service.client.post(f"/v1/terminals/{name}/jobs/{quote(JOB, safe='')}/withdraw")
+    desk.locator("#agree").click()
+    expect(desk.locator("#result")).to_contain_text("only a released job can be withdrawn")
+
+
+def test_the_board_and_an_event_source_come_back_behind_the_proxy(browser, tmp_path):
+    """To the proxy, a replica whose name is gone is one that is being made anew."""
+    names = {"replica-1"}
+    with start_service(tmp_path, wait=False) as own, proxy_for([own.port] * 2, names) as proxy:
+        own.wait_for_health()
+        path, page = new_terminal(own.client), browser.new_page()
+        dispatch(own.client, path)
+        page.goto(f"{proxy.base_url}/board?terminal={path.rpartition('/')[2]}")
+        expect(page.locator("#freshness")).to_contain_text("Live")
+        names.clear()
+        expect(page.locator("#stale")).to_contain_text("no replica answered")
+        with page.expect_response(re.compile("/stream")):
+            page.evaluate(LISTEN, f"{path}/stream")
+        names.add("replica-1")
+        expect(page.locator("#freshness")).to_contain_text("Live")
+        expect(page).to_have_title("plan 1")
+        page.close()

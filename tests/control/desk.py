@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.requests import DispatchRequest, EventBatch
+from agv_dispatch.model.requests import BlockChange, DispatchRequest, EventBatch
 from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.state import commands
+from agv_dispatch.state import commands, job_commands
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 BATTERY = {"driving_pct_h": 60, "standing_pct_h": 0, "charging_pct_h": 360, "reserve_pct": 15}
@@ -70,6 +70,9 @@ class Desk(InMemoryTerminal):
     def do(self, command, *arguments):
         self.append(command(self.state, *arguments, self.wall()))
 
+    def patch(self, job, **fields):
+        self.do(job_commands.change, job, BlockChange(**fields))
+
     def change(self, **units):
         spec = self.state.terminal.model_dump()
         for unit in (*spec["quay_cranes"], *spec["agvs"]):
@@ -83,11 +86,14 @@ class Desk(InMemoryTerminal):
         return self.report(EventBatch(events=events).events)
 
     def tell(self, kind, time, **fields):
-        taken = self.send([self.event(kind, time, **fields)])
+        """Returns the event's id."""
+        event = self.event(kind, time, **fields)
+        taken = self.send([event])
         assert taken.accepted == 1, taken
+        return event["id"]
 
     def hand_over(self, time, crane, job, agv):
-        self.tell("handover.finished", time, crane=crane, job=job, agv=agv)
+        return self.tell("handover.finished", time, crane=crane, job=job, agv=agv)
 
     def ask(self, time, within_s=None):
         return self.dispatch(DispatchRequest(now=at(time), within_s=within_s))

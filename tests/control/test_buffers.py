@@ -81,7 +81,7 @@ def test_an_agv_that_waits_for_a_slot_is_not_overdue_and_the_buffer_is_named():
     desk.tell("crane.down", 216, crane="YC1")
     desk.hand_over(190, "QC1", "D2", "AGV2")
     desk.ask(220)
-    assert not alerts(desk.ask(900))
+    assert alerts(desk.ask(900)) == {("held-up", "L")}
     told = ask_job(desk.state, "D2", 0)()
     assert told.full_buffer == "YC1"
     assert "The buffer of YC1 is full" in told.summary

@@ -2,7 +2,7 @@ import pytest
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Conflict, Invalid
-from agv_dispatch.state import commands, records, views
+from agv_dispatch.state import commands, job_commands, records, views
 from agv_dispatch.state.fold import apply
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, at, job, seconds, terminal, withdrawn
@@ -117,22 +117,22 @@ def test_equipment_stays_down_until_its_up():
 def test_an_operator_changes_a_block():
     desk = Desk([job("J1"), job("J2", "load", "QC2")])
     agvs = agv_of(desk.ask(0))
-    desk.do(commands.change_block, "J1", "YC2")
+    desk.patch("J1", yard_crane="YC2")
     moved = next(move for move in desk.ask(1).assignments if move.job == "J1")
     assert (moved.agv, moved.dropoff_crane) == (agvs["J1"], "YC2")
     assert desk.add_jobs([job("J1")]).unchanged == 1
     with pytest.raises(Conflict, match="withdraw it first"):
-        desk.do(commands.change_block, "J2", "YC2")
+        desk.patch("J2", yard_crane="YC2")
 
 
 def test_an_operator_resequences_unreleased_jobs():
     desk = Desk([job(f"J{k}") for k in range(4)], release_jobs=1)
     desk.ask(0)
     with pytest.raises(Conflict, match="released"):
-        desk.do(commands.resequence, "QC1", ["J1", "J0"])
+        desk.do(job_commands.resequence, "QC1", ["J1", "J0"])
     with pytest.raises(Invalid, match="twice"):
-        desk.do(commands.resequence, "QC1", ["J1", "J1"])
-    desk.do(commands.resequence, "QC1", ["J3", "J1"])
+        desk.do(job_commands.resequence, "QC1", ["J1", "J1"])
+    desk.do(job_commands.resequence, "QC1", ["J3", "J1"])
     assert not desk.ask(1).withdrawn
     assert list(planned(desk)) == ["J0", "J3", "J2", "J1"]
     assert [j.id for j in views.job_page(desk.state, 9).jobs] == list(planned(desk))
@@ -167,8 +167,8 @@ def test_finished_work_is_forgotten_after_its_retention():
 def test_a_snapshot_and_a_replay_of_the_log_both_give_the_state():
     desk = Desk([job("J1"), job("J2", "load", "QC2"), job("J3")], learn=True, realizations=3)
     desk.hand_over(110, "QC1", "J1", agv_of(desk.ask(0))["J1"])
-    desk.do(commands.withdraw, desk.ask(115).assignments[0].job)
-    desk.do(commands.change_block, "J3", "YC2")
+    desk.do(job_commands.withdraw, desk.ask(115).assignments[0].job)
+    desk.patch("J3", yard_crane="YC2")
     desk.ask(120)
     replayed = None
     for record in desk.log:

@@ -8,7 +8,7 @@ from agv_dispatch.control.dispatch import commit
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.errors import Conflict, Invalid
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import commands
+from agv_dispatch.state import commands, job_commands
 from tests.control.desk import Desk, agv_of, alerts, at, job, seconds, terminal, withdrawn
 
 
@@ -64,7 +64,7 @@ def test_an_overdue_assignment_is_flagged_and_an_operator_can_withdraw_it():
     stuck = agv_of(desk.ask(0))["J1"]
     assert not desk.ask(300).alerts
     assert ("overdue", "J1") in alerts(desk.ask(500))
-    desk.do(commands.withdraw, "J1")
+    desk.do(job_commands.withdraw, "J1")
     answer = desk.ask(510)
     assert withdrawn(answer) == {"J1": "operator"}
     assert agv_of(answer)["J1"] != stuck
@@ -85,7 +85,7 @@ def test_a_job_can_be_cancelled_in_any_state(status):
     desk.tell("job.cancelled", 240, job="J1")
     answer = desk.ask(250)
     assert desk.status("J1") == ("done" if status == "done" else "cancelled")
-    assert agv_of(answer) == {"J2": "AGV1"}
+    assert agv_of(answer) == ({} if status == "carrying" else {"J2": "AGV1"})
     assert ("J1" in withdrawn(answer)) == (status in ("released", "cancelled"))
     assert (("stranded", "J1") in alerts(answer)) == (status == "carrying")
 

@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import commands
+from agv_dispatch.state import commands, job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, alerts, at, job, terminal, withdrawn
 
@@ -41,7 +41,7 @@ def test_a_fetch_that_overtakes_the_report_of_a_pickup_withdraws_nothing():
     answer = desk.ask(120)
     assert (agv_of(answer), answer.withdrawn) == ({"J1": "AGV1"}, [])
     # No report has followed, so the crane has put J1 back.
-    answer = desk.ask(300)
+    answer = desk.ask(420)
     assert (agv_of(answer), withdrawn(answer)) == ({"J2": "AGV1"}, {"J1": "deadlock"})
 
 
@@ -61,7 +61,7 @@ def test_a_first_come_crane_keeps_the_load_that_an_operator_withdraws():
     desk = Desk(jobs, yard_order="first-come")
     assert agv_of(desk.ask(0))["L"] == "AGV1"
     desk.hand_over(140, "QC2", "D", "AGV2")
-    desk.do(commands.withdraw, "L")
+    desk.do(job_commands.withdraw, "L")
     # AGV2 cannot drop D off before the crane is rid of L.
     assert agv_of(desk.ask(150)) == {"L": "AGV1"}
 

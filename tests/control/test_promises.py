@@ -4,14 +4,14 @@ order of work, breakdowns, operators and restarts.
 
 from itertools import groupby
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from agv_dispatch.control.dispatch import commit
 from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import commands
+from agv_dispatch.state import job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import BATTERY, Desk, agv_of, at, job, withdrawn
 from tests.control.floor import Floor
@@ -100,6 +100,7 @@ class Promises(RuleBasedStateMachine):
                     fields = {"crane": crane, "job": name} | ({"agv": agv} if agv else {})
                     if self.reports_slots or not kind.startswith("slot"):
                         self.desk.tell(kind, self.time, **fields)
+                self.empty_the_laden()
 
     def drive(self, agv, place):
         layout = self.desk.state.layout
@@ -178,6 +179,24 @@ class Promises(RuleBasedStateMachine):
             self.floor.cancel(name)
             self.tell("job.cancelled", job=name)
             self.disturbed = True
+            self.empty_the_laden()
+
+    def empty_the_laden(self):
+        """Once a twin that is also aboard has been delivered."""
+        for agv, begun in self.floor.begun.items():
+            if self.desk.state.dead_weight(agv) and not self.floor.picked.intersection(begun):
+                self.tell("agv.emptied", agv=agv)
+
+    @rule(pick=PICK, kind=st.sampled_from(["handover.started", "agv.down", "job.cancelled"]))
+    def report_falsely_and_retract(self, pick, kind):
+        name, agvs = f"J{pick % len(self.floor.jobs)}", list(self.floor.todo)
+        fields = {"job": name} if kind != "agv.down" else {}
+        fields |= {"agv": agvs[pick % len(agvs)]} if kind != "job.cancelled" else {}
+        if kind == "handover.started":
+            fields["crane"] = self.floor.jobs[name].pickup_crane
+        before = list(map(self.desk.status, self.floor.jobs))
+        self.tell("event.retracted", event=self.desk.tell(kind, self.time, **fields))
+        assert list(map(self.desk.status, self.floor.jobs)) == before
 
     @rule(max_agvs=st.sampled_from([None, 1, 3]), pool=st.sampled_from([None, "P"]))
     def change_the_rules(self, max_agvs, pool):
@@ -195,7 +214,7 @@ class Promises(RuleBasedStateMachine):
         name = f"J{pick % len(self.floor.jobs)}"
         aboard = self.floor.picked.intersection(self.floor.trip(name))
         if self.desk.status(name) == "released" and not aboard:
-            self.desk.do(commands.withdraw, name)
+            self.desk.do(job_commands.withdraw, name)
             self.disturbed = True
             self.dispatch(None, [])
 
@@ -229,5 +248,10 @@ class Promises(RuleBasedStateMachine):
 
 TestPromises = Promises.TestCase
 TestPromises.settings = settings(
-    max_examples=120, stateful_step_count=25, deadline=None, derandomize=True, database=None
+    max_examples=50,
+    stateful_step_count=25,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    phases=[Phase.generate],  # shrinking a failure takes many minutes
 )

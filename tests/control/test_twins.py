@@ -3,7 +3,7 @@ import random
 import pytest
 
 from agv_dispatch.model.errors import Conflict, Invalid
-from agv_dispatch.state import commands
+from agv_dispatch.state import job_commands
 from tests.control.desk import Desk, agv_of, alerts, job, seconds, twins, withdrawn
 
 
@@ -96,21 +96,21 @@ def test_reports_in_any_order_give_the_same_statuses(kind):
 def test_an_operator_withdraws_both_unless_one_is_aboard():
     desk = Desk(twins("T", "load"))
     before = agv_of(desk.ask(0))["Ta"]
-    desk.do(commands.withdraw, "Tb")
+    desk.do(job_commands.withdraw, "Tb")
     answer = desk.ask(1)
     assert withdrawn(answer) == {"Ta": "operator", "Tb": "operator"}
     [agv] = set(agv_of(answer).values()) - {before}
     desk.hand_over(175, "YC1", "Ta", agv)
     with pytest.raises(Conflict, match="its twin 'Ta' is aboard"):
-        desk.do(commands.withdraw, "Tb")
+        desk.do(job_commands.withdraw, "Tb")
 
 
 def test_a_new_sequence_keeps_twins_together():
     desk = Desk([job("J"), *twins("T")])
     for order in (["Tb", "Ta"], ["Ta", "J"]):
         with pytest.raises(Invalid, match="right after it"):
-            desk.do(commands.resequence, "QC1", order)
-    desk.do(commands.resequence, "QC1", ["Ta", "Tb", "J"])
+            desk.do(job_commands.resequence, "QC1", order)
+    desk.do(job_commands.resequence, "QC1", ["Ta", "Tb", "J"])
     assert listed(desk.ask(0))[-1] == "J"
 
 

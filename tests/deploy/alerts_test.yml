@@ -34,3 +34,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, terminal: t, kind: stranded}
             exp_annotations: {summary: "t has the alert stranded. See its assignments."}
+
+  - name: a terminal has jobs, and has never had a dispatch
+    interval: 1m
+    input_series:
+      - {series: 'agv_dispatch_open_jobs{instance="a", terminal="new"}', values: "5+0x10"}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: DispatchStalled, exp_alerts: []}
+      - eval_time: 7m
+        alertname: DispatchStalled
+        exp_alerts:
+          - exp_labels: {severity: warning, terminal: new}
+            exp_annotations: {summary: "new has open jobs, but had no dispatch for five minutes."}

@@ -2,19 +2,21 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 
-import httpx
 import pytest
-import yaml
 
+from agv_dispatch.api.routes.analysis import TotalSeconds
+from agv_dispatch.model import limits
 from tests.api.calls import JSON, ROOT, dispatch, job, new_terminal, read_message, refused
+from tests.deploy.proxies import SERVICES, proxy_for
 from tests.redis_servers import RedisServer, program
-from tests.servers import READY_WAIT_S, free_port, start_service, wait_until
+from tests.servers import READY_WAIT_S, start_service, wait_until
 
-SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 ALERTS = ROOT / "deploy/alerts.yml"
 KEYS = {"AGV_DISPATCH_API_KEYS": "key"}
 
@@ -32,32 +34,14 @@ def replicas(tmp_path_factory):
 
 
 @pytest.fixture
-def proxy(replicas, tmp_path):
-    nginx, port = program("nginx"), free_port()
-    config = (ROOT / "deploy/nginx.conf").read_text().replace("/tmp/", f"{tmp_path}/")
-    config = config.replace("listen 8080", f"listen 127.0.0.1:{port}")
-    for name, replica in zip(SERVICES["proxy"]["depends_on"], replicas, strict=True):
-        config = config.replace(f"{name}:8000", f"127.0.0.1:{replica.port}")
-    (tmp_path / "nginx.conf").write_text(config)
-    command = [nginx, *SERVICES["proxy"]["entrypoint"][1:], "-c", tmp_path / "nginx.conf"]
-    subprocess.run([*command, "-t"], check=True)
-    headers, url = replicas[0].client.headers, f"http://127.0.0.1:{port}"
-    with (
-        subprocess.Popen(command) as process,
-        httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=60) as client,
-    ):
-        try:
-            wait_until(lambda: answers(client))
-            yield client
-        finally:
-            process.terminate()
+def names():
+    return {"replica-1", "replica-2"}
 
 
-def answers(client):
-    try:
-        return client.get("/healthz").is_success
-    except httpx.TransportError:
-        return False
+@pytest.fixture
+def proxy(replicas, names):
+    with proxy_for([r.port for r in replicas], names, replicas[0].client.headers) as client:
+        yield client
 
 
 def check_health(port):
@@ -91,6 +75,36 @@ def test_the_proxy_passes_ids_streams_and_refusals_unchanged(proxy):
         answer = dispatch(proxy, terminal)
         assert read_message(stream.iter_lines())["data"]["data"] == answer
     refused(proxy.post(f"{terminal}/jobs", content=b" " * 17 * 2**20, headers=JSON), 413)
+
+
+def test_the_documented_limits_hold_behind_the_proxy(proxy):
+    assert proxy.get("/v1/terminals", headers={"X-Trace": "x" * 60_000}).is_success
+    waits_s = re.findall(r"proxy_read_timeout (\d+)s", (ROOT / "deploy/nginx.conf").read_text())
+    [longest_s] = (rule.le for rule in TotalSeconds.__metadata__[0].metadata if hasattr(rule, "le"))
+    assert (int(waits_s[0]) > longest_s, int(waits_s[1]) > limits.TIME_LIMIT_S) == (True, True)
+
+
+def test_a_replica_that_hangs_gets_no_calls(proxy, replicas):
+    """The client gives up long before the proxy would."""
+    terminal = new_terminal(proxy)
+    replicas[0].process.send_signal(signal.SIGSTOP)
+    try:
+        assert [dispatch(proxy, terminal)["plan_version"] for _ in range(4)] == [1, 2, 3, 4]
+    finally:
+        replicas[0].process.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize("names", [{"replica-2"}])
+def test_a_replica_may_be_missing_and_is_found_once_it_is_there(proxy, replicas, names):
+    terminal = new_terminal(proxy)
+    assert [dispatch(proxy, terminal)["plan_version"] for _ in range(3)] == [1, 2, 3]
+    names.add("replica-1")
+    counted = 'method="GET",route="/v1/terminals/{t}/learned"'
+    metrics = partial(replicas[0].client.get, "/metrics")
+    wait_until(
+        lambda: proxy.get(f"{terminal}/learned").raise_for_status() and counted in metrics().text
+    )
+    assert not any(link.get("restart") for link in SERVICES["proxy"]["depends_on"].values())
 
 
 def test_calls_go_on_until_the_last_replica_is_gone(proxy, replicas):

@@ -79,6 +79,7 @@ class Calls:
         events = EventBatch(events=[event]).events
         taken = self.dispatcher.execute(self.name, lambda s, w: commands.report(s, events, w))
         assert taken.accepted == 1, taken
+        return event["id"]
 
     def ask(self, time=0, within_s=None):
         return self.dispatcher.dispatch(self.name, DispatchRequest(now=at(time), within_s=within_s))

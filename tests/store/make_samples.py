@@ -11,11 +11,12 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from agv_dispatch.model.requests import BlockChange
 from agv_dispatch.runtime.delivery.subscriptions import Progress
 from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery
 from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.transfer import export_terminal, import_terminal
-from agv_dispatch.state import commands
+from agv_dispatch.state import commands, job_commands
 from agv_dispatch.state.views import job_page
 from tests.control.desk import BATTERY, at, twins
 from tests.redis_servers import RedisServer
@@ -61,11 +62,17 @@ def _work(calls, begins):
     calls.tell("agv.up", begins + 150, agv=agv)
     calls.tell("crane.up", begins + 150, crane="YC2")
     calls.tell("handover.finished", begins + 280, crane=move.dropoff_crane, job=job, agv=agv)
-    calls.tell("job.cancelled", begins + 280, job=queued("QC2")[-1])
-    do(commands.withdraw, calls.ask(begins + 290).assignments[-1].job)
-    do(commands.resequence, "QC1", queued("QC1")[:-3:-1])
+    *_, cancelled, for_good = queued("QC2")
+    for name in (cancelled, for_good):
+        calls.tell("job.cancelled", begins + 280, job=name)
+    do(job_commands.withdraw, calls.ask(begins + 290).assignments[-1].job)
+    do(job_commands.resequence, "QC1", queued("QC1")[:-3:-1])
     last = calls.state().job_by_id[queued("QC1")[-1]].job
-    do(commands.change_block, last.id, "YC1" if last.yard_crane == "YC2" else "YC2")
+    block = "YC1" if last.yard_crane == "YC2" else "YC2"
+    do(job_commands.change, last.id, BlockChange(yard_crane=block, not_before=at(begins)))
+    do(job_commands.restore, cancelled)
+    false = calls.tell("agv.dispatched", begins + 291, agv=agv, job=queued("QC2")[0])
+    calls.tell("event.retracted", begins + 292, event=false)
     do(lambda _, wall: commands.reset_learning(wall))
     calls.ask(begins + 295)
 

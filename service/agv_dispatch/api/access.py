@@ -60,8 +60,7 @@ async def authorize(request: Request, access: Access) -> None:
     settings = context_of(request).settings
     if access == "public" or not settings.api_keys:
         return
-    scheme, _, key = request.headers.get("authorization", "").partition(" ")
-    key = key.strip() if scheme.lower() == "bearer" else ""
+    key = _bearer(request)
     full, reading = _is_among(key, settings.api_keys), _is_among(key, settings.read_keys)
     if full or (reading and access == "read"):
         return
@@ -72,6 +71,16 @@ async def authorize(request: Request, access: Access) -> None:
     else:
         detail = "this key is not known" if key else "send a key: `Authorization: Bearer KEY`"
         raise HttpRefusal(401, detail, "Authorization", _CHALLENGE)
+
+
+def may_write(request: Request) -> bool:
+    keys = context_of(request).settings.api_keys
+    return not keys or _is_among(_bearer(request), keys)
+
+
+def _bearer(request: Request) -> str:
+    scheme, _, key = request.headers.get("authorization", "").partition(" ")
+    return key.strip() if scheme.lower() == "bearer" else ""
 
 
 def _is_among(key: str, keys: list[SecretStr]) -> bool:

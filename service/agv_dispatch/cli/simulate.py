@@ -46,6 +46,14 @@ def simulate(
     unreliable: Annotated[
         bool, typer.Option("--unreliable", help="Delay, repeat and shuffle the events.")
     ] = False,
+    faults: Annotated[
+        bool,
+        typer.Option(
+            "--faults",
+            help="Skew the clocks, lose and falsify reports, abort handovers and send AGVs by hand."
+            " The rules see the truth, and meet none of this.",
+        ),
+    ] = False,
     traffic: Annotated[
         float,
         typer.Option(
@@ -101,7 +109,7 @@ def simulate(
     )
     from agv_dispatch.cli.comparing import compare, print_comparison
     from agv_dispatch.model.fields import stamp
-    from agv_dispatch.simulation import Link, Scenario
+    from agv_dispatch.simulation import USUAL_FAULTS, Link, Scenario
 
     terminal = inputs.override(
         _with_defaults(terminal),
@@ -117,7 +125,7 @@ def simulate(
     if url is None:
         inputs.load_solvers(terminal)
     clean_up_when_killed()
-    link = Link(tick_s=tick, unreliable=unreliable)
+    link = Link(tick_s=tick, unreliable=unreliable, faults=USUAL_FAULTS if faults else None)
     ours = {}
     with progress_bar("Moves simulated", seeds * len(jobs)) as show:
         for run, seed in enumerate(range(first_seed, first_seed + seeds)):

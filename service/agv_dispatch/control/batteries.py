@@ -64,20 +64,21 @@ def battery_alerts(estimator: Estimator) -> Iterator[Alert]:
         low = battery and (level < battery.reserve_pct or not reaches_charger(estimator, agv, True))
         if low and not reaches_charger(estimator, agv):
             detail = f"{agv} has {level:.0f}% left, and no charger that is up is in its reach"
+            detail += "; bring one up, or fetch the AGV"
             yield Alert(kind="battery", detail=detail, agv=agv)
         elif reading.wear >= _NOTABLE_WEAR and reading.overdrawn_pct >= _NOTABLE_PCT:
             detail = f"{agv} drains {reading.wear:.1f} times as fast as stated, and is planned so"
+            detail += "; have its battery checked"
             yield Alert(kind="battery", detail=detail, agv=agv)
 
 
 def batteries(
     estimator: Estimator, out: set[str], until: dict[int, float], work_lasts_s: float
-) -> Batteries | None:
+) -> Batteries:
     state, battery = estimator.state, estimator.state.terminal.battery
-    if battery is None:
-        return None
+    assert battery is not None
     wear = np.array([reading.wear for reading in estimator.readings.values()]) / 3600
-    charging = {v for v in state.agvs if (estimator.charging_until(v) or 0.0) >= estimator.now}
+    charging = {v for v in state.agvs if estimator.charge_ends_at(v)}
     index = state.layout.place_index
     return Batteries(
         level=np.array([level_pct(estimator, agv) for agv in state.agvs]),

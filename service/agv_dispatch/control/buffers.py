@@ -93,7 +93,7 @@ class Buffer:
             job = self.state.job_by_id.get(self.last.job)
             free += self.means.handling_s(self._lead(job).job if job else None, self.crane.id)
         busy_until = self.crane.free_at.timestamp() if self.crane.free_at else 0.0
-        return max(free, busy_until, self.facts.outage.ended_at or 0.0)
+        return max(free, busy_until, self.facts.outage.ended_at or 0.0, self.facts.corrected_at)
 
     def _lift_ends_at(self, facts: JobFacts) -> float:
         """On mean times, if it is the crane's next and has a slot."""
@@ -196,5 +196,5 @@ class Buffer:
         if job.fetch and facts.ready_at is not None and facts.ready_at < job.fetch.time:
             return False
         chooses = not self.at_quay and state.settings.yard_order == "first-come"
-        unasked = chooses and job.job.id not in state.releases
+        unasked = chooses and not (job.job.id in state.releases or state.release(job))
         return not self.is_full and bool(job.fetch or not (facts.fetch or unasked))

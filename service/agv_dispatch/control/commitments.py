@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 
 from agv_dispatch.control.estimate import Estimator, awaits
 from agv_dispatch.model.answers import Withdrawal
-from agv_dispatch.state.facts import ChargeOrder, JobFacts
+from agv_dispatch.state.facts import ChargeOrder, JobFacts, Release
 from agv_dispatch.state.terminal_state import TerminalState
 
 # A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
 _FETCH_DOUBT_S = 10.0
-# For this long after a crane's next fetch, the report of its last handover may be on its way.
-_HANDOVER_DOUBT_S = 120.0
 
 
 @dataclass
@@ -25,8 +23,12 @@ class Commitments:
     withdrawals: list[Withdrawal]
     silent: set[str]
     state: TerminalState
+    laden: set[str]  # AGVs with a cancelled container
+    late: dict[str, float] = field(default_factory=dict)  # by AGV: how late its next handover is
     # Set only when events leave no plan otherwise.
     keep_published_order: bool = True
+    keep_withdrawals: bool = True
+    awaited: dict[str, JobFacts] = field(default_factory=dict)  # trips that may be over, unreported
     blocked: set[str] = field(default_factory=set)
     blocked_cranes: set[str] = field(default_factory=set)
 
@@ -36,7 +38,7 @@ class Commitments:
         A charge that was to follow a job goes with that job if it is withdrawn.
         """
         order, route = self.state.open_charge(agv), self.routes[agv]
-        if order is None or agv in self.silent:
+        if order is None or agv in self.silent or agv in self.laden:
             return None
         names = [facts.job.id for facts in route]
         if order.after_job in names:
@@ -59,7 +61,7 @@ class Commitments:
     def in_hand(self, estimator: Estimator) -> list[JobFacts]:
         """The containers that cranes have begun on, and that only an AGV can take from them."""
         stored = (facts for buffer in estimator.buffers.values() for facts in buffer.stored)
-        return [*self.held.values(), *stored]
+        return [f for f in (*self.held.values(), *stored) if f.job.id not in self.awaited]
 
     def withdraw_from(self, agv: str, position: int) -> None:
         """The trip at this place of the route, and all after it. What is aboard stays."""
@@ -75,13 +77,14 @@ def commitments(state: TerminalState, estimator: Estimator) -> Commitments:
     routes, withdrawals = _routes(state)
     held = {crane: facts for crane in state.cranes if (facts := estimator.held(crane))}
     silent = {agv for agv, facts in state.agvs.items() if facts.silent}
+    laden = {agv for agv in state.agvs if state.dead_weight(agv)}
     if state.settings.yard_order == "first-come":
         announced = _presumed_fetches(estimator, routes, withdrawals)
     else:
         announced = {c.id: _announced(estimator, c.id) for c in state.terminal.yard_cranes}
-        if any(facts.outage.down for facts in state.agvs.values()):
+        if laden or any(facts.outage.down for facts in state.agvs.values()):
             held |= _unreported_fetches(state, announced)
-    return Commitments(routes, held, announced, withdrawals, silent, state)
+    return Commitments(routes, held, announced, withdrawals, silent, state, laden)
 
 
 def _routes(state: TerminalState) -> tuple[dict[str, list[JobFacts]], list[Withdrawal]]:
@@ -89,8 +92,8 @@ def _routes(state: TerminalState) -> tuple[dict[str, list[JobFacts]], list[Withd
     routes = {agv: state.trip(cargo[0]) if cargo else [] for agv, cargo in cargoes}
     agv_of = {facts.job.id: agv for agv, route in routes.items() for facts in route}
     withdrawals = []
-    for job, release in state.releases.items():
-        reason = state.lapse(job)
+    for job, release in _releases_in_turn(state):
+        reason = state.lapse(job) if state.releases.get(job) is release else None
         if reason is None and job not in agv_of:
             trip = state.trip(state.job_by_id[job])
             routes[release.agv] += trip
@@ -102,18 +105,15 @@ def _routes(state: TerminalState) -> tuple[dict[str, list[JobFacts]], list[Withd
     return routes, withdrawals
 
 
-def unreported_pickups(estimator: Estimator, fixed: Commitments) -> dict[str, JobFacts]:
-    """By crane: a released job that it fetched, and has only just moved on from."""
-    state = estimator.state
-    return {
-        facts.fetch.name: state.lead(facts) if facts.job.kind == "discharge" else facts
-        for route in fixed.routes.values()
-        for facts in route
-        if facts.fetch and not facts.pickup and facts.fetch.name not in estimator.buffers
-        if (later := fixed.held.get(facts.fetch.name)) and later.fetch
-        if later.fetch.time > max(facts.fetch.time, estimator.now - _HANDOVER_DOUBT_S)
-        if later is not state.twin(facts) or facts.job.kind == "load"
-    }
+def _releases_in_turn(state: TerminalState) -> list[tuple[str, Release]]:
+    """An AGV that the host has sent for a job goes there before it does what we gave it."""
+    listed = list(state.releases.items())
+    if not state.sendings:
+        return listed
+    sent = sorted((reports[-1], job) for job, reports in state.sendings.items() if reports)
+    new = ((job, state.release(state.job_by_id[job])) for _, job in sent)
+    listed += [(job, r) for job, r in new if r and r is not state.releases.get(job)]
+    return sorted(listed, key=lambda entry: not entry[1].by_hand)
 
 
 def yard_order_left(estimator: Estimator, crane: str) -> list[JobFacts]:

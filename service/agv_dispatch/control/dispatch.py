@@ -15,7 +15,7 @@ from agv_dispatch.control.presenting import name_yard_orders, present_charges, p
 from agv_dispatch.control.situation import Situation, prepare
 from agv_dispatch.control.warm_start import steps_of
 from agv_dispatch.model import limits
-from agv_dispatch.model.answers import Alert, Charge, Dispatch, Withdrawal
+from agv_dispatch.model.answers import Alert, Charge, Dispatch, Move, Withdrawal
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.energy import check_batteries
 from agv_dispatch.model.graph.timing import time_schedule
@@ -59,6 +59,7 @@ def commit(
     plan, jobs = present_plan(horizon, schedule, timing, now, report, version, picked_up_at)
     move_of = {job: k for k, job in enumerate(jobs)}
     open_jobs = {job for trip in choice.trips for job in work.trips[trip].jobs} - set(picked_up_at)
+    moves = [move for job, move in zip(jobs, plan.moves, strict=True) if job in open_jobs]
     first, last = situation.listed_first, situation.listed_last
     fallback = [Alert(kind="fallback", detail=solution.failure)] if solution.failure else []
     answer = Dispatch(
@@ -66,9 +67,9 @@ def commit(
         now=plan.now,
         assignments=[
             move
-            for job, move in zip(jobs, plan.moves, strict=True)
+            for move in (*_as_last_listed(state, situation.awaited), *moves)
             # An AGV that is down with one twin aboard gets the other again once it is up.
-            if job in open_jobs and not state.agvs[move.agv].outage.down
+            if not state.agvs[move.agv].outage.down
         ],
         withdrawn=[*_recent_withdrawals(state, now), *situation.withdrawals],
         yard_orders={
@@ -85,6 +86,7 @@ def commit(
     )
     handovers = (event for event in timing.by_time() if work.is_handover[event])
     stops = (work.stop_of[event] for event in handovers if work.job[event] < work.jobs)
+    asked = situation.ask.now
     fetch_from = now + timing.crane_ready_s - horizon.handling_s
     return records.Dispatched(
         at=wall,
@@ -107,8 +109,15 @@ def commit(
             if job < work.jobs
         },
         within_s=within_s,
-        moved_clock=state.settings.clock == "event" and situation.ask.now is not None,
+        moved_clock=state.settings.clock == "event" and asked is not None,
+        asked_time=asked.timestamp() if asked else None,
+        clocks=situation.clocks,
     )
+
+
+def _as_last_listed(state: TerminalState, jobs: set[str]) -> list[Move]:
+    listed = state.dispatched.answer.assignments if state.dispatched and jobs else []
+    return [m for m in listed if m.job in jobs and not state.job_by_id[m.job].pickup]
 
 
 def _as_ordered(state: TerminalState, charge: Charge) -> Charge:

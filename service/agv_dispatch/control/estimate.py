@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from agv_dispatch.control.buffers import Buffer
 from agv_dispatch.model.terminal import Agv, Crane
 from agv_dispatch.state.battery import last_reading
-from agv_dispatch.state.facts import ChargeOrder, JobFacts, Outage, Sighting
+from agv_dispatch.state.facts import ChargeOrder, JobFacts, Outage, Seen, Sighting
 from agv_dispatch.state.learning import MeanTimes
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -43,6 +43,11 @@ class Estimator:
         # It reports the ends of its charges, so this one goes on, unless that report is lost.
         return max(until, self.now) if self.now < until + self.state.settings.overdue_s else until
 
+    def charge_ends_at(self, agv: str) -> float | None:
+        """For an AGV that is at a charger now."""
+        until = self.charging_until(agv)
+        return until if until is not None and until >= self.now else None
+
     def charger_free_at(self, charger: str) -> float:
         outage = self.state.chargers[charger]
         there = ((v, at) for v, at in self.readings.items() if at.place == charger)
@@ -67,20 +72,20 @@ class Estimator:
             return self.means.lap_s(crane)
         return self.means.drive_s(position.place, crane)
 
-    def last_position(self, agv: Agv, first: JobFacts | None) -> Position:
+    def last_position(self, agv: Agv, first: JobFacts | None, arrivals: bool = True) -> Position:
         """By its reports alone, given the job that it carries or does next."""
         facts, places = self.state.agvs[agv.id], self.state.layout.place_index
         place, time, emptied = agv.at, 0.0, False
         if last := facts.handover:
             job = self.state.job_by_id.get(last.job)
-            if job and job.dropoff and job.dropoff.agv == agv.id and job.dropoff.time >= last.time:
+            if job and job.dropoff and job.dropoff.agv == agv.id and last.pickup:
                 last = job.dropoff
-            elif job and job.emptied and job.emptied.time > last.time:  # its drop-off is unreported
+            elif job and job.emptied and last.pickup:  # its drop-off is unreported
                 last = Sighting(job.emptied.time, False, False, last.job, job.emptied.name, agv.id)
             if last.crane in places:
                 place, time, emptied = last.crane, self.state.end_of(last), not last.pickup
-        arrival = facts.arrival
-        if arrival and arrival.name in places and (not last or arrival.time > last.time):
+        arrival = facts.arrival if arrivals else None
+        if arrival and arrival.name in places and (not last or self._follows(arrival, last, first)):
             place, time, emptied = arrival.name, max(time, arrival.time), False
         charge = max(filter(None, (facts.plugged, facts.unplugged)), default=None)
         moved_at = max((seen.time for seen in (last, arrival) if seen), default=0.0)
@@ -92,9 +97,19 @@ class Estimator:
         if first is None:
             return Position(place, max(time, self.now), emptied)
         if not self.state.trip(first)[0].pickup:
-            release = self.state.releases.get(first.job.id)
+            release = self.state.release(first)
             time = max(time, min(release.at, self.now) if release else self.now)
         return Position(place, max(time, facts.outage.ended_at or 0.0), emptied)
+
+    def _follows(self, arrival: Seen, last: Sighting, first: JobFacts | None) -> bool:
+        """Where two clocks leave no time for the drive, an AGV has arrived where it is bound."""
+        if abs(arrival.time - last.time) < self.state.layout.drive_s(last.crane, arrival.name) / 2:
+            if first and arrival.name == next_crane(first):
+                return True
+            job = self.state.job_by_id.get(last.job)
+            if job and not last.pickup and arrival.name == job.job.pickup_crane:
+                return False
+        return arrival.time > last.time
 
     def position(self, agv: Agv, first: JobFacts | None, silent: bool) -> Position:
         """As it is planned: with a breakdown, and a drive that is known to be unfinished."""

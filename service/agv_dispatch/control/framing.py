@@ -24,6 +24,9 @@ from agv_dispatch.model.terminal import Agv, Weights
 from agv_dispatch.planning.due_times import unhindered_starts
 from agv_dispatch.state.facts import JobFacts
 
+# A handover that is late is expected to take this share of its delay longer yet.
+_LATER_STILL = 0.5
+
 
 class Framing:
     def __init__(
@@ -35,7 +38,7 @@ class Framing:
         if self.yard_order == "fixed" and not fixed.keep_published_order:
             self.yard_order = "optimized"
         self.out = {v for v, facts in self.state.agvs.items() if facts.outage.down} | fixed.silent
-        self.out |= out_of_reach(estimator)
+        self.out |= out_of_reach(estimator) | fixed.laden
         self.stops = Stops(estimator, fixed, trips, may_turn=self.yard_order != "fixed")
         self.work = self.stops.work
 
@@ -100,7 +103,13 @@ class Framing:
         if charge:
             return self.estimator.position_for_charge(agv, charge[0])
         first = self.fixed.next_job(agv.id) if locked else None
-        return self.estimator.position(agv, first, agv.id in self.fixed.silent)
+        is_out = agv.id in self.fixed.silent or (agv.id in self.fixed.laden and not first)
+        position = self.estimator.position(agv, first, is_out)
+        if first and agv.id in self.fixed.late:
+            arrives_at = self.estimator.now + _LATER_STILL * self.fixed.late[agv.id]
+            leaves_at = arrives_at - self.estimator.drive_s(position, first)
+            return dataclasses.replace(position, free_at=max(position.free_at, leaves_at))
+        return position
 
     def _windows(self, orders: list[list[int]]) -> dict[int, dict[int, int]]:
         windows = {}
@@ -120,7 +129,6 @@ class Framing:
         due = unhindered_starts(horizon)
         ends_s = (due.item(lift.event) + lift.tail_s for ship in ships for lift in ship.last_lifts)
         known = batteries(self.estimator, self.out, until, max(ends_s, default=0.0))
-        assert known is not None
         lags, handling_s = Lags(horizon, horizon.means), horizon.handling_s.copy()
         for agv, trip in self.stops.charges.items():
             v, [event] = self.layout.agv_index[agv], self.work.trips[trip].handovers
@@ -170,14 +178,17 @@ class Framing:
         working = movable & np.array([agv not in self.out for agv in index], dtype=bool)
         allowed = np.tile(working, (len(self.work.trips), 1))
         pools = self._pools()
-        may_avoid = working.sum() > 1 and self.fixed.keep_published_order
+        on_time = np.array([agv not in self.fixed.late for agv in index], dtype=bool)
         for t, trip in enumerate(trips):
-            if pin := trip[0].job.agv or trip[-1].job.agv:
+            pin = trip[0].job.agv or trip[-1].job.agv
+            if pin:
                 allowed[t] = movable & (np.arange(len(index)) == index[pin])
-            elif trip[0].avoid_agv in index and may_avoid:
-                allowed[t, index[trip[0].avoid_agv]] = False
             if pools:
                 allowed[t] &= pools[trip[0].job.quay_crane]
+            if trip[0].avoid_agv and not pin and self.fixed.keep_withdrawals:
+                _avoid(allowed[t], [index[agv] for agv in trip[0].avoided if agv in index])
+        if self.fixed.late and self.fixed.keep_published_order:
+            allowed[(allowed & on_time).any(axis=1)] &= on_time
         for v, locked in enumerate(agv_locked):
             allowed[locked] = np.arange(len(index)) == v
         return allowed
@@ -194,9 +205,10 @@ class Framing:
     def _ships(self, horizon: Horizon) -> list[Ship]:
         stops, now = self.stops, self.estimator.now
         last_lifts: dict[str | None, list[LastLift]] = defaultdict(list)
+        in_view = stops.number.keys() | self.fixed.awaited
         for crane, order in zip(self.state.queues, horizon.sequences, strict=True):
             lifts = list(map(stops.facts_of, order))
-            for end in ship_ends(self.estimator, crane, lifts, stops.number):
+            for end in ship_ends(self.estimator, crane, lifts, in_view):
                 if end.after is not None:
                     lift = stops.at[end.after, crane].lift
                     last_lifts[end.vessel].append(LastLift(lift, end.tail_s, end.not_before - now))
@@ -217,3 +229,10 @@ class Framing:
             seed=settings.seed,
             shape=settings.weibull_shape,
         )
+
+
+def _avoid(allowed: Bools, agvs: list[int]) -> None:
+    """If no other is left, the one that it was withdrawn from longest ago stays."""
+    for agv in reversed(agvs):
+        if allowed.sum() > 1:
+            allowed[agv] = False

@@ -152,6 +152,10 @@ class _Chooser:
         while (further := order()) is None and self.added:
             self._take_back()
         sent = [trip for trip in (*self.open, *self.added) if not self.work.under_way[trip]]
+        if further is None and not sent:
+            # The plan's order at a charger can close a circle that the charger itself never would.
+            held = (trip for trip in self.pickups if self.held_back.get(trip) == "release-limit")
+            further = sorted(held, key=lambda trip: self.timing.start_s[self.pickups[trip]])
         if further and len(sent) < self.release_jobs:
             going = self.open.union(self.added)
             if not one_is_independent(self.horizon, self.timing, self.pickups, going):

@@ -17,6 +17,7 @@ from agv_dispatch.state.terminal_state import TerminalState
 # time from the start of a fetch in the yard to the quay.
 _SPARE_JOBS, _LEAD_TIMES = 6, 1.7
 _LEAST_JOBS, _MOST_JOBS = 10, 20
+_FAR_JOBS = 60
 
 
 def select_trips(
@@ -44,10 +45,19 @@ def select_trips(
         begun = [*estimator.stored(crane), *filter(None, [fixed.held.get(crane)])]
         ids = {facts.job.id for facts in begun}
         rest = (f for f in state.queues[crane].values() if f.job.id not in ids and lead_of(f) is f)
-        return takewhile(plannable, (f for f in chain(begun, rest) if awaits(f, crane)))
+        coming = (f for f in chain(begun, rest) if f.job.id not in fixed.awaited)
+        return takewhile(plannable, (facts for facts in coming if awaits(facts, crane)))
 
     def is_waiting(lead: JobFacts) -> bool:
         return not state.trip(lead)[0].pickup
+
+    def is_far_ahead(lead: JobFacts) -> bool:
+        """A load that is aboard would draw all the work before it into the horizon."""
+        reach = max(most or 0, _FAR_JOBS) + len(state.agvs)
+        queue = state.queues[lead.job.quay_crane]
+        if len(queue) <= reach or not all(facts.pickup for facts in state.trip(lead)):
+            return False
+        return lead.job.id not in islice(queue, reach)
 
     announced = filter(state.is_open, chain(*fixed.announced.values()))
     committed = [*fixed.in_hand(estimator), *chain(*fixed.routes.values()), *announced]
@@ -55,7 +65,7 @@ def select_trips(
     chosen = {f.job.id: f for f in committed if not awaits(f, f.job.quay_crane) and plannable(f)}
     needed: dict[str, set[str]] = {crane: set() for crane in state.queues}
     for facts in committed:
-        if awaits(facts, facts.job.quay_crane):
+        if awaits(facts, facts.job.quay_crane) and not is_far_ahead(facts):
             needed[facts.job.quay_crane].add(facts.job.id)
 
     offers = []

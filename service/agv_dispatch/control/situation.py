@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
-from agv_dispatch.control.commitments import Commitments, commitments, unreported_pickups
+from agv_dispatch.control.clocks import weigh_clocks
+from agv_dispatch.control.commitments import Commitments, commitments, yard_order_left
 from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing import Framing
+from agv_dispatch.control.late_reports import await_handovers, await_trips
+from agv_dispatch.control.lateness import find_lateness
 from agv_dispatch.control.liveness import can_proceed
 from agv_dispatch.control.selection import select_trips
 from agv_dispatch.control.warm_start import Steps, charge_places, hint_from, last_steps
@@ -22,8 +25,9 @@ from agv_dispatch.model.terminal import Settings
 from agv_dispatch.planning.charging import plan_charges
 from agv_dispatch.planning.construct import Construction, Hint, construct, due_order
 from agv_dispatch.planning.planner import Options
+from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.learning import mean_times
-from agv_dispatch.state.records import Presumption
+from agv_dispatch.state.records import ClockError, Presumption
 from agv_dispatch.state.terminal_state import TerminalState
 
 
@@ -45,6 +49,8 @@ class Situation:
     silent: list[str]  # AGVs newly found so
     alerts: list[Alert]
     presumed: list[Presumption]
+    clocks: dict[str, ClockError] | None
+    awaited: set[str]  # jobs that may be done, unreported: out of the plan, and listed as they were
     # By yard crane: the jobs that its order lists before the plan's, and after them.
     listed_first: dict[str, list[str]]
     listed_last: dict[str, list[str]]
@@ -62,12 +68,13 @@ def prepare(
     now = round(_present(state, ask, wall), 3)
     estimator = Estimator(state, mean_times(state), now)
     fixed = commitments(state, estimator)
+    fixed.late = find_lateness(estimator, fixed)
     overdue, silent = find_overdue(estimator, fixed)
     fixed.silent.update(silent)
     steps = last_steps(state) if steps is None else steps
     release_jobs = state.settings.release_jobs or max(1, len(state.agvs))
     framing, horizon, start, warm = _settle(estimator, fixed, steps, release_jobs)
-    base = horizon
+    base, clocks = horizon, weigh_clocks(state)
     if base.batteries:
         horizon, start = plan_charges(base, start, charge_places(base, start, steps))
     return Situation(
@@ -79,11 +86,13 @@ def prepare(
         base=base,
         start=start,
         warm=warm,
-        release_jobs=release_jobs,
+        release_jobs=_places_left(fixed, release_jobs),
         withdrawals=fixed.withdrawals,
         out_of_service=framing.out,
         silent=silent,
-        alerts=[*overdue, *standing_alerts(estimator, fixed)],
+        alerts=[*overdue, *standing_alerts(estimator, fixed, clocks)],
+        clocks=clocks,
+        awaited=set(fixed.awaited),
         presumed=[p for buffer in estimator.buffers.values() for p in buffer.presumed],
         listed_first=_listed_first(estimator, fixed),
         listed_last={
@@ -99,6 +108,9 @@ def _listed_first(estimator: Estimator, fixed: Commitments) -> dict[str, list[st
     for crane, facts in fixed.held.items():
         if facts.job.id in fixed.blocked:
             first.setdefault(crane, []).append(facts)
+    for crane in estimator.state.layout.yard_ids if fixed.awaited else ():
+        order = yard_order_left(estimator, crane)
+        first.setdefault(crane, []).extend(f for f in order if f.job.id in fixed.awaited)
     return {crane: [facts.job.id for facts in jobs] for crane, jobs in first.items()}
 
 
@@ -124,7 +136,8 @@ def _settle(
     outages = [facts.outage for facts in state.agvs.values()]
     outages += [facts.outage for facts in state.cranes.values()]
     # Then the last plan may be far off, so a fresh one competes with it.
-    disturbed = bool(fixed.silent) or any(outage.down for outage in outages)
+    disturbed = bool(fixed.silent or fixed.late) or any(outage.down for outage in outages)
+    as_found = {agv: route.copy() for agv, route in fixed.routes.items()}
     while True:
         trips = select_trips(estimator, fixed, state.settings.horizon_jobs)
         if _drop_unplannable(estimator, fixed, {f.job.id for trip in trips for f in trip}):
@@ -136,17 +149,22 @@ def _settle(
         hint, starts = hint_from(horizon, steps), []
         for guide in _guides(horizon, hint):
             built = construct(horizon, guide)
-            if not built.stuck and can_proceed(horizon, built.schedule, release_jobs):
+            if not built.stuck and (
+                fixed.awaited or can_proceed(horizon, built.schedule, release_jobs)
+            ):
                 starts.append(built.schedule)
                 if hint and not disturbed:
                     break
         if starts:
             start = min(starts, key=lambda s: cost(horizon, s)) if starts[1:] else starts[0]
             return framing, horizon, start, hint is not None
-        if earlier := unreported_pickups(estimator, fixed):
-            fixed.held |= earlier
-        else:
-            _give_way(fixed, horizon, built)
+        if not (await_handovers(estimator, fixed) or await_trips(estimator, fixed)):
+            _give_way(fixed, horizon, built, as_found)
+
+
+def _places_left(fixed: Commitments, release_jobs: int) -> int:
+    state = fixed.state
+    return release_jobs - sum(not f.pickup and state.lead(f) is f for f in fixed.awaited.values())
 
 
 def _drop_unplannable(estimator: Estimator, fixed: Commitments, chosen: set[str]) -> bool:
@@ -167,22 +185,25 @@ def _block_the_unserved(fixed: Commitments, horizon: Horizon) -> bool:
         return False
     unserved = np.flatnonzero(~horizon.allowed.any(axis=1)).tolist()
     jobs = [fixed.state.job_by_id[horizon.work.trip_id(trip)] for trip in unserved]
-    if fixed.keep_published_order and any(facts.avoid_agv for facts in jobs):
-        fixed.keep_published_order = False  # an operator's wish goes first
-    else:
-        fixed.blocked |= {facts.job.id for facts in jobs}
+    fixed.blocked |= {facts.job.id for facts in jobs}
     return bool(jobs)
 
 
-def _give_way(fixed: Commitments, horizon: Horizon, built: Construction) -> None:
+def _give_way(
+    fixed: Commitments, horizon: Horizon, built: Construction, as_found: dict[str, list[JobFacts]]
+) -> None:
     """Preferences go first, then assumptions, then released work, and last the stuck jobs."""
     if fixed.keep_published_order and horizon.allowed.any(axis=1).all():
         fixed.keep_published_order = False
         return
-    if any(fixed.announced.values()):
+    state, work, stuck = fixed.state, horizon.work, set(built.stuck)
+    numbers = (job for event in stuck for job in work.stop_of[event].jobs if job < work.jobs)
+    jobs = {work.job_ids[job] for job in numbers}
+    # An assumption may be true, so it is not given up only to keep a job from an AGV.
+    for_a_wish = fixed.keep_withdrawals and any(state.job_by_id[job].avoid_agv for job in jobs)
+    if any(fixed.announced.values()) and not for_a_wish:
         fixed.announced = {}
         return
-    work, stuck = horizon.work, set(built.stuck)
     released = [
         (trip, agv, position == 0 or work.trips[trips[position - 1]].handovers[-1] not in stuck)
         for agv, trips in zip(horizon.agv_ids, horizon.agv_locked, strict=True)
@@ -191,10 +212,28 @@ def _give_way(fixed: Commitments, horizon: Horizon, built: Construction) -> None
         if (not stuck or stuck & set(work.trips[trip].handovers))
     ]
     if not released:
-        jobs = (job for event in stuck for job in work.stop_of[event].jobs)
-        fixed.blocked |= {work.job_ids[job] for job in jobs if job < work.jobs}
+        if for_a_wish:
+            _hand_back(fixed, as_found)
+        else:
+            fixed.blocked |= jobs
         return
+
+    def by_hand(trip: int) -> bool:
+        release = state.release(state.job_by_id[work.trip_id(trip)])
+        return bool(release and release.by_hand)
+
     # Best is an AGV that a withdrawal sets free: one that is empty when it gets stuck.
-    trip, agv, _ = max(released, key=lambda entry: (entry[2], entry[0]))
+    trip, agv, _ = max(released, key=lambda entry: (not by_hand(entry[0]), entry[2], entry[0]))
     route = [facts.job.id for facts in fixed.routes[agv]]
     fixed.withdraw_from(agv, route.index(work.trip_id(trip)))
+
+
+def _hand_back(fixed: Commitments, as_found: dict[str, list[JobFacts]]) -> None:
+    """Only the AGV that a job was withdrawn from can take it, so no other withdrawal has helped."""
+    fixed.keep_withdrawals = False
+    for agv, route in as_found.items():
+        fixed.routes[agv] = [facts for facts in route if facts.job.id not in fixed.awaited]
+    kept = {(facts.job.id, agv) for agv, route in fixed.routes.items() for facts in route}
+    fixed.withdrawals[:] = [
+        w for w in fixed.withdrawals if w.reason != "deadlock" or (w.job, w.agv) not in kept
+    ]

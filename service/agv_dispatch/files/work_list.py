@@ -60,6 +60,8 @@ class WorkList:
     skipped: list[Skipped] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What was assumed."""
+    rows: dict[str, int] = field(default_factory=dict, compare=False)
+    """By job."""
 
 
 def read_work_list(
@@ -151,7 +153,8 @@ class _Reader:
                 self._problems.add(entry.row, self._titles["id"], cause)
         self._problems.raise_any()
         jobs = in_queue_order([*entries.values()], self._quay_ids, self._titles)
-        return WorkList(jobs, skipped, _assumed_twins(jobs, entries))
+        rows = {job: entry.row for job, entry in entries.items()}
+        return WorkList(jobs, skipped, _assumed_twins(jobs, entries), rows)
 
     def _cell(self, row: Row, name: str) -> str:
         return row.cell(self._columns.get(name))

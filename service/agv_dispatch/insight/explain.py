@@ -13,6 +13,7 @@ from itertools import takewhile
 from agv_dispatch.control.batteries import out_of_reach
 from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.lateness import find_lateness
 from agv_dispatch.control.situation import Situation
 from agv_dispatch.insight.explain_models import (
     AgvExplanation,
@@ -65,10 +66,16 @@ def ask_job(state: TerminalState, job: str, wall: float) -> Callable[[], JobExpl
             return partial(_carried_job, known, Outlook(state, wall), job, history)
         return partial(known, summary=history)
     outlook = Outlook(state, wall)
-    if status == "released":
-        release = state.releases[job]
+    if release := state.release(facts):
         known = partial(known, agv=release.agv, released_at=moment(release.at))
         opening = f"{job} was released to {release.agv} {span(now - release.at)} ago."
+        if release.by_hand:
+            opening = f"The host sent {release.agv} for {job} {span(now - release.at)} ago."
+        if job in outlook.situation.awaited:
+            summary = (
+                f"{opening} That AGV has reported a later trip, so word of this one is awaited."
+            )
+            return partial(known, reason="released", summary=summary)
         if job not in outlook.trip or not outlook.horizon.locked[outlook.trip[job]]:
             summary = f"{opening} Events leave no way to keep it there, so it will be withdrawn."
             return partial(known, reason="withdrawing", summary=summary)
@@ -89,7 +96,10 @@ def _history(state: TerminalState, facts: JobFacts, now: float) -> str:
         ago = span(now - dropoff.time)
         said.append(f"{dropoff.agv} delivered {job.id} to {dropoff.crane} {ago} ago.")
     elif facts.cancelled:
-        said.append(f"{job.id} was cancelled.")
+        how = ", as its container was taken off by other means" if facts.taken_off else ""
+        said.append(f"{job.id} was cancelled{how}.")
+        if pickup and facts in state.dead_weight(pickup.agv):
+            said.append(f"Its container is still aboard {pickup.agv}.")
     elif pickup and state.is_open(facts):
         said.append(f"It carries the container to {job.dropoff_crane}, so the job stays with it.")
         if state.agvs[pickup.agv].outage.down:
@@ -234,6 +244,7 @@ def ask_agv(state: TerminalState, agv: str, wall: float) -> Callable[[], AgvExpl
     now = present(state, wall)
     estimator = Estimator(state, mean_times(state), now)
     fixed = commitments(state, estimator)
+    fixed.late = find_lateness(estimator, fixed)
     work, doing = fixed.routes, activity(estimator, fixed, agv)
     known = partial(
         AgvExplanation,

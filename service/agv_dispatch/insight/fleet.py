@@ -15,19 +15,13 @@ def activity(estimator: Estimator, fixed: Commitments, agv: str) -> AgvActivity:
         return "down"
     if facts.silent:
         return "silent"
-    if charge_ends_at(estimator, agv):
+    if estimator.charge_ends_at(agv):
         return "charging"
     if charge and not charge[1]:
         return "to-charger"
     if not work:
-        return "idle"
+        return "carrying" if agv in fixed.laden else "idle"
     return "carrying" if work[0].pickup else "to-pickup"
-
-
-def charge_ends_at(estimator: Estimator, agv: str) -> float | None:
-    """For an AGV that is at a charger now."""
-    until = estimator.charging_until(agv)
-    return until if until is not None and until >= estimator.now else None
 
 
 def charge_pct(estimator: Estimator, agv: str) -> float | None:
@@ -35,7 +29,7 @@ def charge_pct(estimator: Estimator, agv: str) -> float | None:
     if battery is None:
         return None
     level, began = level_pct(estimator, agv), estimator.state.agvs[agv].plugged
-    if began and (ends_at := charge_ends_at(estimator, agv)):
+    if began and (ends_at := estimator.charge_ends_at(agv)):
         charger = estimator.state.layout.chargers[estimator.readings[agv].place]
         left_s = ends_at - max(estimator.now, began.time + charger.connect_s)
         level -= battery.charging_pct_h * max(0.0, left_s) / 3600
@@ -52,11 +46,16 @@ def occupation(estimator: Estimator, fixed: Commitments, agv: str) -> str:
         else:
             verb = f"{agv} is to take" if other is work[0] else "Then it takes"
             said.append(f"{verb} {job.id} from {job.pickup_crane} to {job.dropoff_crane}.")
+    for other in estimator.state.dead_weight(agv):
+        ends = "a drop-off, agv.emptied or a restore"
+        said.append(f"{agv} holds the cancelled {other.job.id}, and gets no work until {ends}.")
+    if agv in fixed.late and not facts.silent:
+        said.append(f"It is {span(fixed.late[agv])} late, and gets no further work for now.")
     if charge := fixed.charge(agv):
         order, place = charge
         verb = "Then it charges" if place else f"{agv} first charges"
         said.insert(place, f"{verb} at {order.charger}, up to {order.until_pct:.0f}%.")
-    if ends_at := charge_ends_at(estimator, agv):
+    if ends_at := estimator.charge_ends_at(agv):
         charger = estimator.readings[agv].place
         said.insert(0, f"{agv} charges at {charger}, and is done {when(ends_at - now)}.")
     if facts.outage.down:

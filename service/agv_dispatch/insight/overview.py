@@ -8,8 +8,9 @@ from itertools import islice, takewhile
 from agv_dispatch.control.alerts import find_overdue, standing_alerts
 from agv_dispatch.control.commitments import Commitments, commitments
 from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.lateness import find_lateness
 from agv_dispatch.insight.explain import present
-from agv_dispatch.insight.fleet import activity, charge_ends_at, charge_pct
+from agv_dispatch.insight.fleet import activity, charge_pct
 from agv_dispatch.insight.holds import span
 from agv_dispatch.insight.overview_models import (
     AgvRow,
@@ -41,6 +42,7 @@ def overview(state: TerminalState, wall: float) -> Overview:
     now, last = present(state, wall), state.dispatched
     estimator = Estimator(state, mean_times(state), now)
     fixed = commitments(state, estimator)
+    fixed.late = find_lateness(estimator, fixed)
     trips = [*_done_trips(estimator), *_open_trips(estimator, fixed)]
     finishes = crane_finishes(estimator)
     by_crane: dict[str, list[Trip]] = {}
@@ -73,6 +75,8 @@ def overview(state: TerminalState, wall: float) -> Overview:
         plan_age_s=round(max(0.0, wall - last.at), 1) if last else None,
         time_limit_s=state.settings.time_limit_s,
         solve=last.answer.solve if last else None,
+        yard_cranes=[crane.id for crane in state.terminal.yard_cranes],
+        chargers=list(state.chargers),
     )
 
 
@@ -81,7 +85,8 @@ def _agv_row(estimator: Estimator, fixed: Commitments, agv: str) -> AgvRow:
     battery, down = state.terminal.battery, _down(state.agvs[agv].outage, estimator.now)
     low = battery is not None and (level or 0.0) < battery.reserve_pct
     bars = list(_charge_bars(estimator, agv)) if battery else []
-    return AgvRow(agv, activity(estimator, fixed, agv), down, level, low, bars)
+    laden = agv in fixed.laden or bool(state.cargo(agv))
+    return AgvRow(agv, activity(estimator, fixed, agv), down, level, low, bars, laden)
 
 
 def _charge_bars(estimator: Estimator, agv: str) -> Iterator[ChargeBar]:
@@ -89,7 +94,7 @@ def _charge_bars(estimator: Estimator, agv: str) -> Iterator[ChargeBar]:
     state, now, facts = estimator.state, estimator.now, estimator.state.agvs[agv]
     if began := facts.plugged:
         ended = facts.unplugged.time if facts.unplugged else began.time
-        ends = max(began.time, charge_ends_at(estimator, agv) or ended)
+        ends = max(began.time, estimator.charge_ends_at(agv) or ended)
         yield ChargeBar(began.name, round(began.time - now, 1), round(ends - now, 1), True)
     last, order = state.dispatched, state.open_charge(agv)
     ordered = {charge.id for charge in last.answer.charges} if last else set()

@@ -86,6 +86,7 @@ class AgvRow:
     charge_pct: float | None
     low: bool  # below the reserve
     charges: list[ChargeBar]
+    laden: bool
 
 
 @dataclass(slots=True)
@@ -105,3 +106,6 @@ class Overview:
     plan_age_s: float | None  # on the wall clock
     time_limit_s: float
     solve: SolveReport | None
+    yard_cranes: list[str]
+    chargers: list[str]
+    may_write: bool = False

@@ -11,16 +11,29 @@ from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
 
 SolveStatus = Literal["optimal", "feasible", "fallback"]
-AlertKind = Literal["overdue", "agv.silent", "stranded", "blocked", "no-agv", "fallback", "battery"]
+AlertKind = Literal[
+    "overdue",
+    "agv.silent",
+    "stranded",
+    "blocked",
+    "no-agv",
+    "fallback",
+    "battery",
+    "held-up",
+    "contradiction",
+    "duplicate",
+]
 # Left out where it does not apply, so that a terminal without the feature never sees it.
 _IF_ANY = Field(exclude_if=lambda value: value is None)
 
 
 class Skipped(Message):
-    """A row of a work list that is no move for an AGV."""
+    """A row of a work list that is no move for an AGV, or a job that stays cancelled."""
 
     row: int
+    """In a list of jobs, its place, from 1."""
     detail: str
+    job: Annotated[str | None, _IF_ANY] = None
 
 
 class JobsAdded(Message):
@@ -37,6 +50,24 @@ class JobView(Job):
     """The AGV that has it released, carries it or delivered it."""
 
 
+class HistoryEntry(Message):
+    time: Moment
+    type: str
+    """An event's type, or `posted`, `released`, `withdrawn`, `changed`, `restored` or
+    `resequenced`."""
+    detail: str
+    """In plain words, for people. Its wording may change."""
+    event: str | None = None
+    """An event's id."""
+    stands: bool = True
+    """False for an event that was retracted, aborted, or undone by a restore."""
+
+
+class JobHistory(Message):
+    entries: list[HistoryEntry]
+    """By time."""
+
+
 class JobPage(Message):
     jobs: list[JobView]
     next: str | None = None
@@ -51,6 +82,8 @@ class EventsTaken(Message):
     accepted: int
     duplicates: int
     rejected: list[Rejection]
+    notes: list[str] = Field(default=[], exclude_if=lambda notes: not notes)
+    """Names each retraction that still awaits its event."""
 
 
 class Move(Message):
@@ -93,7 +126,8 @@ class Withdrawal(Message):
     job: str
     agv: str
     reason: str
-    """`agv.down`, `job.cancelled`, `handover` (another AGV took it), `operator` or `deadlock`."""
+    """`agv.down`, `job.cancelled`, `handover` (another AGV took it), `dispatched` (the host sent
+    another), `laden` (a cancelled container is aboard), `pinned`, `operator` or `deadlock`."""
 
 
 class SolveReport(Message):
@@ -129,6 +163,9 @@ class Alert(Message):
     detail: str
     job: str | None = None
     agv: str | None = None
+    crane: Annotated[str | None, _IF_ANY] = None
+    events: list[str] = Field(default=[], exclude_if=lambda events: not events)
+    """The ids of those that contradict one another."""
 
 
 class Plan(Message):

@@ -98,6 +98,37 @@ class JobCancelled(_Event):
     job: Id
 
 
+class Retraction(_Event):
+    """That event was false. This may come before it."""
+
+    type: Literal["event.retracted"]
+    event: Id
+
+
+class HandoverAborted(_Event):
+    """The handover that started did not happen. The container is where it was before."""
+
+    type: Literal["handover.aborted"]
+    crane: Id
+    job: Id
+    agv: Id
+
+
+class AgvEmptied(_Event):
+    """Its load was taken off by other means. An open job that it carried counts as cancelled."""
+
+    type: Literal["agv.emptied"]
+    agv: Id
+
+
+class AgvDispatched(_Event):
+    """The host or a person sent this AGV for this job, which counts as released to it."""
+
+    type: Literal["agv.dispatched"]
+    agv: Id
+    job: Id
+
+
 Event = Annotated[
     Handover
     | FetchStarted
@@ -112,6 +143,10 @@ Event = Annotated[
     | Charging
     | ChargerDown
     | ChargerUp
-    | JobCancelled,
+    | JobCancelled
+    | Retraction
+    | HandoverAborted
+    | AgvEmptied
+    | AgvDispatched,
     Field(discriminator="type"),
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -20,6 +21,7 @@ from pydantic import (
 from agv_dispatch.model import limits
 
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d")
+_SECOND_60 = re.compile(r"([Tt ]\d\d:\d\d):60(\.\d+)?")
 _FIRST, _LAST = datetime(1970, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
 
 
@@ -37,10 +39,21 @@ def stamp(time: datetime) -> str:
     return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
+def without_leap_second(text: str) -> str:
+    """It ends a day in UTC. Unix time has none, so it counts as the millisecond before it."""
+    before = _SECOND_60.sub(r"\1:59.999", text)
+    with suppress(ValueError, OverflowError):
+        if f"{datetime.fromisoformat(before.upper()).astimezone(UTC):%H:%M}" == "23:59":
+            return before
+    return text
+
+
 def _refuse_bare_numbers(value: object) -> object:
     # Pydantic would take a number for a Unix time, and guess between seconds and milliseconds.
-    if isinstance(value, datetime) or (isinstance(value, str) and _DATE_AND_TIME.match(value)):
+    if isinstance(value, datetime):
         return value
+    if isinstance(value, str) and _DATE_AND_TIME.match(value):
+        return without_leap_second(value) if ":60" in value else value
     raise ValueError("a time is RFC 3339 text with an offset, such as 2026-01-01T08:00:00Z")
 
 

@@ -46,6 +46,12 @@ class Layout:
     def crane(self, name: str) -> Crane:
         return self.cranes[self.place_index[name]]
 
+    def drive_s(self, origin: str, target: str) -> float:
+        """Losses left out. It is 0 for a place that a report names and an update has removed."""
+        index = self.place_index
+        known = origin in index and target in index
+        return self.travel_s.item(index[origin], index[target]) if known else 0.0
+
     def nominal_handling_s(self, job: Job | None, crane: str) -> float:
         own = None
         if job:

@@ -26,3 +26,8 @@ EVENT_CLOCK_LEAD_S = 86_400
 # How long, on the terminal's clock, finished jobs and event ids are remembered.
 RETENTION_S = 86_400
 WITHDRAWALS_LISTED_S = 600
+# After that, so many closed jobs are still known again when a host posts them.
+RETIRED_JOBS = 250_000
+
+# The most by which the clocks of two sources are taken to differ.
+CLOCK_SKEW_S = 300

@@ -40,8 +40,18 @@ class SolveRequest(Message):
     """By the name that the jobs give."""
 
 
+# Clients were generated with this name when a block was all that could change.
 class BlockChange(Message):
-    yard_crane: Id
+    """A change to a job. What is left out stays as it is."""
+
+    yard_crane: Id | None = None
+    """For a discharge until it is done, and for a load until it is released."""
+    quay_crane: Id | None = None
+    """It goes to the end of that sequence: a discharge until it is released, a load until done."""
+    agv: Id | None = None
+    """Pins it, and withdraws it from any other AGV. Null removes the pin."""
+    not_before: Time | None = None
+    """Until it is picked up. Null removes it."""
 
 
 class Resequence(Message):

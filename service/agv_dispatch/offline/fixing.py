@@ -11,7 +11,6 @@ import math
 from collections import defaultdict
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,8 +21,6 @@ from agv_dispatch.control.framing import Framing
 from agv_dispatch.control.presenting import present_charges
 from agv_dispatch.control.warm_start import Steps, steps_of
 from agv_dispatch.model.answers import Charge
-from agv_dispatch.model.events import Charging, Event, Handover, Slot
-from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.arrays import NONE, Bools
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing, time_schedule
@@ -32,6 +29,7 @@ from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.charging import Wish
 from agv_dispatch.state.learning import mean_times
 from agv_dispatch.state.observe import observe
+from agv_dispatch.state.reports import Report
 from agv_dispatch.state.terminal_state import TerminalState
 
 # Jobs times realizations. A longer call is planned on all its realizations, but judged on fewer.
@@ -114,15 +112,9 @@ class Call:
         self.seen_at[True, charge.agv] = end = max(
             charge.end_at.timestamp(), self.seen_at.get((True, charge.agv), -math.inf) + _TICK_S
         )
-        report = Charging.model_construct(
-            id=charge.id,
-            time=moment(end),
-            type="charge.finished",
-            agv=charge.agv,
-            charger=charge.charger,
-            charge_pct=charge.until_pct,
-        )
-        observe(self.state, report, self.now)
+        kind, time = "charge.finished", round(end, 3)
+        report = Report(time, charge.id, kind, time, self.now, "", charge.charger, charge.agv)
+        observe(self.state, report._replace(value=charge.until_pct))
 
     def _in_whole(self, horizon: Horizon, event: int) -> Stop:
         work = self.whole.work
@@ -149,15 +141,13 @@ class Call:
         unit = is_handover, horizon.agv_ids[agv] if is_handover else crane
         time = self.now + start_s + (0.0 if is_handover else horizon.handover_s.item(stop.crane))
         self.seen_at[unit] = time = max(time, self.seen_at.get(unit, -math.inf) + _TICK_S)
+        kind = (
+            "handover.started" if is_handover else "slot.filled" if stop.gives else "slot.emptied"
+        )
+        time, vehicle = round(time, 3), unit[1] if is_handover else ""
         for job in map(self.whole.work.job_ids.__getitem__, stop.jobs):
-            fields: dict[str, Any] = {"id": job, "time": moment(time), "crane": crane, "job": job}
-            report: Event
-            if is_handover:
-                report = Handover.model_construct(type="handover.started", agv=unit[1], **fields)
-            else:
-                fields["type"] = "slot.filled" if stop.gives else "slot.emptied"
-                report = Slot.model_construct(**fields)
-            observe(self.state, report, self.now)
+            report = Report(time, job, kind, time, self.now, job, crane, vehicle, None, stop.gives)
+            observe(self.state, report)
 
 
 def _leave_no_slot_behind(

@@ -1,6 +1,7 @@
 """A noisy terminal and the usual dispatching rules."""
 
 from agv_dispatch.model.terminal import with_settings
+from agv_dispatch.simulation.faults import USUAL_FAULTS, Faults
 from agv_dispatch.simulation.generate import (
     perpendicular_terminal,
     random_breakdowns,
@@ -16,8 +17,10 @@ from agv_dispatch.simulation.score import Score
 
 __all__ = [
     "RULES",
+    "USUAL_FAULTS",
     "Breakdown",
     "BrokenPromise",
+    "Faults",
     "Link",
     "OperatingSystem",
     "Scenario",

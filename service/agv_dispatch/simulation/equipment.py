@@ -100,6 +100,8 @@ class Leg:
     handling_s: float
     drive_factor: float
     not_before: float = 0.0
+    aborts: bool = False  # its first handover fails
+    forced: bool = False  # it may be set down beside the slots
     met: bool = False  # the AGV has begun its side
     lifted: bool = False  # the crane has
     in_slot: bool = False  # the container stands there, ready to be taken

@@ -51,4 +51,4 @@ def may_fill_slot(leg: Leg, yard: YardHabit) -> bool:
         coming += islice((other for other in unplaced if other is not crane.fetched), crane.buffer)
     else:
         coming.append(leg)
-    return leg in coming[: crane.buffer - len(crane.slots)]
+    return leg.forced or leg in coming[: max(0, crane.buffer - len(crane.slots))]

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from pydantic import TypeAdapter
 
 from agv_dispatch.model.events import Event
+from agv_dispatch.simulation.faults import Faults
 from agv_dispatch.simulation.site import Happening
 
 _EVENTS = TypeAdapter(list[Event])
@@ -22,6 +23,7 @@ class Link:
     tick_s: float = 20.0  # how often events are reported and a dispatch is asked for
     by_count: bool = False  # asks without `within_s`, so for the next N_r assignments
     unreliable: bool = False  # delays, repeats and shuffles events
+    faults: Faults | None = None
 
 
 class Post:

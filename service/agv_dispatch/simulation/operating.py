@@ -13,20 +13,23 @@ from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.simulation.equipment import Box, Errand
+from agv_dispatch.simulation.faults import Crew, Distortion
 from agv_dispatch.simulation.link import Link, Post
 from agv_dispatch.simulation.promises import (
     BrokenPromise,
+    Unheard,
     check_answer,
     check_charges,
     check_limits,
 )
 from agv_dispatch.simulation.scenario import Scenario
 from agv_dispatch.simulation.score import Score, score
-from agv_dispatch.simulation.site import Site
+from agv_dispatch.simulation.site import Happening, Site
 
 _STALL_S = 1800.0
 _ASKS_IN_A_TICK = 4
 _USUAL_LINK = Link()
+_CHANGE_WHO_HAS_IT = ("handover", "agv.dispatched", "event.retracted")
 
 
 class Service(Protocol):
@@ -48,6 +51,8 @@ class OperatingSystem:
         self.site = Site(scenario, seed, "loads-first" if own_yard else "obeys")
         self.service, self.link = service, link
         self.post = Post(scenario.begins, link.unreliable, seed)
+        self.distortion = link.faults and Distortion(self.site, link.faults, seed)
+        self.crew = link.faults and Crew(self.site, link.faults, seed)
         told = scenario.as_told()
         self._settings = told.settings
         self._release_jobs = told.settings.release_jobs or len(told.agvs)
@@ -67,11 +72,17 @@ class OperatingSystem:
         answer = self.service.dispatch(
             DispatchRequest(now=self.post.time(site.now), within_s=within_s)
         )
-        surprised = site.had_breakdown or link.unreliable or site.yard != "obeys"
-        check_answer(site, answer, self._release_jobs, self.post.delayed, surprised)
-        check_charges(site, answer, site.had_breakdown or link.unreliable)
+        misled = site.had_breakdown or link.unreliable or link.faults is not None
+        surprised, unheard = misled or site.yard != "obeys", self._unheard()
+        # People are not bound by the limits, and a correction can put work back beyond them.
+        limit = len(site.trips) if self.crew else self._release_jobs
+        check_answer(site, answer, limit, unheard, surprised)
+        check_charges(site, answer, misled)
         self._obey(answer)
-        check_limits(site, self._settings, surprised)
+        if self.crew:
+            self.crew.act(answer)
+        else:
+            check_limits(site, self._settings, surprised)
         self._let_time_pass()
         self._report()
         if site.finished:
@@ -80,6 +91,17 @@ class OperatingSystem:
             left, idle_s = len(site.boxes) - site.delivered, site.now - site.occupied_until
             raise BrokenPromise(f"no work was done for {idle_s:.0f} s, with {left} jobs left")
         return answer
+
+    def _unheard(self) -> Unheard:
+        events: list[Happening] = [event.__dict__ for event in self.post.delayed]
+        events += self.distortion.untold if self.distortion else []
+        about = [(str(e["type"]), str(e.get("job", "")), str(e.get("agv"))) for e in events]
+        jobs = {job for kind, job, _ in about if kind.startswith(_CHANGE_WHO_HAS_IT)}
+        jobs |= {job for leg in self.site.aborting for job in leg.jobs}
+        # A retraction that is on its way does not say which job it is about.
+        jobs |= set(self.site.boxes) if "" in jobs else set()
+        trips = {self.site.boxes[job].trip for job in jobs if job}
+        return Unheard(trips, {agv for kind, _, agv in about if kind in ("agv.down", "agv.up")})
 
     def _let_time_pass(self) -> None:
         """A host that gives orders to idle vehicles only asks again soon after one gets free."""
@@ -91,7 +113,10 @@ class OperatingSystem:
                 return
 
     def _report(self) -> None:
-        events = self.post.carry(self.site.happenings)
+        happenings = self.site.happenings
+        events = self.post.carry(
+            self.distortion.tell(happenings) if self.distortion else happenings
+        )
         self.site.happenings.clear()
         for first in range(0, len(events), limits.EVENTS_PER_CALL):
             taken = self.service.report(events[first : first + limits.EVENTS_PER_CALL])

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from itertools import chain, groupby, islice
+from typing import NamedTuple
 
 from agv_dispatch.model.answers import Dispatch
-from agv_dispatch.model.events import AgvDown, Event, Handover
 from agv_dispatch.model.terminal import Settings
+from agv_dispatch.simulation.equipment import Trip
 from agv_dispatch.simulation.site import Site
 
 
@@ -15,8 +16,15 @@ class BrokenPromise(Exception):
     """The dispatcher gave an answer that it must not give, or let the terminal stand still."""
 
 
+class Unheard(NamedTuple):
+    """Those about which the dispatcher does not have the truth yet."""
+
+    trips: set[Trip]
+    agvs: set[str]
+
+
 def check_answer(
-    site: Site, answer: Dispatch, release_jobs: int, unheard: list[Event], surprised: bool
+    site: Site, answer: Dispatch, release_jobs: int, unheard: Unheard, surprised: bool
 ) -> None:
     """`surprised`: the terminal may have done something that forces a withdrawal."""
     for job, times in Counter(move.job for move in answer.assignments).items():
@@ -24,34 +32,34 @@ def check_answer(
             raise BrokenPromise(f"{job!r} is released {times} times in one answer")
     _check_assignments(site, answer, unheard)
     _check_trips(site, answer, release_jobs, unheard)
-    _check_releases_stand(site, answer, surprised)
+    _check_releases_stand(site, answer, unheard, surprised)
     for crane, order in answer.yard_orders.items():
         for job in order:
             if job not in site.boxes or site.boxes[job].job.yard_crane != crane:
                 raise BrokenPromise(f"the order of {crane!r} holds {job!r}, which is not its job")
 
 
-def _check_assignments(site: Site, answer: Dispatch, unheard: list[Event]) -> None:
-    unheard_jobs = {event.job for event in unheard if isinstance(event, Handover)}
-    unheard_agvs = {event.agv for event in unheard if isinstance(event, AgvDown)}
+def _check_assignments(site: Site, answer: Dispatch, unheard: Unheard) -> None:
     for move in answer.assignments:
         box, vehicle = site.boxes.get(move.job), site.vehicles.get(move.agv)
         if box is None or vehicle is None:
             fault = "one of them does not exist"
+        elif box.trip in unheard.trips:
+            continue
         elif box.job.agv not in (None, move.agv):
             fault = f"it is pinned to {box.job.agv!r}"
         elif not vehicle.may_take(box.trip):
             fault = "that AGV is in another pool"
-        elif box.pickup.met and move.job not in unheard_jobs:
+        elif box.pickup.met:
             fault = "its pick-up was reported"
-        elif vehicle.faults and move.agv not in unheard_agvs:
+        elif vehicle.faults and move.agv not in unheard.agvs:
             fault = "that AGV was reported down"
         else:
             continue
         raise BrokenPromise(f"{move.job!r} is released to {move.agv!r}, but {fault}")
 
 
-def _check_trips(site: Site, answer: Dispatch, release_jobs: int, unheard: list[Event]) -> None:
+def _check_trips(site: Site, answer: Dispatch, release_jobs: int, unheard: Unheard) -> None:
     listed = groupby(answer.assignments, lambda move: (site.boxes[move.job].trip, move.agv))
     trips = [(trip, agv, [move.job for move in moves]) for (trip, agv), moves in listed]
     not_begun = sum(not trip.legs[0].met or not trip.quay.jobs[1:] for trip, _, _ in trips)
@@ -60,8 +68,10 @@ def _check_trips(site: Site, answer: Dispatch, release_jobs: int, unheard: list[
     withdrawn = {withdrawal.job for withdrawal in answer.withdrawn}
     for trip, agv, jobs in trips:
         vehicle = site.vehicles[agv]
+        if trip in unheard.trips:
+            continue
         if trip.legs[0].met:
-            if trip.vehicle is not vehicle and not unheard:
+            if trip.vehicle is not vehicle:
                 raise BrokenPromise(f"{jobs[0]!r} is released to {agv!r}, away from its twin")
         elif sorted(jobs) != sorted(trip.quay.jobs):
             raise BrokenPromise(f"{jobs[0]!r} and its twin are not listed together")
@@ -69,12 +79,12 @@ def _check_trips(site: Site, answer: Dispatch, release_jobs: int, unheard: list[
             raise BrokenPromise(f"the yard stops of {jobs[0]!r} and its twin changed places")
 
 
-def _check_releases_stand(site: Site, answer: Dispatch, surprised: bool) -> None:
+def _check_releases_stand(site: Site, answer: Dispatch, unheard: Unheard, surprised: bool) -> None:
     listed = {(move.job, move.agv) for move in answer.assignments}
     withdrawn = {(w.job, w.agv) for w in answer.withdrawn}
     for agv, vehicle in site.vehicles.items():
         for job in (job for trip in vehicle.orders for job in trip.quay.jobs):
-            if (job, agv) in listed:
+            if (job, agv) in listed or site.boxes[job].trip in unheard.trips:
                 continue
             if (job, agv) not in withdrawn:
                 raise BrokenPromise(f"{job!r} was taken from {agv!r} without a withdrawal")

@@ -29,6 +29,8 @@ from agv_dispatch.simulation.scenario import Scenario
 # An event of the API without its id, and with its times in seconds after the start.
 Happening = dict[str, str | float]
 
+_ABORTED_AFTER_S = 25.0
+
 
 class Site:
     def __init__(self, scenario: Scenario, seed: int, yard: YardHabit) -> None:
@@ -50,6 +52,7 @@ class Site:
         self._has_limits = any(crane.max_agvs for crane in self.cranes.values())
         self.occupied_until = 0.0  # until then, something other than an empty drive is going on
         self.had_breakdown = False
+        self.aborting: set[Leg] = set()
         self.happenings: list[Happening] = []
         self.on_fleet_change: Callable[[], None] = lambda: None
         self._place_ids = list(scenario.layout.place_index)
@@ -90,6 +93,7 @@ class Site:
         """In place of the orders that it has. Twins come in the order of their yard stops."""
         before, jobs = (vehicle.trip, vehicle.errand_now), [box.job.id for box in boxes]
         trips = list(dict.fromkeys(box.trip for box in boxes if not box.trip.legs[0].met))
+        trips = [trip for trip in trips if set(trip.quay.jobs) <= set(jobs)]  # twins go together
         for trip in vehicle.orders:
             if trip.vehicle is vehicle and trip not in trips:
                 trip.vehicle = None
@@ -108,6 +112,24 @@ class Site:
             crane.order = deque(box.in_yard for box in boxes)
             self._stir(crane)
 
+    def serve_first(self, leg: Leg) -> None:
+        """Its crane puts back what it holds, and takes this container, with or without a slot."""
+        leg.forced = True
+        leg.crane.fetched = None
+        leg.crane.order = deque([leg, *(other for other in leg.crane.order if other is not leg)])
+        leg.crane.callers = {leg: None} | leg.crane.callers
+        self._serve(leg.crane)
+
+    def put_back(self, leg: Leg) -> None:
+        """A load goes from its slot, or its crane's hook, back into the stack."""
+        if leg.lifted:
+            leg.crane.slots.remove(leg)
+        else:
+            leg.crane.fetched = None
+        leg.lifted = leg.in_slot = False
+        self.tell("put back", job=leg.jobs[0])
+        self._stir(leg.crane)
+
     def drive_s(self, vehicle: Vehicle, leg: Leg) -> float:
         """Losses left out."""
         place = leg.crane.place
@@ -117,12 +139,12 @@ class Site:
     def _schedule(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (time, next(self._turn), action))
 
-    def _tell(self, kind: str, **fields: str | float) -> None:
+    def tell(self, kind: str, **fields: str | float) -> None:
         self.happenings.append({"type": kind, "time": self.now, **fields})
 
     def _tell_each(self, kind: str, leg: Leg, **fields: str) -> None:
         for job in leg.jobs:
-            self._tell(kind, crane=leg.crane.id, job=job, **fields)
+            self.tell(kind, crane=leg.crane.id, job=job, **fields)
 
     def _stir(self, unit: Unit) -> None:
         self._stirred[unit] = None
@@ -181,7 +203,7 @@ class Site:
 
     def _tell_charge(self, kind: str, vehicle: Vehicle, **fields: str) -> None:
         pct = round(self.power.meter(vehicle, self.now), 1)
-        self._tell(kind, agv=vehicle.id, charge_pct=pct, **fields)
+        self.tell(kind, agv=vehicle.id, charge_pct=pct, **fields)
 
     def _drive(self, vehicle: Vehicle, place: int, drive_s: float, factor: float) -> None:
         crowding = 1 + self.traffic * self._driving / len(self.vehicles)
@@ -207,7 +229,7 @@ class Site:
             self._stir(twin.crane)
 
     def _arrive(self, vehicle: Vehicle) -> None:
-        self._tell("agv.arrived", agv=vehicle.id, at=self._place_ids[vehicle.place])
+        self.tell("agv.arrived", agv=vehicle.id, at=self._place_ids[vehicle.place])
         self.power.meter(vehicle, self.now)
         self._driving, vehicle.driving = self._driving - 1, False
         if self.power.has_news(vehicle):
@@ -217,7 +239,7 @@ class Site:
     def _serve(self, crane: Gantry) -> None:
         for leg in list(crane.callers) if crane.buffer else ():
             ready = leg.in_slot if leg.gives else may_fill_slot(leg, self.yard)
-            if ready and leg.is_awaited and leg.not_before <= self.now:
+            if ready and leg.is_awaited and leg.not_before <= self.now and not self._aborts(leg):
                 self._begin_handover(leg)
         lift = next_lift(crane, self.yard) if crane.available else None
         if lift is None:
@@ -231,16 +253,33 @@ class Site:
         elif crane.buffer:
             if may_fill_slot(lift, self.yard) if lift.gives else lift.in_slot:
                 self._begin_lift(lift)
-        elif lift.is_awaited and lift.not_before <= self.now:
+        elif lift.is_awaited and lift.not_before <= self.now and not self._aborts(lift):
             self._begin_handover(lift)
             self._begin_lift(lift)
+
+    def _aborts(self, leg: Leg) -> bool:
+        if not leg.aborts:
+            return False
+        vehicle, leg.aborts = leg.trip.vehicle, False
+        assert vehicle is not None
+        self._tell_each("handover.started", leg, agv=vehicle.id)
+        vehicle.busy = True
+        self.aborting.add(leg)
+        self.at(self.now + _ABORTED_AFTER_S, partial(self._give_up, vehicle, leg))
+        return True
+
+    def _give_up(self, vehicle: Vehicle, leg: Leg) -> None:
+        self._tell_each("handover.aborted", leg, agv=vehicle.id)
+        self.aborting.remove(leg)
+        vehicle.busy = False
+        self._stir(vehicle)
 
     def _handle(self, crane: Gantry, leg: Leg) -> None:
         crane.busy, crane.expected_at = True, self.now + leg.mean_handling_s
         self.at(self.now + leg.handling_s, partial(self._end_handling, crane))
 
     def _end_handling(self, crane: Gantry) -> None:
-        self._tell("crane.ready", crane=crane.id)
+        self.tell("crane.ready", crane=crane.id)
         self._set_free(crane)
 
     def _begin_handover(self, leg: Leg) -> None:
@@ -304,7 +343,7 @@ class Site:
         if isinstance(unit, Vehicle):
             self.power.meter(unit, self.now)
         unit.faults += 1
-        self._tell(f"{kind}.down", until=until, **{kind: unit.id})
+        self.tell(f"{kind}.down", until=until, **{kind: unit.id})
         if isinstance(unit, Vehicle):
             self.give_orders(unit, [])
         self.at(until, partial(self._repair, unit, kind))
@@ -314,6 +353,6 @@ class Site:
             self.power.meter(unit, self.now)
         unit.faults -= 1
         if not unit.faults:
-            self._tell(f"{kind}.up", **{kind: unit.id})
+            self.tell(f"{kind}.up", **{kind: unit.id})
             unit.since = self.now
             self._stir(unit)

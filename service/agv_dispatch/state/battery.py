@@ -5,12 +5,20 @@ from __future__ import annotations
 from bisect import insort
 from typing import Literal, NamedTuple
 
-from agv_dispatch.model import events
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.state.facts import Visit
+from agv_dispatch.state.reports import Report
 from agv_dispatch.state.terminal_state import TerminalState
 
 _MOST_VISITS = 96
+_VISITS: dict[str, Literal["at", "finished", "report", "started"]] = {
+    "handover.started": "at",
+    "handover.finished": "at",
+    "agv.arrived": "at",
+    "agv.battery": "report",
+    "charge.started": "started",
+    "charge.finished": "finished",
+}
 # Reports are rounded, so a drain counts as faster only once it shows beside this much.
 _ROUNDING_PCT = 2.0
 
@@ -24,20 +32,12 @@ class Reading(NamedTuple):
     overdrawn_pct: float = 0.0  # what reports show to be used beyond the stated rates
 
 
-def note(state: TerminalState, event: events.Event) -> None:
-    time = event.time.timestamp()
-    match event:
-        case events.Handover():
-            _visit(state, event.agv, Visit(time, "at", event.crane))
-        case events.AgvArrived():
-            _visit(state, event.agv, Visit(time, "at", event.at))
-        case events.BatteryLevel():
-            _visit(state, event.agv, Visit(time, "report", pct=event.charge_pct))
-        case events.Charging():
-            pct = -1.0 if event.charge_pct is None else event.charge_pct
-            visit = Visit(time, "started", event.charger, pct)
-            started = event.type == "charge.started"
-            _visit(state, event.agv, visit if started else visit._replace(kind="finished"))
+def note(state: TerminalState, report: Report) -> None:
+    kind, trail = _VISITS.get(report.type), state.agvs[report.agv].trail
+    # What lies before an estimate at the start of the trail is already part of it.
+    if kind and not (trail and trail[0].estimated and report.time <= trail[0].time):
+        pct = -1.0 if report.value is None else report.value
+        _visit(state, report.agv, Visit(report.time, kind, report.place, pct))
 
 
 def presume_charge(state: TerminalState, agv: str) -> None:
@@ -105,7 +105,7 @@ def _follow(state: TerminalState, agv: Agv, trail: list[Visit], travel_loss: flo
             pct, used, is_report = visit.pct, 0.0, not visit.estimated
         if visit.kind == "started" and place in state.layout.chargers:
             pct, used = pct - used, 0.0
-            until = max(pct, order.until_pct if order and order.at <= time else 100.0)
+            until = max(pct, order.until_pct if order and order.may_begin_at(time) else 100.0)
             takes_s = 3600 * (until - pct) / battery.charging_pct_h
             charging_until = time + state.layout.chargers[place].connect_s + takes_s
             pct, is_report = until, False
@@ -116,7 +116,4 @@ def _follow(state: TerminalState, agv: Agv, trail: list[Visit], travel_loss: flo
 
 
 def _drive_s(state: TerminalState, origin: str, target: str, travel_loss: float) -> float:
-    index = state.layout.place_index
-    if origin not in index or target not in index:
-        return 0.0
-    return state.layout.travel_s.item(index[origin], index[target]) * (1 + travel_loss)
+    return state.layout.drive_s(origin, target) * (1 + travel_loss)

@@ -5,19 +5,20 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 from agv_dispatch.model import limits
-from agv_dispatch.model.answers import EventsTaken, JobsAdded, Rejection, Withdrawal
-from agv_dispatch.model.errors import Conflict, Invalid, NotFound, Path
-from agv_dispatch.model.events import Event, FetchStarted, Slot
+from agv_dispatch.model.answers import EventsTaken, JobsAdded, Rejection, Skipped
+from agv_dispatch.model.errors import Conflict, Invalid, Path
+from agv_dispatch.model.events import Event, FetchStarted, Retraction, Slot
 from agv_dispatch.model.fields import moment, stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import check_twin
 from agv_dispatch.state import records
-from agv_dispatch.state.observe import digest
+from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.intake import kept_reports
+from agv_dispatch.state.reports import digest
+from agv_dispatch.state.retention import fingerprint
 from agv_dispatch.state.terminal_state import TerminalState
 
 
@@ -36,17 +37,17 @@ def _check_nothing_is_orphaned(state: TerminalState, layout: Layout) -> None:
             except Invalid as missing:
                 detail = f"the open job {job!r} needs what this update removes: {missing.detail}"
                 raise Conflict(detail, (f"{missing.field[-1]}s",)) from None
-            agv = facts.pickup.agv if facts.pickup else None
-            if state.status(facts) == "released":
-                agv = state.releases[job].agv
-            if agv is not None and agv not in layout.agv_index:
-                raise Conflict(f"the AGV {agv!r} cannot go: it has the job {job!r}", ("agvs",))
+            held = facts.pickup or state.release(facts)
+            if held and held.agv not in layout.agv_index:
+                detail = f"the AGV {held.agv!r} cannot go: it has the job {job!r}"
+                raise Conflict(detail, ("agvs",))
 
 
 def add_jobs(
     state: TerminalState, jobs: list[Job], wall: float
 ) -> tuple[records.Record | None, JobsAdded]:
     new: dict[str, Job] = {}
+    skipped, finished = [], 0
     last = {crane: next(reversed(queue), None) for crane, queue in state.queues.items()}
     for k, job in enumerate(jobs):
         known = state.job_by_id.get(job.id)
@@ -54,7 +55,12 @@ def add_jobs(
         if job not in versions:
             detail = f"the job {job.id!r} is known with other content"
             raise Conflict(detail, ("jobs", k, "id"))
-        if not known:
+        cancelled = None if known or not state.retired else state.retired.get(fingerprint(job))
+        if cancelled or (known and state.status(known) == "cancelled"):
+            skipped.append(Skipped(row=k + 1, job=job.id, detail=_stays_cancelled(job.id, known)))
+        elif cancelled is not None:
+            finished += 1
+        elif not known:
             state.layout.check_doable(job, ("jobs", k))
             if job.twin_of:
                 _check_new_twin(state, job, new, last[job.quay_crane], ("jobs", k))
@@ -62,7 +68,15 @@ def add_jobs(
     if state.open_jobs + len(new) > limits.OPEN_JOBS:
         raise Invalid(f"a terminal holds at most {limits.OPEN_JOBS:,} open jobs", ("jobs",))
     record = records.JobsQueued(at=wall, jobs=list(new.values())) if new else None
-    return record, JobsAdded(added=len(new), unchanged=len(jobs) - len(new))
+    notes = [f"{finished:,} of these jobs were done over a day ago, and stay done"] * bool(finished)
+    added = JobsAdded(added=len(new), unchanged=len(jobs) - len(new), skipped=skipped, notes=notes)
+    return record, added
+
+
+def _stays_cancelled(job: str, known: JobFacts | None) -> str:
+    if known:
+        return f"{job!r} is cancelled and stays so; POST …/jobs/{{job}}/restore puts it back"
+    return f"{job!r} was cancelled over a day ago, too long for a restore; give it a new id"
 
 
 def _check_new_twin(
@@ -82,22 +96,46 @@ def _check_new_twin(
 def report(
     state: TerminalState, events: list[Event], wall: float
 ) -> tuple[records.Record | None, EventsTaken]:
-    accepted: list[Event] = []
-    digests: dict[str, int] = {}
+    accepted: dict[str, Event] = {}
     rejected = []
     latest = _latest_credible_time(state, wall)
+    faults = _faulty_retractions(state, events)
     for event in events:
-        known = state.event_digests.get(event.id, digests.get(event.id))
+        earlier = accepted.get(event.id)
+        known = digest(earlier) if earlier else state.event_digests.get(event.id)
         if known is not None:
             fault = None if known == digest(event) else "this id is known with other content"
-        elif not (fault := _fault(state, event, latest)):
-            accepted.append(event)
-            digests[event.id] = digest(event)
+        elif not (fault := _fault(state, event, latest) or faults.get(event.id)):
+            accepted[event.id] = event
         if fault:
             rejected.append(Rejection(id=event.id, detail=fault))
+    targets = (event.event for event in accepted.values() if isinstance(event, Retraction))
+    notes = [
+        f"there is no event {target!r} yet, so nothing has changed; if it comes, it counts as false"
+        for target in targets
+        if target not in state.event_digests and target not in accepted and target not in faults
+    ]
     duplicates = len(events) - len(accepted) - len(rejected)
-    record = records.EventsReported(at=wall, events=accepted) if accepted else None
-    return record, EventsTaken(accepted=len(accepted), duplicates=duplicates, rejected=rejected)
+    record = records.EventsReported(at=wall, events=[*accepted.values()]) if accepted else None
+    return record, EventsTaken(
+        accepted=len(accepted), duplicates=duplicates, rejected=rejected, notes=notes
+    )
+
+
+def _faulty_retractions(state: TerminalState, events: list[Event]) -> dict[str, str | None]:
+    """By id. An event that is kept for longer than its id is remembered has None."""
+    targets = {event.id: event.event for event in events if isinstance(event, Retraction)}
+    if not targets:
+        return {}
+    kept = kept_reports(state, set(targets.values()))
+    faults: dict[str, str | None] = dict.fromkeys(kept)
+    for name, target in targets.items():
+        if target in targets or target in state.retractions:
+            faults[name] = f"{target!r} is a retraction; send the true event again with a new id"
+        elif target in state.event_digests and target not in kept:
+            why = "later reports have replaced it, or an earlier release stored it"
+            faults[name] = f"{target!r} can no longer be retracted: {why}"
+    return faults
 
 
 def _latest_credible_time(state: TerminalState, wall: float) -> float:
@@ -131,62 +169,6 @@ def _fault(state: TerminalState, event: Event, latest: float) -> str | None:
     if isinstance(event, Slot) and event.crane not in state.layout.buffers:
         return f"{event.crane!r} has no slots: its buffer is 0"
     return None
-
-
-def withdraw(state: TerminalState, job: str, wall: float) -> records.Record:
-    """The job goes back to the queue with its twin, and to another AGV if it can."""
-    facts = state.find_job(job)
-    status = state.status(facts)
-    if status != "released":
-        raise Conflict(f"the job {job!r} is {status}; only a released job can be withdrawn")
-    if (twin := state.twin(facts)) and twin.pickup:
-        raise Conflict(f"its twin {twin.job.id!r} is aboard; cancel {job!r} to leave it behind")
-    withdrawal = Withdrawal(job=job, agv=state.releases[job].agv, reason="operator")
-    return records.Withdrawn(at=wall, withdrawal=withdrawal)
-
-
-def change_block(
-    state: TerminalState, job: str, yard_crane: str, wall: float
-) -> records.Record | None:
-    facts = state.find_job(job)
-    if yard_crane not in state.layout.yard_ids:
-        detail = unknown_name("yard crane", yard_crane, state.layout.yard_ids)
-        raise Invalid(detail, ("yard_crane",))
-    if yard_crane == facts.job.yard_crane:
-        return None
-    status = state.status(facts)
-    if status in ("done", "cancelled") or (facts.job.kind == "load" and status != "queued"):
-        hint = "; withdraw it first" if status == "released" else ""
-        raise Conflict(f"the {facts.job.kind} {job!r} is {status}{hint}", ("yard_crane",))
-    return records.BlockChanged(at=wall, job=job, yard_crane=yard_crane)
-
-
-def resequence(state: TerminalState, crane: str, jobs: list[str], wall: float) -> records.Record:
-    if crane not in state.queues:
-        raise NotFound(unknown_name("quay crane", crane, state.queues))
-    listed = set()
-    for k, job in enumerate(jobs):
-        facts = state.job_by_id.get(job)
-        if facts is None or facts.job.quay_crane != crane:
-            raise Invalid(f"{crane!r} has no job {job!r}", ("jobs", k))
-        if job in listed:
-            raise Invalid(f"the job {job!r} is listed twice", ("jobs", k))
-        if (status := state.status(facts)) != "queued":
-            raise Conflict(f"the job {job!r} is {status}; only queued jobs can move", ("jobs", k))
-        listed.add(job)
-    _check_twins_stay_together(state, crane, jobs)
-    return records.Resequenced(at=wall, jobs=jobs)
-
-
-def _check_twins_stay_together(state: TerminalState, crane: str, jobs: list[str]) -> None:
-    listed, moving = {job: k for k, job in enumerate(jobs)}, iter(jobs)
-    queue = [next(moving) if job in listed else job for job in state.queues[crane]]
-    for before, job in pairwise(["", *queue]):
-        first = state.lead(state.job_by_id[job]).job.id
-        involved = [listed[name] for name in (job, first) if name in listed]
-        if involved and first not in (job, before):
-            detail = f"{job!r} is a twin of {first!r}, so it has to come right after it"
-            raise Invalid(detail, ("jobs", involved[0]))
 
 
 def prioritize(

@@ -9,10 +9,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from agv_dispatch.model import limits
 from agv_dispatch.model.job import Job
+from agv_dispatch.state.reports import Report, standing
 
 _UPS_KEPT = 16
-_TIES_KEPT = 64
+_CHANGES_KEPT = 50
+# A source's corrected time runs at no less than half speed, so its own events keep their order.
+_SLEW = 0.5
 
 
 class Sighting(NamedTuple):
@@ -54,6 +58,30 @@ class Visit(NamedTuple):
     estimated: bool = False
 
 
+class Change(NamedTuple):
+    """What a dispatch or an operator did to a job."""
+
+    time: float
+    kind: Literal["released", "withdrawn", "changed", "restored", "resequenced"]
+    agv: str = ""
+    detail: str = ""
+
+
+class Clock(NamedTuple):
+    """A source whose stamps are off. Those after `since` move from one correction to the next."""
+
+    since: float
+    before_s: float
+    ahead_s: float
+    peers: list[str]
+    events: list[str]
+
+    def ahead_at(self, stamp: float) -> float:
+        if stamp <= self.since:
+            return self.before_s
+        return min(self.ahead_s, self.before_s + _SLEW * (stamp - self.since))
+
+
 @dataclass(slots=True)
 class ChargeOrder:
     id: str
@@ -64,6 +92,11 @@ class ChargeOrder:
     ahead: list[str]  # the jobs that its AGV does first
     known_down_at: float | None  # as for a release
     listed: bool = True  # in the last answer
+    known_charge_at: float | None = None  # its AGV's last word from a charger, when it was ordered
+
+    def may_begin_at(self, time: float) -> bool:
+        """The AGV's clock is not ours, so a start counts if it is new to us."""
+        return time > (self.known_charge_at or 0.0) and time >= self.at - limits.CLOCK_SKEW_S
 
 
 @dataclass(slots=True)
@@ -76,7 +109,7 @@ class JobFacts:
     pickup: Sighting | None = None
     dropoff: Sighting | None = None
     cancelled: bool = False
-    avoid_agv: str | None = None  # an operator withdrew it from this one
+    avoid_agv: str | None = None  # an operator last withdrew it from this one
     second_stop: bool | None = None  # its turn in the yard, once it was released with its twin
     # The ends of the cranes' exchanges with a slot: as reported, and as a dispatch presumed.
     filled: Seen | None = None
@@ -84,6 +117,15 @@ class JobFacts:
     presumed_filled: float | None = None
     presumed_emptied: float | None = None
     released_at: float | None = None
+    released_to: str | None = None  # unless that was withdrawn
+    release_turn: int = 0  # rises with each release that a dispatch makes
+    avoided_before: tuple[str, ...] = ()
+    moved_from: str | None = None  # its pick-up crane, before another reported its container
+    taken_off: str | None = None  # the `agv.emptied` that ended it
+    undone: tuple[str, ...] = ()  # the events that a restore has set aside
+    # In the order in which they came, which is no fact about the job.
+    reports: tuple[Report, ...] = field(default=(), compare=False)
+    changes: tuple[Change, ...] = ()
 
     @property
     def filled_at(self) -> float | None:
@@ -93,9 +135,33 @@ class JobFacts:
     def emptied_at(self) -> float | None:
         return self.emptied.time if self.emptied else self.presumed_emptied
 
-    def amend(self, **fields: str) -> None:
-        self.posted = self.posted or self.job
+    @property
+    def avoided(self) -> tuple[str, ...]:
+        """The AGVs that an operator withdrew it from, the latest last."""
+        return (*self.avoided_before, self.avoid_agv) if self.avoid_agv else ()
+
+    def avoid(self, agv: str) -> None:
+        self.avoided_before = tuple(other for other in self.avoided if other != agv)
+        self.avoid_agv = agv
+
+    def amend(self, **fields: object) -> None:
+        posted = self.posted or self.job
         self.job = self.job.model_copy(update=fields)
+        self.posted = None if posted == self.job else posted
+
+    def note(self, change: Change) -> None:
+        self.changes = (*self.changes[1 - _CHANGES_KEPT :], change)
+
+    def standing(self) -> list[Report]:
+        return [report for report in standing(self.reports) if report.id not in self.undone]
+
+    def own(self, handover: Sighting | None) -> Sighting | None:
+        """Not one that it has from its twin."""
+        return handover if handover and handover.job == self.job.id else None
+
+    def turn_on(self, agv: str) -> int:
+        """Its place among the releases to this AGV, or 0 if a dispatch did not send that one."""
+        return self.release_turn if self.released_to == agv else 0
 
 
 @dataclass(slots=True)
@@ -133,6 +199,8 @@ class CraneFacts:
     timeline: list[Mark] = field(default_factory=list)
     slot: Sighting | None = None
     presumed_slot: Sighting | None = None
+    # When a correction last voided what was presumed of its slots.
+    corrected_at: float = field(default=0.0, compare=False)
 
 
 @dataclass(slots=True)
@@ -144,21 +212,16 @@ class AgvFacts:
     timeline: list[Mark] = field(default_factory=list)
     # Set when it is found silent, with `reported_at` as it was then. Any later report ends that.
     silent_since_report: float | None = None
-    tied: list[Sighting] = field(default_factory=list)  # others at the moment of `handover`
+    recent: list[Sighting] = field(default_factory=list)  # by their stamps
     trail: list[Visit] = field(default_factory=list)
     charge: ChargeOrder | None = None  # the last that was ordered
     plugged: Seen | None = None
     unplugged: Seen | None = None
+    was_emptied: bool = field(default=False, compare=False)  # by one of the reports that are kept
 
-    def note_handover(self, seen: Sighting) -> None:
-        """Of several at one moment, the last is a pick-up that has no drop-off among them."""
-        known = [*self.tied[-_TIES_KEPT:], self.handover or seen, seen]
-        moment = max(other.time for other in known)
-        latest = {other for other in known if other.time == moment}
-        dropped = {other.job for other in latest if not other.pickup}
-        *self.tied, self.handover = sorted(
-            latest, key=lambda s: (s.job not in dropped, s.job, not s.pickup, s)
-        )
+    @property
+    def last_charge_at(self) -> float | None:
+        return max((seen.time for seen in (self.plugged, self.unplugged) if seen), default=None)
 
     @property
     def silent(self) -> bool:
@@ -170,3 +233,5 @@ class Release:
     agv: str
     at: float
     known_down_at: float | None  # the AGV's last breakdown that was known at the release
+    by_hand: bool = False  # the host sent the AGV
+    origin: str | None = None  # where the AGV had gone since its last handover

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from statistics import fmean, median
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from agv_dispatch.model import events
 from agv_dispatch.model.answers import Learned, LearnedCrane
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import Mark
 from agv_dispatch.state.handover_times import HandoverTimes, Samples
+from agv_dispatch.state.reports import Report
 from agv_dispatch.state.terminal_state import TerminalState
 
 _CRANE_MARKS, _AGV_MARKS = 128, 64
@@ -27,6 +27,11 @@ _NEVER_WILD = 0.15  # as a share of the nominal time, for samples that hardly va
 _UNTIMED = -1.0
 # At one moment, a move ends before the next one begins.
 _MARK_ORDER = {"end": 0, "down": 1, "up": 2, "begin": 3}
+_AGV_MARK_KINDS: dict[str, Literal["end", "down", "up"]] = {
+    "agv.arrived": "end",
+    "agv.down": "down",
+    "agv.up": "up",
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class MeanTimes:
         return max(0.0, self.layout.nominal_handling_s(job, crane) + self.extra_s[crane])
 
     def drive_s(self, origin: str, target: str) -> float:
-        return _nominal_drive_s(self.layout, origin, target) * (1 + self.travel_loss)
+        return self.layout.drive_s(origin, target) * (1 + self.travel_loss)
 
     def lap_s(self, crane: str) -> float:
         return self.layout.lap_s.item(self.layout.place_index[crane]) * (1 + self.travel_loss)
@@ -110,49 +115,44 @@ def _learn_side(
     return answers
 
 
-def note(state: TerminalState, event: events.Event) -> None:
-    """Marks where a move begins or ends. Neither span that is timed can hold any waiting."""
-    time = event.time.timestamp()
-    match event:
-        case events.FetchStarted():
-            mark = Mark(time, "begin", _nominal_lift_s(state, event.job, event.crane))
-            _mark(state.cranes[event.crane].timeline, mark, _CRANE_MARKS)
-        case events.Slot():
-            takes = event.type == "slot.emptied"
-            nominal = _nominal_lift_s(state, event.job, event.crane) if takes else _UNTIMED
-            _mark(state.cranes[event.crane].timeline, Mark(time, "begin", nominal), _CRANE_MARKS)
-        case events.Handover():
-            _note_handover(state, event)
-        case events.CraneReady():
-            _mark(state.cranes[event.crane].timeline, Mark(time, "end"), _CRANE_MARKS)
-        case events.AgvArrived():
-            _mark(state.agvs[event.agv].timeline, Mark(time, "end"), _AGV_MARKS)
-        case events.CraneDown() | events.CraneUp():
-            mark = Mark(time, "down" if event.type == "crane.down" else "up")
-            _mark(state.cranes[event.crane].timeline, mark, _CRANE_MARKS)
-        case events.AgvDown() | events.AgvUp():
-            mark = Mark(time, "down" if event.type == "agv.down" else "up")
-            _mark(state.agvs[event.agv].timeline, mark, _AGV_MARKS)
+def note_crane(state: TerminalState, report: Report) -> None:
+    """Marks where a move begins or ends. No span that is timed can hold any waiting."""
+    time, kind, nominal_s = report.time, report.type.partition(".")[2], _UNTIMED
+    facts, crane = state.job_by_id.get(report.job), report.place
+    if not report.job:
+        mark = Mark(time, "down" if kind == "down" else "up" if kind == "up" else "end")
+    elif facts is None or kind == "aborted" or (report.agv and crane in state.layout.buffers):
+        return
+    else:
+        puts_away = crane == facts.job.dropoff_crane if report.agv else kind == "emptied"
+        if puts_away or report.type == "fetch.started":
+            nominal_s = _nominal_lift_s(state, report.job, crane)
+        mark = _begin(state, report, nominal_s)
+    _mark(state, state.cranes[crane].timeline, mark, _CRANE_MARKS)
 
 
-def _note_handover(state: TerminalState, event: events.Handover) -> None:
-    """After a pick-up the AGV's drive is timed, and after a drop-off the crane's put-away."""
-    layout, job, time = state.layout, state.job_by_id[event.job].job, event.time.timestamp()
-    if event.type == "handover.started":
-        time += layout.crane(event.crane).handover_s
-    put_away_s = drive_s = _UNTIMED
-    if event.crane == job.dropoff_crane:
-        put_away_s = _nominal_lift_s(state, job.id, event.crane)
-    elif event.crane == job.pickup_crane and job.dropoff_crane in layout.place_index:
+def note_agv(state: TerminalState, report: Report) -> None:
+    """After a pick-up its drive is timed."""
+    layout, facts, drive_s = state.layout, state.job_by_id.get(report.job), _UNTIMED
+    if facts:
+        job = facts.job
         alone = job.id not in state.twins  # else the next stop may be the other's
-        drive_s = _nominal_drive_s(layout, event.crane, job.dropoff_crane) if alone else _UNTIMED
-    timelines = [(state.agvs[event.agv].timeline, drive_s, _AGV_MARKS)]
-    if event.crane not in layout.buffers:
-        timelines.append((state.cranes[event.crane].timeline, put_away_s, _CRANE_MARKS))
-    for timeline, nominal_s, most in timelines:
-        # Dated as reported, so that it cannot fall after a fetch that follows a quick handover.
-        at = event.time.timestamp() if nominal_s == _UNTIMED else time
-        _mark(timeline, Mark(at, "begin", nominal_s), most)
+        if alone and report.place == job.pickup_crane and job.dropoff_crane in layout.place_index:
+            drive_s = layout.drive_s(report.place, job.dropoff_crane)
+        mark = _begin(state, report, drive_s)
+    elif report.type in _AGV_MARK_KINDS:
+        mark = Mark(report.time, _AGV_MARK_KINDS[report.type])
+    else:
+        return
+    _mark(state, state.agvs[report.agv].timeline, mark, _AGV_MARKS)
+
+
+def _begin(state: TerminalState, report: Report, nominal_s: float) -> Mark:
+    """An untimed one is dated as reported, lest it fall after a fetch that follows at once."""
+    time = report.time
+    if report.type == "handover.started" and nominal_s != _UNTIMED and report.place in state.cranes:
+        time += state.layout.crane(report.place).handover_s
+    return Mark(time, "begin", nominal_s)
 
 
 def forget(state: TerminalState) -> None:
@@ -162,9 +162,10 @@ def forget(state: TerminalState) -> None:
         agv.timeline.clear()
 
 
-def _mark(timeline: list[Mark], mark: Mark, most: int) -> None:
-    insort(timeline, mark, key=lambda m: (m.time, _MARK_ORDER[m.kind], m.nominal_s))
-    del timeline[:-most]
+def _mark(state: TerminalState, timeline: list[Mark], mark: Mark, most: int) -> None:
+    if mark.time >= state.learns_from:
+        insort(timeline, mark, key=lambda m: (m.time, _MARK_ORDER[m.kind], m.nominal_s))
+        del timeline[:-most]
 
 
 def _moves(timeline: list[Mark]) -> Samples:
@@ -202,7 +203,3 @@ def _nominal_lift_s(state: TerminalState, job: str, crane: str) -> float:
     facts = state.job_by_id[job]
     lifted = state.lead(facts) if crane in state.layout.quay_ids else facts
     return state.layout.nominal_handling_s(lifted.job, crane)
-
-
-def _nominal_drive_s(layout: Layout, origin: str, target: str) -> float:
-    return layout.travel_s.item(layout.place_index[origin], layout.place_index[target])

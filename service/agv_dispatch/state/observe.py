@@ -1,139 +1,141 @@
-"""Turns one event into facts."""
+"""Turns one report into facts about its job, its crane and its AGV."""
 
 from __future__ import annotations
 
-import zlib
 from typing import TypeVar
 
-from agv_dispatch.model import events
 from agv_dispatch.state import battery, learning
-from agv_dispatch.state.facts import AgvFacts, JobFacts, Seen, Sighting
+from agv_dispatch.state.contradictions import contradiction
+from agv_dispatch.state.facts import JobFacts, Outage, Seen, Sighting
+from agv_dispatch.state.reports import HANDOVERS, Report
+from agv_dispatch.state.succession import note_handover
 from agv_dispatch.state.terminal_state import TerminalState
 
 _Fact = TypeVar("_Fact", Sighting, Seen, float)
 
 
-def digest(event: events.Event) -> int:
-    """Tells a repeat from a reused id. It is stored, so its recipe stays as it is."""
-    fields = sorted((k, str(v)) for k, v in event.__dict__.items() if v is not None)
-    return zlib.crc32(repr(fields).encode())
+def observe(state: TerminalState, report: Report) -> None:
+    facts, agv = state.job_by_id.get(report.job), state.agvs.get(report.agv)
+    before = agv.handover if agv else None
+    if facts:
+        note_job(state, facts, report)
+    for key in report.units:
+        note_unit(state, key, report)
+    if facts:
+        after = agv.handover if agv else None
+        others = (seen.job for seen in (before, after) if seen and before != after)
+        for job in dict.fromkeys([report.job, *others]):
+            if job in state.job_by_id:
+                settle(state, state.job_by_id[job], report.received)
 
 
-def observe(state: TerminalState, event: events.Event, now: float) -> None:
-    time = event.time.timestamp()
-    match event:
-        case events.Handover():
-            _handover(state, event, time, now)
-        case events.FetchStarted():
-            _fetch(state, event, time)
-        case events.Slot():
-            _slot(state, event, time, now)
-        case events.CraneReady():
-            crane = state.cranes[event.crane]
-            crane.ready_at = _latest(crane.ready_at, time)
-        case events.AgvArrived():
-            agv = _reporting(state, event.agv, time)
-            agv.arrival = _latest(agv.arrival, Seen(time, event.at))
-        case events.AgvDown():
-            until = event.until.timestamp() if event.until else None
-            _reporting(state, event.agv, time).outage.note_down(time, until)
-        case events.AgvUp():
-            _reporting(state, event.agv, time).outage.note_up(time)
-        case events.CraneDown():
-            until = event.until.timestamp() if event.until else None
-            state.cranes[event.crane].outage.note_down(time, until)
-        case events.CraneUp():
-            state.cranes[event.crane].outage.note_up(time)
-        case events.BatteryLevel():
-            _reporting(state, event.agv, time)
-        case events.Charging(type="charge.started"):
-            agv = _reporting(state, event.agv, time)
-            agv.plugged = _latest(agv.plugged, Seen(time, event.charger))
-        case events.Charging():
-            agv = _reporting(state, event.agv, time)
-            agv.unplugged = _latest(agv.unplugged, Seen(time, event.charger))
-        case events.ChargerDown():
-            until = event.until.timestamp() if event.until else None
-            state.chargers[event.charger].note_down(time, until)
-        case events.ChargerUp():
-            state.chargers[event.charger].note_up(time)
-        case events.JobCancelled():
-            state.job_by_id[event.job].cancelled = True
-            _settle(state, state.job_by_id[event.job], now)
+def note_job(state: TerminalState, facts: JobFacts, report: Report) -> None:
+    seen = Seen(report.time, report.place)
+    match report.type:
+        case "handover.started" | "handover.finished" if report.pickup:
+            facts.pickup = _latest(facts.own(facts.pickup), _sighting(report))
+        case "handover.started" | "handover.finished":
+            facts.dropoff = _latest(facts.own(facts.dropoff), _sighting(report))
+        case "fetch.started":
+            facts.fetch = _latest(facts.fetch, seen)
+            follow_giver(state, facts)
+        case "slot.filled":
+            facts.filled = _latest(facts.filled, seen)
+            follow_giver(state, facts)
+        case "slot.emptied":
+            facts.emptied = _latest(facts.emptied, seen)
+        case "job.cancelled":
+            facts.cancelled = True
+
+
+def note_unit(state: TerminalState, key: str, report: Report) -> None:
+    kind, _, name = key.partition(" ")
+    if kind == "crane":
+        _note_crane(state, name, report)
+    elif kind == "agv":
+        _note_agv(state, name, report)
+    else:
+        _note_outage(state.chargers[name], report)
+
+
+def _note_crane(state: TerminalState, name: str, report: Report) -> None:
+    crane = state.cranes[name]
+    match report.type:
+        case "handover.started" | "handover.finished":
+            crane.handover = _latest(crane.handover, _sighting(report))
+        case "fetch.started":
+            crane.fetch = _latest(crane.fetch, Seen(report.time, report.job))
+        case "slot.filled" | "slot.emptied":
+            crane.slot = _latest(crane.slot, _sighting(report))
+        case "crane.ready":
+            crane.ready_at = _latest(crane.ready_at, report.time)
+        case "crane.down" | "crane.up":
+            _note_outage(crane.outage, report)
     if state.settings.learn:
-        learning.note(state, event)
+        learning.note_crane(state, report)
+
+
+def _note_agv(state: TerminalState, name: str, report: Report) -> None:
+    agv, seen = state.agvs[name], Seen(report.time, report.place)
+    match report.type:
+        case "agv.emptied":
+            agv.was_emptied = True
+            return
+        case "agv.dispatched" | "handover.aborted":
+            return
+        case kind if kind in HANDOVERS:
+            note_handover(state, agv, _sighting(report))
+        case "agv.arrived":
+            agv.arrival = _latest(agv.arrival, seen)
+        case "agv.down" | "agv.up":
+            _note_outage(agv.outage, report)
+        case "charge.started":
+            agv.plugged = _latest(agv.plugged, seen)
+        case "charge.finished":
+            agv.unplugged = _latest(agv.unplugged, seen)
+    agv.reported_at = _latest(agv.reported_at, report.time)
+    if state.settings.learn:
+        learning.note_agv(state, report)
     if state.terminal.battery:
-        battery.note(state, event)
+        battery.note(state, report)
+
+
+def _note_outage(outage: Outage, report: Report) -> None:
+    if report.type.endswith(".down"):
+        outage.note_down(report.time, report.value)
+    else:
+        outage.note_up(report.time)
 
 
 def _latest(known: _Fact | None, new: _Fact) -> _Fact:
     return new if known is None else max(known, new)
 
 
-def _reporting(state: TerminalState, agv: str, time: float) -> AgvFacts:
-    facts = state.agvs[agv]
-    facts.reported_at = _latest(facts.reported_at, time)
-    return facts
+def _sighting(report: Report) -> Sighting:
+    started = report.type == "handover.started"
+    return Sighting(report.time, started, report.pickup, report.job, report.place, report.agv)
 
 
-def _handover(state: TerminalState, event: events.Handover, time: float, now: float) -> None:
-    facts = state.job_by_id[event.job]
-    pickup = (event.crane in state.layout.quay_ids) == (facts.job.kind == "discharge")
-    started = event.type == "handover.started"
-    seen = Sighting(time, started, pickup, event.job, event.crane, event.agv)
-    if pickup:
-        facts.pickup = _latest(_own(facts, facts.pickup), seen)
-    else:
-        facts.dropoff = _latest(_own(facts, facts.dropoff), seen)
-    crane = state.cranes[event.crane]
-    crane.handover = _latest(crane.handover, seen)
-    agv = _reporting(state, event.agv, time)
-    before = agv.handover or seen
-    agv.note_handover(seen)
-    for sighting in (seen, before, agv.handover or seen):
-        if sighting.job in state.job_by_id:
-            _settle(state, state.job_by_id[sighting.job], now)
-
-
-def _fetch(state: TerminalState, event: events.FetchStarted, time: float) -> None:
-    crane, facts = state.cranes[event.crane], state.job_by_id[event.job]
-    crane.fetch = _latest(crane.fetch, Seen(time, event.job))
-    facts.fetch = _latest(facts.fetch, Seen(time, event.crane))
-    _follow_giver(state, facts)
-
-
-def _slot(state: TerminalState, event: events.Slot, time: float, now: float) -> None:
-    crane, facts = state.cranes[event.crane], state.job_by_id[event.job]
-    filled = event.type == "slot.filled"
-    crane.slot = _latest(crane.slot, Sighting(time, False, filled, event.job, event.crane, ""))
-    if filled:
-        facts.filled = _latest(facts.filled, Seen(time, event.crane))
-        _follow_giver(state, facts)
-    else:
-        facts.emptied = _latest(facts.emptied, Seen(time, event.crane))
-        _settle(state, facts, now)
-
-
-def _follow_giver(state: TerminalState, facts: JobFacts) -> None:
+def follow_giver(state: TerminalState, facts: JobFacts) -> None:
     """The job belongs to the crane that last reported having its container."""
-    crane = max(seen for seen in (facts.fetch, facts.filled) if seen).name
-    if crane != facts.job.pickup_crane:
-        state.at_slots.get(facts.job.pickup_crane, {}).pop(facts.job.id, None)
-        if facts.job.kind == "load":
-            facts.amend(yard_crane=crane)
-        else:
-            queued = state.dequeue(facts)
-            facts.amend(quay_crane=crane)
-            if queued:
-                state.enqueue(facts)
-    state.track_slots(facts)
+    last = max(filter(None, (facts.fetch, facts.filled)), default=None)
+    crane = last.name if last else facts.moved_from
+    if crane is None or crane == facts.job.pickup_crane or crane not in state.cranes:
+        return
+    state.at_slots.get(facts.job.pickup_crane, {}).pop(facts.job.id, None)
+    origin = facts.moved_from or facts.job.pickup_crane
+    facts.moved_from = None if crane == origin else origin
+    if facts.job.kind == "load":
+        facts.amend(yard_crane=crane)
+    else:
+        queued = state.dequeue(facts)
+        facts.amend(quay_crane=crane)
+        if queued:
+            state.enqueue(facts)
 
 
-def _own(facts: JobFacts, handover: Sighting | None) -> Sighting | None:
-    return handover if handover and handover.job == facts.job.id else None
-
-
-def _settle(state: TerminalState, facts: JobFacts, now: float) -> None:
+def settle(state: TerminalState, facts: JobFacts, now: float) -> None:
+    """Brings the queues and the slots in line with a job's facts."""
     jobs = [facts]
     if twin := state.twins.get(facts.job.id):
         _share_quay_stop(state, facts, twin)
@@ -142,6 +144,10 @@ def _settle(state: TerminalState, facts: JobFacts, now: float) -> None:
     for job in sorted(jobs, key=lambda job: job.rank):
         _requeue(state, job, now)
         state.track_slots(job)
+        if contradiction(state, job):
+            state.doubted.setdefault(job.job.id, now)
+        else:
+            state.doubted.pop(job.job.id, None)
 
 
 def _share_quay_stop(state: TerminalState, facts: JobFacts, twin: JobFacts) -> None:
@@ -150,14 +156,24 @@ def _share_quay_stop(state: TerminalState, facts: JobFacts, twin: JobFacts) -> N
     If the AGV goes on to other work with no word of it, the container was left on the ship.
     """
     together = not (facts.cancelled or twin.cancelled)
-    if facts.job.kind == "discharge" and not _own(facts, facts.pickup):
-        seen = _own(twin, twin.pickup) if together else None
+    if facts.job.kind == "discharge" and not facts.own(facts.pickup):
+        seen = twin.own(twin.pickup) if together else None
         last = state.agvs[seen.agv].handover if seen and seen.agv in state.agvs else None
         facts.pickup = seen if last and state.is_about(last, facts) else None
-    elif facts.job.kind == "load" and not _own(facts, facts.dropoff):
-        seen, aboard = _own(twin, twin.dropoff) if together else None, facts.pickup
-        shared = seen and aboard and aboard.agv == seen.agv and aboard.time <= seen.time
-        facts.dropoff = seen if shared else None
+    elif facts.job.kind == "load" and not facts.own(facts.dropoff):
+        seen, aboard = twin.own(twin.dropoff) if together else None, facts.pickup
+        facts.dropoff = seen if seen and aboard and _was_aboard(state, aboard, twin) else None
+
+
+def _was_aboard(state: TerminalState, pickup: Sighting, twin: JobFacts) -> bool:
+    """When its twin was dropped off. So it was, unless the AGV had time to go back for it."""
+    dropoff, first, drive_s = twin.dropoff, twin.pickup, state.layout.drive_s
+    assert dropoff is not None
+    back_s = drive_s(dropoff.crane, pickup.crane)
+    soonest = dropoff.time + back_s / 2
+    if first:
+        soonest = max(soonest, first.time + (drive_s(first.crane, dropoff.crane) + back_s) / 2)
+    return pickup.agv == dropoff.agv and pickup.time <= soonest
 
 
 def _requeue(state: TerminalState, facts: JobFacts, now: float) -> None:
@@ -168,4 +184,4 @@ def _requeue(state: TerminalState, facts: JobFacts, now: float) -> None:
         if state.dequeue(facts):
             state.closed_jobs.append((now, job.id))
     elif job.id not in state.queues[job.quay_crane]:
-        state.enqueue(facts)  # a later report corrected an inferred drop-off
+        state.enqueue(facts)  # what had closed it is corrected

@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter
 
 from agv_dispatch.model.answers import Dispatch, Plan, Withdrawal
 from agv_dispatch.model.events import Event
-from agv_dispatch.model.fields import Message
+from agv_dispatch.model.fields import Message, Time
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
 
@@ -39,9 +39,27 @@ class Withdrawn(_Record):
 
 
 class BlockChanged(_Record):
+    """Format 1 wrote this for a `JobChanged`."""
+
     kind: Literal["block"] = "block"
     job: str
     yard_crane: str
+
+
+class JobChanged(_Record):
+    kind: Literal["job"] = "job"
+    job: str
+    yard_crane: str | None = None
+    quay_crane: str | None = None
+    agv: str | None = None
+    not_before: Time | None = None
+    cleared: list[str] = []
+    withdraws: bool = False
+
+
+class Restored(_Record):
+    kind: Literal["restored"] = "restored"
+    job: str
 
 
 class Resequenced(_Record):
@@ -69,6 +87,13 @@ class Presumption(Message):
     time: float
 
 
+class ClockError(Message):
+    ahead_s: float
+    peers: list[str] = []
+    """The sources that its stamps disagree with most. `events` show it."""
+    events: list[str] = []
+
+
 class Dispatched(_Record):
     kind: Literal["dispatched"] = "dispatched"
     answer: Dispatch
@@ -86,6 +111,10 @@ class Dispatched(_Record):
     within_s: float | None = None
     moved_clock: bool = False
     presumed: list[Presumption] = []
+    asked_time: float | None = None
+    """The caller's `now`."""
+    clocks: dict[str, ClockError] | None = None
+    """What it found anew, by source. None if it did not look."""
 
 
 Record = Annotated[
@@ -94,6 +123,8 @@ Record = Annotated[
     | EventsReported
     | Withdrawn
     | BlockChanged
+    | JobChanged
+    | Restored
     | Resequenced
     | LearningReset
     | Prioritized

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
 
+from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.job import JobStatus
@@ -16,6 +18,7 @@ from agv_dispatch.state.backlog import Backlog
 from agv_dispatch.state.facts import (
     AgvFacts,
     ChargeOrder,
+    Clock,
     CraneFacts,
     JobFacts,
     Outage,
@@ -23,6 +26,7 @@ from agv_dispatch.state.facts import (
     Sighting,
 )
 from agv_dispatch.state.records import Dispatched
+from agv_dispatch.state.reports import Report, unit
 
 
 @dataclass
@@ -49,6 +53,17 @@ class TerminalState:
     chargers: dict[str, Outage] = field(default_factory=dict)
     set_up_at: float | None = None  # when batteries were first described, on the wall clock
     learns_from: float = 0.0  # handovers before this teach nothing
+    keeps_reports: bool = False  # not in format 1
+    journal: dict[str, list[Report]] = field(default_factory=dict)  # the latest of each unit
+    retractions: dict[str, Report] = field(default_factory=dict)  # by their own ids
+    sendings: dict[str, list[Report]] = field(default_factory=dict)  # since the last dispatch
+    doubted: dict[str, float] = field(default_factory=dict)  # jobs with a contradiction, and since
+    clocks: dict[str, Clock] = field(default_factory=dict)  # by source
+    unweighed: int = 0  # the events since the clocks were last compared
+    asked_time: float | None = None  # the latest `now` of a dispatch
+    releases_made: int = 0
+    # By fingerprint, the jobs that are no longer kept: whether they were cancelled.
+    retired: dict[int, bool] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.job_by_id: dict[str, JobFacts] = {}
@@ -58,6 +73,7 @@ class TerminalState:
         for facts in self.jobs:
             self.index(facts)
         self.event_digests = {k: v for _, batch in self.event_batches for k, v in batch.items()}
+        self.retracted = {report.target: report for report in self.retractions.values()}
         self.lay_out()
 
     def lay_out(self) -> None:
@@ -65,6 +81,13 @@ class TerminalState:
         self.cranes = {c.id: self.cranes.get(c.id, CraneFacts()) for c in self.layout.cranes}
         self.agvs = {v.id: self.agvs.get(v.id, AgvFacts()) for v in self.terminal.agvs}
         self.chargers = {c: self.chargers.get(c, Outage()) for c in self.layout.chargers}
+        kinds = {"crane": [*self.cranes], "agv": [*self.agvs], "charger": [*self.chargers]}
+        units = {unit(kind, name) for kind, names in kinds.items() for name in names}
+        self.journal = {key: kept for key, kept in self.journal.items() if key in units}
+        self.clocks = {key: clock for key, clock in self.clocks.items() if key in units}
+        # By container and kind: the open jobs that move it, and those where that is more than one.
+        self._movers: dict[tuple[str, str], list[str]] = {}
+        self.duplicates: dict[tuple[str, str], list[str]] = {}
         # By quay crane: its jobs that are neither done nor cancelled, by rank.
         self.queues: dict[str, dict[str, JobFacts]] = {c.id: {} for c in self.terminal.quay_cranes}
         self.open_by_vessel: Counter[str | None] = Counter()
@@ -93,6 +116,26 @@ class TerminalState:
             del self.twins[twin.job.id]
         for jobs in self.at_slots.values():
             jobs.pop(job.id, None)
+        self.doubted.pop(job.id, None)
+        self.sendings.pop(job.id, None)
+
+    def part(self, *twins: JobFacts) -> None:
+        for facts in twins:
+            del self.twins[facts.job.id]
+            facts.amend(twin_of=None)
+
+    def position(self, facts: JobFacts) -> int:
+        return bisect_left(self.jobs, facts.rank, key=lambda other: other.rank)
+
+    def backdate(self, time: float) -> None:
+        """Nothing was answered later than this."""
+        for release in self.releases.values():
+            release.at = min(release.at, time)
+        for agv in self.agvs.values():
+            if agv.charge:
+                agv.charge.at = min(agv.charge.at, time)
+        self.announced_at = {job: min(at, time) for job, at in self.announced_at.items()}
+        self.withdrawals = [(min(at, time), entry) for at, entry in self.withdrawals]
 
     def enqueue(self, facts: JobFacts) -> None:
         crane, queue = facts.job.quay_crane, self.queues[facts.job.quay_crane]
@@ -100,6 +143,7 @@ class TerminalState:
         queue[facts.job.id] = facts
         self.open_by_vessel[facts.job.vessel] += 1
         self._backlogs.pop(crane, None)
+        self._count_mover(facts, is_open=True)
         if not in_order:
             self.sort_queue(crane)
 
@@ -108,9 +152,23 @@ class TerminalState:
         if not self.queues.get(crane, {}).pop(facts.job.id, None):
             return False
         self.open_by_vessel[facts.job.vessel] -= 1
+        self._count_mover(facts, is_open=False)
         if not (facts.pickup or facts.dropoff) or facts.cancelled:
             self._backlogs.pop(crane, None)
         return True
+
+    def _count_mover(self, facts: JobFacts, is_open: bool) -> None:
+        if facts.job.container is None:
+            return
+        key = facts.job.container, facts.job.kind
+        jobs = self._movers.setdefault(key, [])
+        (jobs.append if is_open else jobs.remove)(facts.job.id)
+        if jobs[1:2]:
+            self.duplicates[key] = jobs
+        else:
+            self.duplicates.pop(key, None)
+        if not jobs:
+            del self._movers[key]
 
     def sort_queue(self, crane: str) -> None:
         self.queues[crane] = dict(sorted(self.queues[crane].items(), key=lambda item: item[1].rank))
@@ -185,6 +243,8 @@ class TerminalState:
             return None
         if other.job.quay_crane != facts.job.quay_crane:
             return None
+        if facts.job.kind == "load" and (facts.dropoff is None) != (other.dropoff is None):
+            return None
         if facts.pickup and other.pickup:
             return other if facts.pickup.agv == other.pickup.agv else None
         first, second = (facts, other) if facts.pickup else (other, facts)
@@ -209,6 +269,17 @@ class TerminalState:
         aboard = [f for f in jobs if f and f.pickup and f.pickup.agv == agv and self.is_open(f)]
         return self.trip(aboard[0]) if aboard[1:] and self.twin(aboard[0]) else aboard[:1]
 
+    def dead_weight(self, agv: str) -> list[JobFacts]:
+        """The cancelled jobs whose containers are still aboard."""
+        last = self.agvs[agv].handover if agv in self.agvs else None
+        jobs = (self.job_by_id.get(last.job), self.twins.get(last.job)) if last else ()
+        return [
+            facts
+            for facts in jobs
+            if facts and facts.cancelled and facts.pickup and facts.pickup.agv == agv
+            if not (facts.dropoff or facts.emptied or facts.taken_off)
+        ]
+
     def is_open(self, facts: JobFacts) -> bool:
         return not facts.cancelled and not self._is_done(facts)
 
@@ -219,8 +290,21 @@ class TerminalState:
             return "cancelled"
         if facts.pickup:
             return "done" if self._is_done(facts) else "carrying"
-        job = facts.job.id
-        return "released" if job in self.releases and not self.lapse(job) else "queued"
+        return "released" if self.release(facts) else "queued"
+
+    def release(self, facts: JobFacts) -> Release | None:
+        """The one that holds now: the last answer's, or what the host has made of it since."""
+        if facts.job.id in self.releases and not self.lapse(facts.job.id):
+            return self.releases[facts.job.id]
+        sent = self._sending(facts)
+        return sent and Release(sent.agv, sent.received, self.agvs[sent.agv].outage.down_at, True)
+
+    def _sending(self, facts: JobFacts) -> Report | None:
+        trip = self.trip(facts) if self.sendings and self.is_open(facts) else []
+        sent = max((r for job in trip for r in self.sendings.get(job.job.id, ())), default=None)
+        if sent is None or sent.agv not in self.agvs or trip[0].pickup:
+            return None
+        return None if self.agvs[sent.agv].outage.down or self.dead_weight(sent.agv) else sent
 
     def lapse(self, job: str) -> str | None:
         """Why events have ended a release: `picked up` by its AGV, or a withdrawal's reason."""
@@ -231,7 +315,14 @@ class TerminalState:
             return "job.cancelled"
         if (twin := self.twin(facts)) and twin.pickup and twin.pickup.agv != release.agv:
             return "handover"
-        return "agv.down" if self._broke_down_since(release.agv, release) else None
+        if self._broke_down_since(release.agv, release):
+            return "agv.down"
+        if (sent := self._sending(facts)) and sent.agv != release.agv:
+            return "dispatched"
+        pin = facts.job.agv or (twin and twin.job.agv)
+        if pin not in (None, release.agv) and not (release.by_hand or (twin and twin.pickup)):
+            return "pinned"  # a correction has joined it to its twin again
+        return "laden" if self.dead_weight(release.agv) else None
 
     def open_charge(self, agv: str) -> ChargeOrder | None:
         """The one that is ordered, unless it has begun or events have ended it."""
@@ -243,9 +334,12 @@ class TerminalState:
         return None if self.began_charge(agv) or _went_on(facts, order) else order
 
     def began_charge(self, agv: str) -> bool:
-        facts = self.agvs[agv]
-        reports = filter(None, (facts.plugged, facts.unplugged))
-        return any(facts.charge and seen.time >= facts.charge.at for seen in reports)
+        facts, order = self.agvs[agv], self.agvs[agv].charge
+        # An end that is dated before the order may be that of the charge before.
+        ended = order and facts.unplugged and facts.unplugged.time >= order.at and facts.unplugged
+        return any(
+            order and seen and order.may_begin_at(seen.time) for seen in (facts.plugged, ended)
+        )
 
     def unreported_charge(self, agv: str) -> ChargeOrder | None:
         """One that its AGV has gone on from, with no word of it."""
@@ -276,7 +370,8 @@ class TerminalState:
 
 def _went_on(facts: AgvFacts, order: ChargeOrder) -> bool:
     last = facts.handover
-    return bool(last and last.pickup and last.time > order.at and last.job not in order.ahead)
+    since = order.at - limits.CLOCK_SKEW_S
+    return bool(last and last.pickup and last.time > since and last.job not in order.ahead)
 
 
 _STATE = TypeAdapter(TerminalState)

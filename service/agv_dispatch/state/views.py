@@ -14,8 +14,8 @@ _CURSOR_DIGITS = 18
 
 def job_view(state: TerminalState, facts: JobFacts) -> JobView:
     status, handover = state.status(facts), facts.dropoff or facts.pickup
-    agv = state.releases[facts.job.id].agv if status == "released" else handover and handover.agv
-    return JobView(**facts.job.__dict__, status=status, assigned_agv=agv)
+    holder = handover or state.release(facts)
+    return JobView(**facts.job.__dict__, status=status, assigned_agv=holder.agv if holder else None)
 
 
 def job_page(state: TerminalState, limit: int, cursor: str | None = None) -> JobPage:

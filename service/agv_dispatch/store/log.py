@@ -76,6 +76,9 @@ class Store(Protocol):
     def ping(self) -> None:
         """Raises `Unreadable` for a store of a newer format."""
 
+    def check_writable(self) -> None:
+        """Raises `Unavailable` while a store that replicas share refuses writes."""
+
     def durability_warnings(self) -> list[str]: ...
 
     def close(self) -> None: ...

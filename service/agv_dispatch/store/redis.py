@@ -11,7 +11,8 @@ from typing import Any
 from urllib.parse import quote
 
 import redis
-from redis.exceptions import NoScriptError
+from redis.exceptions import NoScriptError, ReadOnlyError
+from redis.sentinel import MasterNotFoundError
 
 from agv_dispatch.store import redis_scripts as lua
 from agv_dispatch.store.errors import (
@@ -38,6 +39,7 @@ from agv_dispatch.store.redis_client import connect
 FORMAT_KEY = "agv-dispatch:format"
 _NAMES_KEY = "agv-dispatch:terminals"  # may name some that are gone; a terminal's head decides
 _REPLICAS_KEY = "agv-dispatch:replicas"
+_PROBE_KEY = "agv-dispatch:probe"
 _URGENT_TURN_MS = 200
 _STAGED_S = 3600
 _STAGED_AT_ONCE = 100
@@ -64,6 +66,9 @@ class RedisStore:
 
     def ping(self) -> None:
         refuse_newer(int(self._send("GET", FORMAT_KEY) or FORMAT), "the Redis store")
+
+    def check_writable(self) -> None:
+        self._send("SET", _PROBE_KEY, "", "PX", 1)
 
     def durability_warnings(self) -> list[str]:
         try:
@@ -127,7 +132,7 @@ class RedisStore:
             self._enlist(terminal)  # again, in case a delete struck it out in between
 
     def delete(self, terminal: str) -> bool:
-        deleted = bool(self._run(lua.DELETE, terminal))
+        deleted = self._delete_once(lua.DELETE, terminal)
         self._send("SREM", _NAMES_KEY, terminal)
         if self.head(terminal):
             self._enlist(terminal)
@@ -203,7 +208,7 @@ class RedisStore:
             raise LeaseLost
 
     def delete_webhook(self, terminal: str, webhook: str) -> bool:
-        return bool(self._run(lua.DELETE_WEBHOOK, terminal, webhook))
+        return self._delete_once(lua.DELETE_WEBHOOK, terminal, webhook)
 
     def hold_lease(self, terminal: str, owner: str, for_s: float) -> Lease | None:
         token = self._run(lua.HOLD_LEASE, terminal, owner, round(1000 * for_s))
@@ -217,6 +222,11 @@ class RedisStore:
 
     def _enlist(self, terminal: str) -> None:
         self._send_all([("SETNX", FORMAT_KEY, FORMAT), ("SADD", _NAMES_KEY, terminal)])
+
+    def _delete_once(self, script: str, terminal: str, *values: object) -> bool:
+        """The client sends a command again if the reply is lost, so a receipt tells it was this."""
+        receipt = _key(terminal, f"deleted:{secrets.token_hex(8)}")
+        return bool(self._run_all(script, [([*_keys(terminal), receipt], values)])[0])
 
     def _run(self, script: str, terminal: str, *values: object) -> Any:
         return self._run_all(script, [(_keys(terminal), values)])[0]
@@ -240,6 +250,16 @@ class RedisStore:
             return self._pipe(commands)
 
     def _pipe(self, commands: Sequence[Command]) -> list[Any]:
+        try:
+            return self._pipe_once(commands)
+        except redis.ResponseError as error:
+            if not (isinstance(error, ReadOnlyError) or "READONLY" in str(error)):
+                raise
+        # After a failover behind one address, only a new connection reaches the new master.
+        self._client.connection_pool.disconnect(inuse_connections=False)
+        return self._pipe_once(commands)
+
+    def _pipe_once(self, commands: Sequence[Command]) -> list[Any]:
         pipeline: Any = self._client.pipeline(transaction=False)
         for command in commands:
             pipeline.execute_command(*command)
@@ -256,9 +276,15 @@ def _explained() -> Iterator[None]:
         yield
     except redis.ResponseError as error:
         raise Unavailable(f"Redis refuses: {error}", 5) from None
+    except redis.AuthenticationError as error:
+        raise Unavailable(f"Redis refuses the user or password of the URL: {error}", 5) from None
     except (redis.RedisError, OSError) as error:
         # Sentinel's error goes on to describe each connection.
-        raise Unavailable(f"Redis is away: {str(error).partition(' : ')[0]}") from None
+        cause, _, connections = str(error).partition(" : ")
+        if isinstance(error, MasterNotFoundError) and "AuthenticationError" in connections:
+            detail = "Sentinel refuses the URL's sentinel_username or sentinel_password"
+            raise Unavailable(detail, 5) from None
+        raise Unavailable(f"Redis is away: {cause}") from None
 
 
 def _key(terminal: str, part: str) -> str:

@@ -40,7 +40,17 @@ return 'done'
 
 HEAD = f"{_PRELUDE} return {{redis.call('HGET', head, 'position'), redis.call('HKEYS', webhooks)}}"
 
-DELETE = f"{_PRELUDE} return redis.call('UNLINK', unpack(KEYS))"
+# After the terminal's keys comes the receipt of this call, for when it is sent twice.
+_ONCE = f"""{_PRELUDE}
+local receipt = KEYS[{len(PARTS) + 1}]
+if redis.call('EXISTS', receipt) == 1 then return 1 end
+local function acknowledge(deleted)
+  if deleted > 0 then redis.call('SET', receipt, '', 'EX', 30) end
+  return deleted
+end
+"""
+
+DELETE = f"{_ONCE} return acknowledge(redis.call('UNLINK', unpack(KEYS)))"
 
 # After the terminal's keys come the staged ones, in the order of `KEPT`. ARGV tells which of them
 # were filled, and the position at which the log ends.
@@ -105,9 +115,9 @@ end
 return 1
 """
 
-DELETE_WEBHOOK = f"""{_PRELUDE}
+DELETE_WEBHOOK = f"""{_ONCE}
 redis.call('HDEL', progress, ARGV[1])
-return redis.call('HDEL', webhooks, ARGV[1])
+return acknowledge(redis.call('HDEL', webhooks, ARGV[1]))
 """
 
 HOLD_LEASE = f"""{_PRELUDE}

@@ -47,6 +47,9 @@ class SqliteStore:
     def ping(self) -> None:
         self.file.check_format()
 
+    def check_writable(self) -> None:
+        """There is no other replica to turn to, and reads go on."""
+
     def durability_warnings(self) -> list[str]:
         return []
 

@@ -82,11 +82,11 @@ def wrong_media_type(request: Request, others: str = "") -> HttpRefusal:
     return HttpRefusal(415, detail, "Content-Type")
 
 
-async def read_json(request: Request, build: Callable[[Any], T]) -> T:
+async def read_json(request: Request, build: Callable[[Any], T], untyped_too: bool = False) -> T:
     body = await request.body()
     if not body:
         raise Invalid("this call needs a JSON body")
-    if not is_json(media_type(request)):
+    if not is_json(media_type(request) or "application/json" * untyped_too):
         raise wrong_media_type(request)
     if len(body) <= limits.SMALL_BODY_BYTES // 8:  # quicker than the trip to a thread
         return build(documents.parse(body))

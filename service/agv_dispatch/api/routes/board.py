@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
+import secrets
 import time
 from pathlib import Path
 
-from fastapi import Response
+from fastapi import Request, Response
 from pydantic_core import to_json
 
-from agv_dispatch.api.access import needs
+from agv_dispatch.api.access import may_write, needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TerminalName, api_router
 from agv_dispatch.insight.overview import overview
 from agv_dispatch.model.errors import NotFound
+from agv_dispatch.state.desk import DeskEvent, report_from_the_desk
 
 router = api_router("/board")
 _MEDIA_TYPES = {
@@ -54,6 +57,15 @@ def send_file(name: str) -> Response:
 
 
 @router.get("/data/{t}", include_in_schema=False)
-def read_overview(t: TerminalName, dispatcher: TheDispatcher) -> Response:
-    body = to_json(dispatcher.read(t, lambda state: overview(state, time.time())))
+def read_overview(t: TerminalName, request: Request, dispatcher: TheDispatcher) -> Response:
+    shown = dispatcher.read(t, lambda state: overview(state, time.time()))
+    body = to_json(dataclasses.replace(shown, may_write=may_write(request)))
     return Response(body, headers={"Cache-Control": "no-store"}, media_type="application/json")
+
+
+@router.post("/events/{t}", include_in_schema=False)
+def report_event(t: TerminalName, event: DeskEvent, dispatcher: TheDispatcher) -> dict[str, str]:
+    """A browser's clock is one more that may be off, so the service dates the event."""
+    name = f"desk-{secrets.token_hex(8)}"
+    dispatcher.execute(t, lambda state, wall: report_from_the_desk(state, event, name, wall))
+    return {"id": name}

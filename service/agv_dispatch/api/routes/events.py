@@ -39,10 +39,10 @@ async def report_events(t: TerminalName, request: Request) -> Response:
     taken = await to_thread.run_sync(
         context_of(request).dispatcher.execute,
         t,
-        lambda state, wall: commands.report(state, sent.batch.events, wall),
+        lambda state, wall: commands.report(state, sent.events(state.event_digests), wall),
     )
-    if sent.sent_ids:
-        rejected = [Rejection(id=sent.sent_ids[r.id], detail=r.detail) for r in taken.rejected]
+    if sent.envelopes:
+        rejected = [Rejection(id=sent.envelopes[r.id].id, detail=r.detail) for r in taken.rejected]
         taken = taken.model_copy(update={"rejected": rejected})
     return answer(taken)
 
@@ -54,5 +54,5 @@ async def _read_events(request: Request) -> Unwrapped:
     if media == BATCHED:
         return await read_json(request, cloud_events.from_batch)
     if "ce-specversion" in request.headers:
-        return await read_json(request, partial(cloud_events.from_binary, request.headers))
+        return await read_json(request, partial(cloud_events.from_binary, request.headers), True)
     return Unwrapped(await read_message(request, EventBatch), {})

@@ -17,11 +17,12 @@ from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.openapi import reference, request_body
 from agv_dispatch.files.cells import DecimalMark
 from agv_dispatch.files.work_list import WorkList, read_work_list
-from agv_dispatch.model.answers import JobPage, JobsAdded, JobView
+from agv_dispatch.model.answers import JobHistory, JobPage, JobsAdded, JobView
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
-from agv_dispatch.state import commands, views
+from agv_dispatch.state import commands, job_commands, views
+from agv_dispatch.state.history import job_history
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -86,7 +87,13 @@ async def add_jobs(
         if is_json(media):
             raise
         raise type(refusal)(refusal.detail) from None  # a work list has no `jobs[3]`
-    return answer(added.model_copy(update={"skipped": listed.skipped, "notes": listed.notes}))
+    rows = (
+        s.model_copy(update={"row": listed.rows.get(s.job or "", s.row)}) for s in added.skipped
+    )
+    skipped = sorted([*listed.skipped, *rows], key=lambda entry: entry.row)
+    return answer(
+        added.model_copy(update={"skipped": skipped, "notes": listed.notes + added.notes})
+    )
 
 
 def _as_first_read(state: TerminalState, job: Job) -> Job:
@@ -122,21 +129,32 @@ def get_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response
 def change_block(
     t: TerminalName,
     job: PathId,
-    change: Annotated[BlockChange, Body(examples=[{"yard_crane": "YC1"}])],
+    change: Annotated[BlockChange, Body(examples=[{"yard_crane": "YC1"}, {"agv": None}])],
     dispatcher: TheDispatcher,
 ) -> Response:
-    """A discharge can change its block until it is done, and a load until it is released."""
-    dispatcher.execute(
-        t, lambda state, wall: (commands.change_block(state, job, change.yard_crane, wall), None)
-    )
+    """Changes its block, its quay crane, its pin or its `not_before`: all of them, or none."""
+    dispatcher.execute(t, lambda state, wall: (job_commands.change(state, job, change, wall), None))
     return get_job(t, job, dispatcher)
 
 
 @router.post("/jobs/{job}/withdraw", response_model=JobView)
 def withdraw_assignment(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
     """Takes a released job from its AGV and puts it back in the queue."""
-    dispatcher.execute(t, lambda state, wall: (commands.withdraw(state, job, wall), None))
+    dispatcher.execute(t, lambda state, wall: (job_commands.withdraw(state, job, wall), None))
     return get_job(t, job, dispatcher)
+
+
+@router.post("/jobs/{job}/restore", response_model=JobView)
+def restore_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
+    """Puts a cancelled job back: at its old place if its crane has not passed it, else first."""
+    dispatcher.execute(t, lambda state, wall: (job_commands.restore(state, job, wall), None))
+    return get_job(t, job, dispatcher)
+
+
+@router.get("/jobs/{job}/history", response_model=JobHistory)
+def get_job_history(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
+    """Its events, releases and corrections."""
+    return answer(dispatcher.read(t, lambda state: job_history(state, state.find_job(job))))
 
 
 @router.put("/quay-cranes/{crane}/sequence", status_code=204)
@@ -148,7 +166,7 @@ def resequence(
 ) -> None:
     """The listed jobs, all unreleased, trade places in the queue. The others keep theirs."""
     dispatcher.execute(
-        t, lambda state, wall: (commands.resequence(state, crane, order.jobs, wall), None)
+        t, lambda state, wall: (job_commands.resequence(state, crane, order.jobs, wall), None)
     )
 
 

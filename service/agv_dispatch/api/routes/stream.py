@@ -47,7 +47,14 @@ async def stream_messages(
 ) -> Response:
     """The messages that webhooks get, from the latest answer on, or after `Last-Event-ID`."""
     context = context_of(request)
-    first, after = await _next_frames(context, t, after or None, 0)
+    try:
+        first, after = await _next_frames(context, t, after or None, 0)
+    except Unavailable:
+        if request.headers.get("accept") != EventStream.media_type:
+            raise
+        # A browser's EventSource gives up for good at any other status.
+        again = format_sse_event(retry=_RETRY_MS, comment="the service is not ready")
+        return EventStream([again], headers=_HEADERS)
     return EventStream(_follow(context, t, first, after), headers=_HEADERS)
 
 

@@ -35,6 +35,7 @@ export function show(data) {
   setText(byId("clock"), secondOf(data.now));
   byId("clock").title = data.clock === "event" ? "The terminal's event clock" : "The service's clock";
   showPanels(data, explain);
+  why.update(data);
   gantt.show(data);
 }
 
@@ -93,7 +94,9 @@ document.addEventListener("submit", (event) => event.preventDefault());
 byId("window").onchange = (event) => gantt.setWindow(Number(event.target.value));
 byId("find").onsubmit = () => {
   const name = byId("wanted").value;
-  explain(shown.agvs.some((agv) => agv.id === name) ? { agv: name } : { job: name });
+  const cranes = [...shown.quay_cranes.map((crane) => crane.id), ...shown.yard_cranes];
+  const units = { agv: shown.agvs.map((agv) => agv.id), crane: cranes, charger: shown.chargers };
+  explain({ [Object.keys(units).find((kind) => units[kind].includes(name)) ?? "job"]: name });
 };
 if (terminal) {
   setText(byId("terminal"), terminal);

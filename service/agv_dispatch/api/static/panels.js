@@ -52,8 +52,9 @@ function showAlerts(data, explain) {
   };
   const alerts = [
     ...data.alerts,
-    ...data.quay_cranes.filter((c) => c.down).map((c) => ({ detail: outage(c.id, c.down) })),
-    ...[data.yard_cranes_down, data.chargers_down].flatMap(Object.entries).map(([id, down]) => ({ detail: outage(id, down) })),
+    ...data.quay_cranes.filter((c) => c.down).map((c) => ({ detail: outage(c.id, c.down), crane: c.id })),
+    ...Object.entries(data.yard_cranes_down).map(([crane, down]) => ({ detail: outage(crane, down), crane })),
+    ...Object.entries(data.chargers_down).map(([charger, down]) => ({ detail: outage(charger, down), charger })),
     ...data.agvs.filter((v) => v.down).map((v) => ({ detail: outage(v.id, v.down), agv: v.id })),
   ];
   byId("alerts-card").classList.toggle("raised", alerts.length > 0);
@@ -65,13 +66,13 @@ function showAlerts(data, explain) {
     item.append(element("button"));
     return item;
   };
-  fill(byId("alerts"), alerts, make, ({ firstChild: button }, { detail, job, agv }) => {
+  fill(byId("alerts"), alerts, make, ({ firstChild: button }, { detail, job, agv, crane, charger }) => {
     setText(button, `⚠ ${detail}`);
-    button.onclick = () => (job || agv) && explain(job ? { job } : { agv });
+    button.onclick = () => (job || agv || crane || charger) && explain({ job, agv, crane, charger });
   });
 }
 
-function showShips(data) {
+function showShips(data, explain) {
   byId("ships-card").hidden = !data.ships.length;
   fillTable(byId("ships"), data.ships.map((ship) => [
     ship.id === null ? ["unnamed", "quiet"] : [ship.id],
@@ -79,10 +80,10 @@ function showShips(data) {
     [ship.open_jobs.toLocaleString("en")],
     [ship.deciding_crane],
     [timeAhead(data, ship.finish)],
-  ]));
+  ]), data.may_write && ((row) => data.ships[row].id !== null && explain({ ship: data.ships[row].id })));
 }
 
-function showCranes(data) {
+function showCranes(data, explain) {
   const waiting = (seconds) => [minutesAndSeconds(seconds), seconds ? "" : "quiet"];
   fillTable(byId("cranes"), data.quay_cranes.map((crane) => [
     [crane.id],
@@ -92,7 +93,7 @@ function showCranes(data) {
     waiting(crane.will_wait_s),
     [crane.jobs_left.toLocaleString("en")],
     [timeAhead(data, crane.finish)],
-  ]));
+  ]), data.may_write && ((row) => explain({ crane: data.quay_cranes[row].id })));
 }
 
 function showFleet(data, explain) {
@@ -130,8 +131,8 @@ function showSolver({ solve, plan_version, plan_age_s, time_limit_s }) {
 export function showPanels(data, explain) {
   showFigures(data);
   showAlerts(data, explain);
-  showShips(data);
-  showCranes(data);
+  showShips(data, explain);
+  showCranes(data, explain);
   showFleet(data, explain);
   showSolver(data);
 }

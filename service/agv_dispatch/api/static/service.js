@@ -14,9 +14,16 @@ export const hasKey = () => sessionStorage.getItem(KEY) !== null;
 export const keepKey = (key) => sessionStorage.setItem(KEY, key);
 
 // `steps` make up a path from the service's root, which may lie behind a proxy's prefix.
-export async function get(...steps) {
+export const get = (...steps) => send("GET", null, ...steps);
+
+export async function send(method, body, ...steps) {
   const reply = await fetch(steps.map(encodeURIComponent).join("/"), {
-    headers: hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {},
+    method,
+    body: body && JSON.stringify(body),
+    headers: {
+      ...(body && { "Content-Type": "application/json" }),
+      ...(hasKey() && { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` }),
+    },
     cache: "no-store",
     signal: AbortSignal.timeout(PATIENCE_MS),
   });

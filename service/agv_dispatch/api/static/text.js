@@ -18,10 +18,14 @@ export function fill(parent, items, make, update) {
   items.forEach((item, k) => update(parent.children[k], item));
 }
 
-// Rows are lists of cells, and a cell is its text and its class.
-export function fillTable(table, rows) {
-  const fillRow = (row, cells) =>
+// Rows are lists of cells, and a cell is its text and its class. `choose` takes a row's number.
+export function fillTable(table, rows, choose = null) {
+  const fillRow = (row, cells) => {
     fill(row, cells, () => element("td"), (cell, [text, tone = ""]) => setText(cell, text, tone));
+    row.tabIndex = choose ? 0 : -1;
+    row.onclick = choose ? () => choose(row.sectionRowIndex) : null;
+    row.onkeydown = (event) => event.key === "Enter" && row.click();
+  };
   fill(table.tBodies[0], rows, () => element("tr"), fillRow);
 }
 

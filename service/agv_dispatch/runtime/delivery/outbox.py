@@ -45,8 +45,8 @@ def letters_for(
     return letters
 
 
-def _subject(alert: Alert) -> tuple[str, str | None, str | None]:
-    return alert.kind, alert.job, alert.agv
+def _subject(alert: Alert) -> tuple[str | None, ...]:
+    return alert.kind, alert.job, alert.agv, alert.crane
 
 
 def _changed(before: Dispatch | None, answer: Dispatch) -> bool:
