@@ -9,6 +9,7 @@ import time
 import openpyxl
 
 from agv_dispatch.files.work_list import read_work_list
+from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.terminal import Terminal
 from benchmarks.common import main, print_table
 
@@ -60,7 +61,7 @@ def run(quick=False):
         data, took_s = save(rows), []
         for _ in range(repeats):
             began = time.perf_counter()
-            read = len(read_work_list(data, terminal).jobs)
+            read = len(read_work_list(data, terminal, WorkListOptions()).jobs)
             took_s.append(time.perf_counter() - began)
         figures.append(
             {

@@ -25,6 +25,8 @@ agvs:
   - {id: AGV09, at: B2}
   - {id: AGV10, at: B4}
 speed_m_s: 3.5
+exports: # options for reading files, so that nobody types them twice
+  travel: travel.csv
 settings:
   travel_loss: 0.15 # a drive takes 15% longer on average
   quay_loss_s: 12 # and a quay crane's move 12 s longer

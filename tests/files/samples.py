@@ -1,13 +1,17 @@
 """A small terminal, and ways to save a table."""
 
 import io
+import tempfile
 from pathlib import Path
 
 import openpyxl
 import pytest
 
+from agv_dispatch.cli.file_options import FileOptions
+from agv_dispatch.cli.reading import load_files
 from agv_dispatch.files.work_list import read_work_list
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.terminal import Terminal
 
 WORK_LISTS = Path(__file__).parents[1] / "data" / "work-lists"
@@ -25,7 +29,7 @@ def terminal(quay=("QC1", "QC2"), yard=("A1", "A2", "B1"), **more):
 
 def read(data, columns=None, at=None, **options):
     data = data.encode() if isinstance(data, str) else data
-    return read_work_list(data, at or terminal(), columns, **options)
+    return read_work_list(data, at or terminal(), WorkListOptions(columns=columns, **options))
 
 
 def refusal(*args, **options):
@@ -42,3 +46,12 @@ def workbook(rows, change=None):
         change(book)
     book.save(out)
     return out.getvalue()
+
+
+def load(terminal_file, jobs_file=None, **options):
+    """As the commands do. Without a work list, it gives only the terminal."""
+    if jobs_file:
+        return load_files(terminal_file, jobs_file, FileOptions(**options))
+    with tempfile.TemporaryDirectory() as folder:
+        (no_jobs := Path(folder) / "jobs.json").write_text('{"jobs": []}')
+        return load_files(terminal_file, no_jobs, FileOptions(**options)).terminal

@@ -4,10 +4,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from agv_dispatch.files.load import load_jobs, load_terminal
+from agv_dispatch.files.load import load_jobs
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.layout import Layout
-from tests.files.samples import EXAMPLES, terminal
+from tests.files.samples import EXAMPLES, load, terminal
 
 YAML = """\
 quay_cranes:
@@ -32,21 +33,21 @@ def save(tmp_path):
 
 
 def test_the_examples():
-    berth = load_terminal(EXAMPLES / "terminal.yaml", EXAMPLES / "travel.csv")
-    found = load_jobs(EXAMPLES / "work-list.csv", berth)
+    files = load(EXAMPLES / "terminal.yaml", EXAMPLES / "work-list.csv")
+    berth, found = files.terminal, files.work
     assert berth.travel_s["QC1"]["A1"] == 360 / 3.5
     assert Counter(job.quay_crane for job in found.jobs) == {"QC1": 30, "QC2": 30, "QC3": 30}
     assert len(found.skipped) == 2
 
 
 def test_yaml_ids_stay_as_they_are_written(save):
-    found = load_terminal(save("t.yaml", YAML, "utf-16"))
+    found = load(save("t.yaml", YAML, "utf-16"))
     assert (found.quay_cranes[0].id, found.yard_cranes[0].id) == ("NO", "010")
     assert (found.agvs[0].id, found.travel_s) == ("1e3", {"NO": {"010": 130}})
     assert found.yard_cranes[0].handling_s == 80
     assert found.quay_cranes[0].free_at == datetime(2026, 1, 1, 8, tzinfo=UTC)
     assert found.settings.learn is True
-    assert load_terminal(save("t.json", found.model_dump_json(), "utf-8-sig")) == found
+    assert load(save("t.json", found.model_dump_json(), "utf-8-sig")) == found
 
 
 @pytest.mark.parametrize(
@@ -70,13 +71,13 @@ def test_yaml_ids_stay_as_they_are_written(save):
 )
 def test_yaml_refusals_name_the_file_and_the_place(save, old, new, message):
     with pytest.raises(Invalid, match=f"t.yaml: .*{message}"):
-        load_terminal(save("t.yaml", YAML.replace(old, new)))
+        load(save("t.yaml", YAML.replace(old, new)))
 
 
 def test_aliases_cannot_multiply_without_end(save):
     levels = [f"k{k + 1}: &k{k + 1} [{f'*k{k},' * 10}]" for k in range(12)]
     with pytest.raises(Invalid, match="too many values"):
-        load_terminal(save("t.yaml", "\n".join(["k0: &k0 'x'", *levels])))
+        load(save("t.yaml", "\n".join(["k0: &k0 'x'", *levels])))
 
 
 @pytest.mark.parametrize(
@@ -89,34 +90,36 @@ def test_aliases_cannot_multiply_without_end(save):
 )
 def test_json_refusals(save, text, message):
     with pytest.raises(Invalid, match=message):
-        load_terminal(save("t.json", text))
+        load(save("t.json", text))
 
 
 def test_a_missing_file(tmp_path):
     with pytest.raises(Invalid, match=r"none\.csv: cannot be read"):
-        load_jobs(tmp_path / "none.csv", terminal())
+        load_jobs(tmp_path / "none.csv", terminal(), WorkListOptions())
 
 
 def test_a_table_replaces_both_directions_of_a_pair(save):
     table = save("travel.csv", "m,NO\n010,200\n")
-    found = load_terminal(save("t.yaml", YAML), table, speed_m_s=5)
+    found = load(save("t.yaml", YAML), travel=table, speed=5)
     assert Layout(found).travel_s.tolist() == [[0, 40], [40, 0]]
 
 
 def test_coordinates(save):
     text = YAML.replace("id: NO", "id: NO, x_m: 0, y_m: 0").replace("id: 010", "id: 010, y_m: 90")
     path = save("t.yaml", text.replace("travel_s: {NO: {010: 130}}", "speed_m_s: 3"))
-    assert Layout(load_terminal(path)).travel_s[0, 1] == 30
+    assert Layout(load(path)).travel_s[0, 1] == 30
 
 
 def test_jobs_in_json_keep_their_order_and_are_checked(save):
     berth = terminal(travel_s={"QC1": dict.fromkeys(["QC2", "A1", "A2", "B1"], 9)})
 
-    def load(*jobs):
-        return load_jobs(save("jobs.json", json.dumps({"jobs": jobs})), berth).jobs
+    def listed(*jobs):
+        return load_jobs(
+            save("jobs.json", json.dumps({"jobs": jobs})), berth, WorkListOptions()
+        ).jobs
 
-    assert [job.id for job in load(JOB | {"id": "J2", "quay_crane": "QC2"}, JOB)] == ["J2", "J1"]
+    assert [job.id for job in listed(JOB | {"id": "J2", "quay_crane": "QC2"}, JOB)] == ["J2", "J1"]
     with pytest.raises(Invalid, match=r"jobs\[1\].id: the id 'J1' is used twice"):
-        load(JOB, JOB)
+        listed(JOB, JOB)
     with pytest.raises(Invalid, match=r"jobs\[0\].yard_crane: there is no yard crane"):
-        load(JOB | {"yard_crane": "Z"})
+        listed(JOB | {"yard_crane": "Z"})

@@ -9,7 +9,6 @@ import pytest
 from agv_dispatch.control.presenting import present_plan
 from agv_dispatch.files.activities import Activities
 from agv_dispatch.files.gantt import write_gantt
-from agv_dispatch.files.load import load_jobs, load_terminal
 from agv_dispatch.files.schedule import schedule_csv, schedule_rows
 from agv_dispatch.model.answers import SolveReport
 from agv_dispatch.model.errors import Invalid
@@ -17,7 +16,7 @@ from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import prepare_once
-from tests.files.samples import EXAMPLES, terminal
+from tests.files.samples import EXAMPLES, load, terminal
 
 REPORT = SolveReport(
     solver="greedy", status="feasible", objective=0, bound=0, warm_started=False, took_s=0
@@ -50,8 +49,8 @@ def test_no_cell_starts_a_formula():
 
 
 def test_the_charts_waiting_is_the_plans():
-    berth = load_terminal(EXAMPLES / "terminal.yaml", EXAMPLES / "travel.csv")
-    jobs = load_jobs(EXAMPLES / "work-list.csv", berth).jobs
+    files = load(EXAMPLES / "terminal.yaml", EXAMPLES / "work-list.csv")
+    berth, jobs = files.terminal, files.work.jobs
     plan = greedy_plan(berth, jobs)
     activities = Activities(plan, berth, jobs)
     lanes = {crane.id: activities.of_crane(crane) for crane in berth.quay_cranes}

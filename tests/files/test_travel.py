@@ -2,15 +2,16 @@ import pytest
 
 from agv_dispatch.files.travel import read_travel
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.exports import TravelOptions
 from tests.files.samples import terminal, workbook
 
 MATRIX = ",A1,B1\nQC1,130.5,90\nQC2,100,\n"
 SECONDS = {"QC1": {"A1": 130.5, "B1": 90}, "QC2": {"A1": 100}}
 
 
-def travel(data, speed_m_s=None, **options):
+def travel(data, speed_m_s=None, unit=None):
     data = data.encode() if isinstance(data, str) else data
-    return read_travel(data, terminal(speed_m_s=speed_m_s), **options)
+    return read_travel(data, terminal(speed_m_s=speed_m_s), TravelOptions(travel_unit=unit))[0]
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_metres_are_divided_by_the_speed():
         ("Times to block M\n" + MATRIX, {"speed_m_s": 4}, "could hold seconds or metres"),
         ("m" + MATRIX, {}, "needs the AGVs' speed_m_s"),
         ("m" + MATRIX, {"unit": "s"}, "says that its unit is m"),
-        ("time (min)" + MATRIX, {}, "other than seconds or metres"),
+        ("time (m)" + MATRIX, {}, "could hold seconds or metres"),
         (MATRIX.replace("B1", "B11"), {}, "row 1, column 'B11': .* did you mean 'B1'"),
         (MATRIX.replace("QC2", "QC9"), {}, "row 3: there is no crane or place 'QC9'"),
         (MATRIX.replace("90", "-90"), {}, "row 2, column 'B1': '-90' is negative"),

@@ -74,8 +74,10 @@ def test_several_faults_are_named_at_once_by_the_rows_that_the_user_sees():
 
 
 def test_a_flood_of_faults_is_cut_short():
-    lines = refusal(with_columns("agv", *["nobody"] * 500)).splitlines()
-    assert (len(lines), lines[-1]) == (21, "and there are more")
+    text = with_columns("agv;quay_handling_s", *["nobody;1"] * 500, "AGV1;soon")
+    *_, other, more = lines = refusal(text).splitlines()
+    assert (len(lines), more) == (7, "and 495 more in the column 'agv'")
+    assert "row 502, column 'quay_handling_s'" in other
 
 
 @pytest.mark.parametrize(
@@ -90,13 +92,13 @@ def test_a_flood_of_faults_is_cut_short():
         (CLEAN + "TSTU00", "row 7, column 'kind': it is empty"),
         (LINES[0] + "\n" + CLEAN, "row 1: this move stands above the header"),
         (CLEAN.replace("TSTU0000010", "1.23457E+11"), "has rounded"),
-        (CLEAN.replace("TSTU0000010", "#N/A"), "a spreadsheet's error"),
+        (CLEAN.replace("TSTU0000010", "#N/A"), "a formula's error"),
         (CLEAN.replace("TSTU0000010", "x" * 129), "row 2, column 'id': string should have at"),
         (CLEAN.replace(",10,", ",10,0,"), "row 4: it has 6 cells and the header has 5"),
         (CLEAN.replace("kind", "Art"), "no column is known as kind"),
         (CLEAN.replace("sequence", "Sequnce"), "this may be sequence"),
         (with_columns("QC", "QC2"), "could both be quay_crane"),
-        (with_columns("Quay handling (min)", "2"), "this may be quay_handling_s"),
+        (with_columns("Quay handling (m)", "2"), "its unit is unclear"),
         (with_columns("remark", '"open', "b"), "row 2: a quote"),
         (with_columns("remark", '"', "b", '"'), "takes in the next rows"),
         (
@@ -110,7 +112,7 @@ def test_a_flood_of_faults_is_cut_short():
         (with_columns("queue;queue seq", "L;1", "L;2"), "gives this work queue another place"),
         (with_columns("quay_handling_s", "1.234"), "could be 1.234 or 1234"),
         (with_columns("quay_handling_s", "-5"), "column 'quay_handling_s': must be greater"),
-        (with_columns("not_before", "01/02/2026 08:00"), "is not a time"),
+        (with_columns("not_before", "01/02/2026 08:00"), "--date-order and --time-zone"),
         (with_columns("not_before", "2026-01-02 08:00"), "has no offset"),
     ],
     ids=lambda value: str(value)[:24],

@@ -76,7 +76,7 @@ def test_dates_in_both_epochs(change):
     assert read(data, time_zone="UTC").jobs[0].not_before == datetime(2026, 1, 2, 8, 30, tzinfo=UTC)
 
 
-@pytest.mark.parametrize("value", ["#N/A", "=1+1", datetime(2026, 1, 1, 0, 1, 30).time(), True])
+@pytest.mark.parametrize("value", ["#N/A", "=1+1", datetime(2026, 1, 1, 1, 30).time(), True])
 def test_what_only_looks_empty_or_like_a_number_is_refused(value):
     assert "row 2, column 'quay_handling_s'" in refusal(one_job("quay_handling_s", value))
 
@@ -88,7 +88,7 @@ def test_a_merged_cell_holds_for_each_of_its_rows():
 def test_the_sheet_is_found_or_asked_for():
     assert read(workbook(ROWS, lambda b: b.create_sheet("Cover", 0).append(["Hi"]))) == read(CLEAN)
     two = workbook(ROWS, lambda book: book.copy_worksheet(book.active).delete_rows(2))
-    assert "name the sheet" in refusal(two)
+    assert "--sheet chooses one" in refusal(two)
     assert len(read(two, sheet="sheet copy").jobs) == 4
     assert "did you mean 'Sheet'?" in refusal(two, sheet="Shet")
 
@@ -97,7 +97,7 @@ def test_the_sheet_is_found_or_asked_for():
     ("xml", "message"),
     [
         (lambda: b" " * (sizes.UNPACKED_BYTES + 1), "unpacks to more than"),
-        (lambda: '<s><row r="1048576"><c r="XFD1048576"><v>1</v></c></row></s>', "too large"),
+        (lambda: "<s>" + '<row><c r="XFD1"><v>1</v></c></row>' * 9 + "</s>", "too large"),
         (lambda: "<s>" + '<row><c r="ALL1"><v>1</v></c></row>' * 4000 + "</s>", "too large"),
         (lambda: '<s a="' + "x" * 2**20 + '"/>', "too large"),
         (lambda: '<!DOCTYPE s [<!ENTITY a "aa">]><s>&a;</s>', "damaged"),

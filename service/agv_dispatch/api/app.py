@@ -22,6 +22,7 @@ from agv_dispatch.api.routes import (
     plans,
     stream,
     terminals,
+    travel,
     vessels,
     webhooks,
 )
@@ -30,6 +31,7 @@ from agv_dispatch.api.spec.openapi import describe
 
 _ROUTERS = [
     terminals.router,
+    travel.router,
     jobs.router,
     vessels.router,
     events.router,

@@ -34,6 +34,8 @@ class Fault(Message):
     """A place in the body as a JSON Pointer, as in `#/jobs/3/kind`."""
     row: int | None = None
     """In a work list, as a spreadsheet numbers it."""
+    sheet: str | None = None
+    """Where several are read."""
     detail: str
 
 
@@ -98,7 +100,10 @@ def _problem_for(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         return _list_findings(request, status, _parameter_findings(error))
     if isinstance(error, BadRows):
-        cells = [Fault(field=p.column or "", row=p.row, detail=p.cause) for p in error.problems]
+        cells = [
+            Fault(field=p.column or "", row=p.row, sheet=p.line.sheet, detail=p.cause)
+            for p in error.problems
+        ]
         return problem(status, error.detail, cells)
     assert isinstance(error, Faults | Refusal)
     return _list_findings(request, status, error.findings if isinstance(error, Faults) else [error])

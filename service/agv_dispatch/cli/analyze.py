@@ -10,7 +10,9 @@ import typer
 
 from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, note, print_table, progress_bar, say
+from agv_dispatch.cli.file_options import FileOptions, with_file_options
 from agv_dispatch.cli.inputs import option
+from agv_dispatch.cli.reading import read_files
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 
@@ -37,6 +39,7 @@ _CAUSES: dict[Cause, str] = {
 _RARE = ("release-rule", "charging")  # they get a column only where they occur
 
 
+@with_file_options
 def analyze(
     terminal_file: inputs.TerminalFile,
     jobs_file: inputs.JobsFile,
@@ -70,14 +73,8 @@ def analyze(
     yard_order: inputs.YardOrder = None,
     seed: Annotated[int | None, option("Of the search and of the simulated delays.", "N")] = None,
     priority: inputs.Priority = None,
-    travel: inputs.Travel = None,
-    travel_unit: inputs.TravelUnit = None,
-    speed: inputs.Speed = None,
-    columns: inputs.Columns = None,
-    sheet: inputs.Sheet = None,
-    encoding: inputs.Encoding = None,
-    time_zone: inputs.TimeZone = None,
-    decimal: inputs.Decimal = None,
+    *,
+    files: FileOptions,
 ) -> None:
     """Find what limits a work list, and how many AGVs and chargers it needs.
 
@@ -97,18 +94,7 @@ def analyze(
     start, precision = inputs.read_time(now, "--now"), _precision(error, confidence)
     if chart:
         check_chart(chart)
-    terminal, jobs = inputs.read_files(
-        terminal_file,
-        jobs_file,
-        travel=travel,
-        travel_unit=travel_unit,
-        speed=speed,
-        columns=columns,
-        sheet=sheet,
-        encoding=encoding,
-        time_zone=time_zone,
-        decimal=decimal,
-    )
+    terminal, jobs = read_files(terminal_file, jobs_file, files)
     terminal = inputs.override(terminal, solver="search", yard_order=yard_order, seed=seed)
     inputs.load_solvers(terminal)
     vessels = inputs.read_priorities(priority, jobs)

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from agv_dispatch.model.requests import VesselSettings
     from agv_dispatch.model.terminal import Terminal
 
-_SKIPPED_ROWS_NAMED = 5
 _QUIET_WARM_UP_S = 4
 
 
@@ -32,21 +31,6 @@ TerminalFile = Annotated[
 JobsFile = Annotated[
     Path, typer.Argument(metavar="JOBS", help="The work list: CSV, TSV, xlsx, JSON or YAML.")
 ]
-Travel = Annotated[Path | None, option("A table of travel times or distances.", "FILE")]
-TravelUnit = Annotated[
-    Literal["s", "m"] | None, option("Seconds or metres, where that table does not say.")
-]
-Speed = Annotated[float | None, option("Metres a second, for distances and coordinates.", "M/S")]
-Columns = Annotated[
-    str | None, option("Headers that are not recognized, as quay_crane:POW,sequence:Seq.", "MAP")
-]
-Sheet = Annotated[str | None, option("The work list's sheet in a workbook.", "NAME")]
-Encoding = Annotated[str | None, option("The work list's encoding, such as cp1252.", "NAME")]
-TimeZone = Annotated[
-    str | None, option("For its times without an offset, such as Europe/Amsterdam.", "ZONE")
-]
-Decimal = Annotated[Literal[".", ","] | None, option("The tables' decimal mark.")]
-
 Solver = Annotated[
     Literal["auto", "search", "cp-sat", "scip", "benders"] | None, option("By default auto.")
 ]
@@ -67,57 +51,6 @@ SearchMoves = Annotated[
         help="Search this many moves in place of a time limit, so that results repeat.",
     ),
 ]
-
-
-def read_files(
-    terminal_file: Path,
-    jobs_file: Path,
-    *,
-    travel: Path | None = None,
-    travel_unit: TravelUnit = None,
-    speed: float | None = None,
-    columns: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    time_zone: str | None = None,
-    decimal: Decimal = None,
-) -> tuple[Terminal, list[Job]]:
-    """Says on stderr which rows were skipped, and what was assumed."""
-    from agv_dispatch.files.load import load_jobs, load_terminal
-
-    refuse_a_table(terminal_file)
-    try:
-        terminal = load_terminal(
-            terminal_file, travel, speed_m_s=speed, travel_unit=travel_unit, decimal=decimal
-        )
-    except Invalid as fault:
-        if fault.field == ("travel_s",) and not travel:
-            fault.detail += "\nA table of travel times or distances goes after --travel."
-        raise
-    work = load_jobs(
-        jobs_file,
-        terminal,
-        columns,
-        encoding=encoding,
-        sheet=sheet,
-        time_zone=time_zone,
-        decimal=decimal,
-    )
-    for skipped in work.skipped[:_SKIPPED_ROWS_NAMED]:
-        note(f"{jobs_file}: skipped row {skipped.row}: {skipped.detail}")
-    if len(work.skipped) > _SKIPPED_ROWS_NAMED:
-        note(f"{jobs_file}: skipped {len(work.skipped)} rows in all")
-    for assumed in work.notes:
-        note(f"{jobs_file}: {assumed}")
-    if not work.jobs:
-        raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
-    return terminal, work.jobs
-
-
-def refuse_a_table(terminal_file: Path) -> None:
-    if terminal_file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        order = "the terminal comes first, as JSON or YAML, and then the work list"
-        raise Invalid(f"{terminal_file}: {order}")
 
 
 def override(terminal: Terminal, **options: object) -> Terminal:

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from agv_dispatch.cli.analyze import analyze
+from agv_dispatch.cli.check import check
 from agv_dispatch.cli.common import note, say
 from agv_dispatch.cli.demo import demo
 from agv_dispatch.cli.plan import plan
@@ -58,6 +59,7 @@ def _options(
 # In the order of --help.
 app.command("demo")(demo)
 app.command("serve")(serve)
+app.command("check")(check)
 app.command("plan")(plan)
 app.command("simulate")(simulate)
 app.command("analyze")(analyze)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +13,9 @@ import typer
 
 from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, note, print_table, progress_bar, say
+from agv_dispatch.cli.file_options import FileOptions, with_file_options
 from agv_dispatch.cli.inputs import option
+from agv_dispatch.cli.reading import read_files, refuse_a_table
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 _ONE_HORIZON_JOBS = 200
 
 
+@with_file_options
 def plan(
     terminal_file: Annotated[
         Path,
@@ -49,14 +53,8 @@ def plan(
         int | None, option("Fix this many of them, then shift. By default half.", "M")
     ] = None,
     priority: inputs.Priority = None,
-    travel: inputs.Travel = None,
-    travel_unit: inputs.TravelUnit = None,
-    speed: inputs.Speed = None,
-    columns: inputs.Columns = None,
-    sheet: inputs.Sheet = None,
-    encoding: inputs.Encoding = None,
-    time_zone: inputs.TimeZone = None,
-    decimal: inputs.Decimal = None,
+    *,
+    files: FileOptions,
 ) -> None:
     """Plan every job of a work list, and print the schedule.
 
@@ -78,23 +76,12 @@ def plan(
     start = inputs.read_time(now, "--now")
     vessels = {}
     if jobs_file:
-        terminal, jobs = inputs.read_files(
-            terminal_file,
-            jobs_file,
-            travel=travel,
-            travel_unit=travel_unit,
-            speed=speed,
-            columns=columns,
-            sheet=sheet,
-            encoding=encoding,
-            time_zone=time_zone,
-            decimal=decimal,
-        )
-    elif any((travel, travel_unit, speed, columns, sheet, encoding, time_zone, decimal)):
+        terminal, jobs = read_files(terminal_file, jobs_file, files)
+    elif replace(files, terminal_encoding=None) != FileOptions():
         raise Invalid("JOBS is missing: a /v1/solve request takes no options for reading tables")
     else:
-        inputs.refuse_a_table(terminal_file)
-        request = load_request(terminal_file)
+        refuse_a_table(terminal_file)
+        request = load_request(terminal_file, files.terminal_encoding)
         terminal, jobs, start = request.terminal, request.jobs, start or request.now
         vessels = request.vessels
     terminal = inputs.override(
@@ -116,9 +103,15 @@ def plan(
     if as_json:
         print(result.model_dump_json(indent=2, ensure_ascii=True))
     elif as_csv:
-        from agv_dispatch.files.schedule import schedule_csv
+        from agv_dispatch.files.schedule import ids_at_risk, schedule_csv
+        from agv_dispatch.files.table import listed
 
         sys.stdout.buffer.write(schedule_csv(result).encode())
+        if at_risk := ids_at_risk(result):
+            note(
+                f"A spreadsheet may take the ids {listed(at_risk)} for numbers or dates."
+                " Import those columns as text, or use --json."
+            )
     else:
         _print_plan(result, jobs)
     if result.solve.status == "fallback":

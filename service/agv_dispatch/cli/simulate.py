@@ -11,7 +11,9 @@ import typer
 
 from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, clean_up_when_killed, note, progress_bar
+from agv_dispatch.cli.file_options import FileOptions, with_file_options
 from agv_dispatch.cli.inputs import option
+from agv_dispatch.cli.reading import read_files
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
@@ -26,6 +28,7 @@ _TIME_LIMIT_S = 0.1
 _LOSSES = {"travel_loss", "quay_loss_s", "yard_loss_s"}
 
 
+@with_file_options
 def simulate(
     terminal_file: inputs.TerminalFile,
     jobs_file: inputs.JobsFile,
@@ -71,14 +74,8 @@ def simulate(
     yard_order: inputs.YardOrder = None,
     realizations: inputs.Realizations = None,
     priority: inputs.Priority = None,
-    travel: inputs.Travel = None,
-    travel_unit: inputs.TravelUnit = None,
-    speed: inputs.Speed = None,
-    columns: inputs.Columns = None,
-    sheet: inputs.Sheet = None,
-    encoding: inputs.Encoding = None,
-    time_zone: inputs.TimeZone = None,
-    decimal: inputs.Decimal = None,
+    *,
+    files: FileOptions,
 ) -> None:
     """Compare us with the usual rules on your own work list.
 
@@ -95,18 +92,7 @@ def simulate(
     if math.isnan(traffic):
         raise Invalid("--traffic takes a number from 0 to 10")
     begins = inputs.read_time(start, "--start")
-    terminal, jobs = inputs.read_files(
-        terminal_file,
-        jobs_file,
-        travel=travel,
-        travel_unit=travel_unit,
-        speed=speed,
-        columns=columns,
-        sheet=sheet,
-        encoding=encoding,
-        time_zone=time_zone,
-        decimal=decimal,
-    )
+    terminal, jobs = read_files(terminal_file, jobs_file, files)
     from agv_dispatch.cli.comparing import compare, print_comparison
     from agv_dispatch.model.fields import stamp
     from agv_dispatch.simulation import USUAL_FAULTS, Link, Scenario

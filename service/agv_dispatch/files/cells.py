@@ -1,23 +1,22 @@
-"""The text of a cell as a word, an id, a number or a time. A `ValueError` names the cause."""
+"""The text of a cell as a word, an id or a number. A `ValueError` names the cause."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import datetime
-from typing import Literal, NamedTuple
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 from agv_dispatch.files.text import NAME_THE_ENCODING
-from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.exports import DecimalMark
 from agv_dispatch.model.validation import quoted
-
-DecimalMark = Literal[".", ","]
 
 _PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 _NOTHING = {"", "-", "--", "\u2013", "\u2014", "n/a", "null", "none", "nan", "\\n"}
-_FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)")
+# In any language of a spreadsheet.
+_FORMULA_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d_][\w/.]{0,15}[!?]|#[^\W\d_]/[^\W\d_]|#(NV|YOK|HIÁNYZIK|NEDOSTUPNÝ|#+)|Err:\d{3}"
+)
 _SHORTENED = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
 _NOT_A_LETTER = re.compile(r"[\W_]+")
 _GROUPING = re.compile("[ '\u2019\xa0\u202f]")
@@ -27,8 +26,6 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-_YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[Tt ]+(\d\d?)(:\d\d.*)")
-_DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4}),? +(\d\d?)(:\d\d.*)")
 
 
 class Row(NamedTuple):
@@ -43,6 +40,26 @@ class StoredNumber(str):
     """A workbook's own number, whose point is a decimal point in every locale."""
 
     __slots__ = ()
+
+
+class StoredMeasure(StoredNumber):
+    """One whose format shows a unit after it."""
+
+    unit: str
+
+
+class Uncomputed(str):
+    """A formula that was saved without its value."""
+
+    __slots__ = ()
+
+
+def refuse_formula_trouble(cell: str) -> None:
+    if isinstance(cell, Uncomputed):
+        hint = "open the workbook in a spreadsheet and save it"
+        raise ValueError(f"its formula has no saved value; {hint}")
+    if cell.startswith(("#", "Err:")) and _FORMULA_ERROR.fullmatch(cell):
+        raise ValueError(f"{quoted(cell)} is a formula's error, not a value")
 
 
 def trim(cell: str) -> str:
@@ -62,8 +79,6 @@ def is_blank(cell: str) -> bool:
 
 
 def read_id(cell: str, *, guessed_encoding: bool) -> str:
-    if _FORMULA_ERROR.fullmatch(cell):
-        raise ValueError(f"{quoted(cell)} is a spreadsheet's error, not a value")
     if _SHORTENED.fullmatch(cell):
         raise ValueError(f"a spreadsheet has rounded {quoted(cell)}; format the column as text")
     if "\ufffd" in cell or (guessed_encoding and not cell.isascii()):
@@ -102,7 +117,7 @@ class Numbers:
         low, high = sorted(values)
         raise ValueError(
             f"{quoted(cell)} could be {low:g} or {high:g}; "
-            "write it without grouping, or give the decimal mark"
+            "write it without grouping, or give --decimal"
         )
 
 
@@ -116,39 +131,3 @@ def _readings(cell: str) -> dict[str, float]:
         for mark, other in (".,", ",.")
         if _NUMBER[mark].fullmatch(cell)
     }
-
-
-def find_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = "use a name such as UTC or Europe/Amsterdam"
-        raise Invalid(f"there is no time zone {quoted(name)}; {hint}") from None
-
-
-def read_time(cell: str, zone: ZoneInfo | None) -> datetime:
-    time = _written_time(cell)
-    if time is None:
-        raise ValueError(f"{quoted(cell)} is not a time such as 2026-01-31T08:00:00+01:00")
-    if time.tzinfo:
-        return time
-    if zone is None:
-        raise ValueError(f"{quoted(cell)} has no offset; add one, or give the time zone")
-    time = time.replace(tzinfo=zone)
-    if time.utcoffset() != time.replace(fold=1).utcoffset():
-        raise ValueError(f"{quoted(cell)} falls where the clocks change in {zone}; add an offset")
-    return time
-
-
-def _written_time(cell: str) -> datetime | None:
-    if match := _YEAR_FIRST.fullmatch(cell):
-        year, month, day, hour, rest = match.groups()
-    elif match := _DAY_FIRST.fullmatch(cell):
-        day, month, year, hour, rest = match.groups()
-    else:
-        return None
-    rest = rest.upper().replace(" ", "").removesuffix("UTC") + "Z" * rest.upper().endswith("UTC")
-    try:
-        return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}")
-    except ValueError:
-        return None

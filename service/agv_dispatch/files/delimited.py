@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from agv_dispatch.files import sizes
 from agv_dispatch.files.cells import Row, trim
@@ -16,6 +15,7 @@ from agv_dispatch.model.errors import Invalid
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
 _END = "\0"  # no text holds it, so it shows whether the last quote was closed
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
 _LINE_CHARS = 2**18
 _LINES = 2**20 + 1
 _UNCLOSED = 'a quote (") opens a cell and is not closed in this row'
@@ -49,14 +49,12 @@ def split_rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _lines(text: str) -> Iterator[str]:
-    stream = io.StringIO(text, newline=None)
-    for number in range(1, _LINES + 1):
-        line = stream.readline(_LINE_CHARS)
-        if not line:
+    for number, match in enumerate(islice(_LINE.finditer(text), _LINES), 1):
+        if not match[0]:
             return
-        if len(line) == _LINE_CHARS:
+        if match.end() - match.start() >= _LINE_CHARS:
             raise Invalid(f"line {number} is longer than {_LINE_CHARS:,} characters")
-        yield line
+        yield match[1] + "\n" * (match.end() > match.end(1))
     raise Invalid(sizes.TABLE_TOO_LARGE)
 
 

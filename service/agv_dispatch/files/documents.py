@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+import io
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import yaml
 
 from agv_dispatch.files import sizes
 from agv_dispatch.files.text import NAME_THE_ENCODING, decode
+from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
 
-_ID_FIELDS = {"id", "at", "quay_crane", "yard_crane", "container", "agv"}
+_ID_FIELDS = {
+    "id",
+    "at",
+    "quay_crane",
+    "yard_crane",
+    "container",
+    "agv",
+    "twin_of",
+    "vessel",
+    "pool",
+}
+_ID_FIELDS |= {"sheet", "travel_sheet", "travel"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 # YAML 1.1 reads 010 as 8 and 1:30 as 90. Here they stay text, which a number's field refuses.
@@ -27,6 +41,8 @@ def read_document(data: bytes, encoding: str | None, *, is_json: bool) -> Any:
     text, guessed = decode(data, encoding)
     if not text.strip():
         raise Invalid("the file is empty")
+    if text.count(",") + text.count("\n") + text.count("[") > sizes.DOCUMENT_VALUES:
+        raise Invalid(_TOO_LARGE)
     document = _read_json(text) if is_json else _Yaml(text).read()
     if guessed and not repr(document).isascii():
         raise Invalid(f"some letters are uncertain: {NAME_THE_ENCODING}")
@@ -60,6 +76,7 @@ class _Bare(str):
 class _Yaml:
     def __init__(self, text: str) -> None:
         parser = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
+        self._text = text
         self._events: Iterator[Any] = yaml.parse(text, parser)
         self._anchors: dict[str, Any] = {}
         self._values = 0
@@ -71,6 +88,11 @@ class _Yaml:
             documents = [node for node in nodes if node != ""]
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark
+            line = (
+                "".join(islice(io.StringIO(self._text), mark.line, mark.line + 1)) if mark else ""
+            )
+            if mark and re.match(" *\t", line):
+                raise Invalid(f"line {mark.line + 1} is indented with a tab; use spaces") from None
             place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
             raise Invalid(f"{place}{error.problem}") from None
         except yaml.YAMLError:
@@ -97,7 +119,10 @@ class _Yaml:
         if isinstance(event, yaml.ScalarEvent):
             node = event.value if event.style or event.tag else _Bare(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = [self._node(item, depth + 1) for item in self._members()]
+            items = islice(self._members(), limits.JOBS_PER_CALL + 1)
+            node = [self._node(item, depth + 1) for item in items]
+            if len(node) > limits.JOBS_PER_CALL:
+                raise _at(event, f"a list holds at most {limits.JOBS_PER_CALL:,} entries")
         else:
             node = self._mapping(depth + 1)
         if event.anchor:

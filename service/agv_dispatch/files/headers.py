@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Collection
 
-from agv_dispatch.files.cells import Row, word
-from agv_dispatch.files.problems import Problems
+from agv_dispatch.files.cells import word
+from agv_dispatch.files.kinds import kind_of
+from agv_dispatch.files.names import Names
+from agv_dispatch.files.units import without_unit
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
@@ -20,18 +23,20 @@ _NAMES = {
     "quay_crane": "quay crane id, qc, qc id, qc no, sts, sts crane, pow, point of work, "
     "point of work name, crane che name | crane, crane id, crane no, crane name",
     "yard_crane": "yard crane id, yc, asc | block, block id, yard block, stack",
-    "yard_position": "yard location, yard slot | position, location",
-    "from_position": "from location, from pos | from, origin",
-    "to_position": "to location, to pos | to, destination",
+    "yard_position": "yard location, yard slot, yard pos, yard loc | position, location",
+    "from_position": "from location, from loc, from pos, current position | from, origin",
+    "to_position": "to location, to loc, to pos, planned position | to, destination",
     "sequence": "seq, seq no, seq nr, seq nbr, sequence no, sequence nr, sequence number, "
     "move sequence, move seq, wi sequence, wi seq, work instruction queue sequence "
-    "| move order, move no",
+    "| move order, move no, load order, loading order, discharge order, lift order, "
+    "load sequence, load seq, discharge sequence, discharge seq",
     "work_queue": "work queue name, work queue id, queue, queue name, wq",
     "work_queue_sequence": "work queue seq, work queue order, queue sequence, queue seq, "
     "queue order, wq seq, wq sequence",
-    "quay_handling_s": "quay handling, quay handling seconds, quay handling time s",
-    "yard_handling_s": "yard handling, yard handling seconds, yard handling time s",
-    "not_before": "earliest, earliest start, earliest pickup",
+    "quay_handling_s": "quay handling",
+    "yard_handling_s": "yard handling",
+    "not_before": "earliest, earliest start, earliest pickup, earliest time "
+    "| ready time, ready at, ready from, available at, available from",
     "agv": "agv id, pinned agv",
     "vessel": "vessel name, vessel id, vessel code, vessel visit, vessel call, vsl, ship, "
     "ship name, ship id | visit, visit id, carrier visit",
@@ -46,9 +51,8 @@ _KNOWN = {
     for name in group.split(",")
 }
 _YARD = ("yard_crane", "yard_position", "from_position", "to_position")
-# Exports often say these twice, such as a ship by name and by code. The first column is read.
-_ANY_WILL_DO = ("vessel", "length")
-_NEEDED = (("id", "container"), ("kind",), ("quay_crane",), _YARD)
+_SIDES = {"from_position", "to_position"}
+_DURATIONS = {"quayhandling": "quay_handling_s", "yardhandling": "yard_handling_s"}
 # A file without these still reads, so a header that only resembles one must not pass unseen.
 _TELLTALES = {
     "work_queue_sequence": "(queue|wq).*(seq|order)",
@@ -61,61 +65,52 @@ _TELLTALES = {
 
 
 class Headers:
-    def __init__(self, columns: str | None) -> None:
-        self._mapped = _parse_mapping(columns or "")
-        self._mapped_words = {_key(header) for header in self._mapped.values()}
+    def __init__(self, columns: str | None, quay_cranes: Names, kind_is_given: bool) -> None:
+        self.mapped = _parse_mapping(columns or "")
+        self._mapped_words = {_key(header) for header in self.mapped.values()}
+        self._quay_cranes, self._kind_is_given = quay_cranes, kind_is_given
 
-    def likeness(self, cells: list[str]) -> float:
-        claims = self._claims(cells)
-        return sum(any(field in claims for field in group) for group in _NEEDED) / len(_NEEDED)
+    def likeness(self, cells: list[str], sheet: str | None) -> float:
+        claims = self.claims(cells)
+        return 1 - len(self.lacking(claims, sheet)) / 4 if claims else 0
 
-    def locate(self, header: Row) -> dict[str, int]:
-        claims, problems = self._claims(header.cells), Problems()
-        seen = ", ".join([quoted(cell) for cell in header.cells if cell][:30])
-        for field, name in self._mapped.items():
-            if name and field not in claims:
-                problems.add(header.number, None, unknown_name("column", name, header.cells))
-        problems.raise_any(f"the headers are {seen}")
-        for group in _NEEDED:
-            if not any(field in claims for field in group):
-                hint = f"name its header in columns, as in {group[0]}:HEADER"
-                problems.add(header.number, None, f"no column is known as {group[0]}; {hint}")
-        problems.raise_any(f"the headers are {seen}")
-        for field, (first, *others) in claims.items():
-            if others and field not in _ANY_WILL_DO:
-                cause = (
-                    f"this column and {quoted(header.cells[first])} could both be {field}; "
-                    f"rename one, or choose in columns, as in {field}:HEADER"
-                )
-                problems.add(header.number, header.cells[others[0]], cause)
-        for cell in header.cells:
-            field = self._resembled(cell)
-            if field and field not in claims and field not in self._mapped:
-                cause = (
-                    f"this may be {field}; if so, put {quoted(f'{field}:{cell}')} in columns, "
-                    f"and if not, '{field}:'"
-                )
-                problems.add(header.number, cell, cause)
-        problems.raise_any()
-        return {field: columns[0] for field, columns in claims.items()}
+    def lacking(self, fields: Collection[str], sheet: str | None) -> list[str]:
+        """A move's two places, or the name of its sheet, can tell its kind and its quay crane."""
+        has_sides = _SIDES.issubset(fields)
+        known = {
+            "id": "id" in fields or "container" in fields,
+            "kind": has_sides
+            or self._kind_is_given
+            or kind_of(sheet or "") in ("load", "discharge"),
+            "quay_crane": has_sides or (sheet or "") in self._quay_cranes,
+            "yard_crane": any(field in fields for field in _YARD),
+        }
+        return [field for field, is_told in known.items() if not (is_told or field in fields)]
 
-    def _claims(self, cells: list[str]) -> dict[str, list[int]]:
+    def claims(self, cells: list[str]) -> dict[str, list[int]]:
         keys = [_key(cell) for cell in cells]
         clear: dict[str, list[int]] = {}
         vague: dict[str, list[int]] = {}
         for column, key in enumerate(keys):
-            if key in _KNOWN and key not in self._mapped_words:
-                field, is_vague = _KNOWN[key]
-                if field not in self._mapped:
+            duration = "handling" in key and _DURATIONS.get(without_unit(cells[column]))
+            if (duration or key in _KNOWN) and key not in self._mapped_words:
+                field, is_vague = (duration, 0) if duration else _KNOWN[key]
+                if field not in self.mapped:
                     (vague if is_vague else clear).setdefault(field, []).append(column)
-        for field, name in self._mapped.items():
+        for field, name in self.mapped.items():
             exact = [column for column, cell in enumerate(cells) if cell == name]
             alike = [column for column, key in enumerate(keys) if key == _key(name)]
             if name and alike:
                 clear[field] = exact or alike
+        if clear.keys() & {"yard_crane", "yard_position"} and {"kind", "quay_crane"} <= {
+            *vague,
+            *clear,
+        }:
+            # Beside a yard position, an origin and a destination are ports.
+            vague = {field: columns for field, columns in vague.items() if field not in _SIDES}
         return vague | clear
 
-    def _resembled(self, cell: str) -> str:
+    def resembled(self, cell: str) -> str:
         key = _key(cell)
         if key in _KNOWN or key in self._mapped_words:
             return ""
@@ -138,11 +133,11 @@ def _parse_mapping(columns: str) -> dict[str, str]:
         if not colon:
             example = "quay_crane:POW,sequence:Seq"
             raise Invalid(
-                f"columns takes pairs such as {example}, not {quoted(pair)}", ("columns",)
+                f"--columns takes pairs such as {example}, not {quoted(pair)}", ("columns",)
             )
         if field not in _NAMES:
-            raise Invalid(f"in columns, {unknown_name('field', field, _NAMES)}", ("columns",))
+            raise Invalid(f"in --columns, {unknown_name('field', field, _NAMES)}", ("columns",))
         if field in mapped:
-            raise Invalid(f"columns names {field} twice", ("columns",))
+            raise Invalid(f"--columns names {field} twice", ("columns",))
         mapped[field] = header
     return mapped

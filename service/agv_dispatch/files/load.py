@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from agv_dispatch.files import sizes
-from agv_dispatch.files.cells import DecimalMark
 from agv_dispatch.files.documents import read_document
 from agv_dispatch.files.problems import LISTED
-from agv_dispatch.files.travel import TravelUnit, read_travel
+from agv_dispatch.files.travel import read_travel, with_drives
 from agv_dispatch.files.work_list import WorkList, read_work_list
+from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.exports import Reading, TravelOptions, TravelRead, WorkListOptions
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.requests import JobBatch, SolveRequest
 from agv_dispatch.model.terminal import Terminal
@@ -25,65 +27,53 @@ from agv_dispatch.model.validation import explain, field_text
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-def load_terminal(
-    path: Path,
-    travel: Path | None = None,
-    *,
-    speed_m_s: float | None = None,
-    travel_unit: TravelUnit | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    decimal: DecimalMark | None = None,
-) -> Terminal:
-    """JSON or YAML. The table `travel` and `speed_m_s` go before what the terminal says."""
+class TerminalFile(NamedTuple):
+    terminal: Terminal
+    travel: Path | None  # the table that its `exports` name
+
+
+def read_terminal(path: Path, encoding: str | None = None) -> TerminalFile:
+    """JSON or YAML. Its routes are not checked yet, as a travel table may give them."""
     with _naming(path):
-        terminal = _validate(Terminal, _document(path, encoding))
-    if speed_m_s is not None:
-        terminal = _validate(Terminal, {**dict(terminal), "speed_m_s": speed_m_s})
-    if travel:
-        with _naming(travel):
-            table = read_travel(
-                _read(travel),
-                terminal,
-                unit=travel_unit,
-                encoding=encoding,
-                sheet=sheet,
-                decimal=decimal,
-            )
-        kept = {
-            origin: {to: s for to, s in row.items() if origin not in table.get(to, ())}
-            for origin, row in terminal.travel_s.items()
-        }
-        travel_s = kept | {origin: kept.get(origin, {}) | row for origin, row in table.items()}
-        terminal = terminal.model_copy(update={"travel_s": travel_s})
+        try:
+            document = _document(path, encoding)
+        except Invalid as fault:
+            raise Invalid(fault.detail.replace("--encoding", "--terminal-encoding")) from None
+        exports = document.get("exports") if isinstance(document, dict) else None
+        travel = exports.pop("travel", None) if isinstance(exports, dict) else None
+        if not isinstance(travel, str | None) or "\0" in (travel or ""):
+            raise Invalid("exports.travel: must be the name of a file")
+        return TerminalFile(_validate(Terminal, document), path.parent / travel if travel else None)
+
+
+def with_speed(terminal: Terminal, speed_m_s: float | None) -> Terminal:
+    given = {} if speed_m_s is None else {"speed_m_s": speed_m_s}
+    return _validate(Terminal, dict(terminal) | given) if given else terminal
+
+
+def load_travel(
+    path: Path, terminal: Terminal, options: TravelOptions
+) -> tuple[Terminal, TravelRead]:
+    with _naming(path):
+        drives, read = read_travel(_read(path), terminal, options, path.stem)
+    return with_drives(terminal, drives), read
+
+
+def check_terminal(path: Path, terminal: Terminal) -> None:
     with _naming(path), _naming_the_field():
         Layout(terminal)
-    return terminal
 
 
-def load_jobs(
-    path: Path,
-    terminal: Terminal,
-    columns: str | None = None,
-    *,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    time_zone: str | None = None,
-    decimal: DecimalMark | None = None,
-) -> WorkList:
+def holds_a_table(path: Path) -> bool:
+    return path.suffix.lower() not in (".json", ".yaml", ".yml")
+
+
+def load_jobs(path: Path, terminal: Terminal, options: WorkListOptions) -> WorkList:
     """A work list, or `{"jobs": [...]}` in a .json, .yaml or .yml file, which keeps its order."""
     with _naming(path):
-        if path.suffix.lower() not in (".json", ".yaml", ".yml"):
-            return read_work_list(
-                _read(path),
-                terminal,
-                columns,
-                encoding=encoding,
-                sheet=sheet,
-                time_zone=time_zone,
-                decimal=decimal,
-            )
-        jobs = _validate(JobBatch, _document(path, encoding)).jobs
+        if holds_a_table(path):
+            return read_work_list(_read(path), terminal, options)
+        jobs = _validate(JobBatch, _document(path, options.encoding)).jobs
         with _naming_the_field():
             layout, seen = Layout(terminal), set()
             for k, job in enumerate(jobs):
@@ -92,12 +82,13 @@ def load_jobs(
                     raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
                 seen.add(job.id)
             check_twins(jobs)
-        return WorkList(jobs)
+        counts = Counter(job.quay_crane for job in jobs)
+        return WorkList(jobs, read=Reading(tables=[], jobs_by_crane=counts))
 
 
-def load_request(path: Path) -> SolveRequest:
+def load_request(path: Path, encoding: str | None = None) -> SolveRequest:
     with _naming(path):
-        document = _document(path, None)
+        document = _document(path, encoding)
         if not isinstance(document, dict) or "terminal" not in document:
             raise Invalid("this is no /v1/solve request; give a terminal and then a work list")
         return _validate(SolveRequest, document)
@@ -119,6 +110,9 @@ def _document(path: Path, encoding: str | None) -> Any:
 
 
 def _validate(model: type[_Model], document: Any) -> _Model:
+    for name, value in document.items() if isinstance(document, dict) else ():
+        if isinstance(value, list) and len(value) > limits.JOBS_PER_CALL:
+            raise Invalid(f"{name[:60]}: a list holds at most {limits.JOBS_PER_CALL:,} entries")
     try:
         return model.model_validate(document)
     except ValidationError as error:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import islice
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 
 _YARD_PREFIXES = (re.compile(r"(y|yard|block)[\W_]+"), re.compile(r"y-[^\W\d][^\W_]*-"))
+_ROW_AND_COLUMN = re.compile(r"\d\d[^\W_]+")
+_SAMPLE = 2_000
 
 
 class Names:
@@ -21,29 +24,66 @@ class Names:
         for name in self._ids:
             self._folded.setdefault(_fold(name), []).append(name)
         self._lengths = sorted(set(map(len, self._folded)), reverse=True)
+        self._squeezed: dict[str, list[str]] = {}
+        for name in self._ids:
+            self._squeezed.setdefault(_squeeze(name), []).append(name)
 
-    def __contains__(self, cell: str) -> bool:
-        return _fold(cell) in self._folded
+    def __contains__(self, cell: str | None) -> bool:
+        return bool(cell and self.matches(cell))
+
+    def matches(self, cell: str) -> list[str]:
+        """`qc1`, `QC 1` and `QC-01` are all `QC1`, unless the terminal has a closer name."""
+        if cell in self._ids:
+            return [str(cell)]
+        return self._folded.get(_fold(cell)) or self._squeezed.get(_squeeze(cell), [])
 
     def find(self, cell: str) -> str:
-        if cell in self._ids:
-            return str(cell)
-        return self._only(cell, self._folded.get(_fold(cell), []))
+        return self._only(cell, self.matches(cell))
 
-    def find_in_position(self, cell: str) -> str:
+    def may_hold(self, cell: str) -> bool:
+        """Whether it can be a position in one of these blocks."""
+        return bool(self._parted(cell) or self._run_on(cell))
+
+    def in_positions(self, cells: Iterable[str], notes: list[str]) -> Callable[[str], str]:
+        """Where a block runs on into its row, the positions with one reading tell its width."""
+        sample = {cell for cell in islice(cells, _SAMPLE) if not self._parted(cell)}
+        clear = {cell: found for cell in sorted(sample) if len(found := self._run_on(cell)) == 1}
+        widths = {width for found in clear.values() for width in found.values()}
+        for cell, [block] in list(clear.items())[:1]:
+            notes.append(f"a block runs on into its row, so {quoted(cell)} is read as in {block!r}")
+
+        def find(cell: str) -> str:
+            if found := self._parted(cell):
+                return self._only(cell, found)
+            blocks = self._run_on(cell)
+            return self._only(
+                cell, [b for b, width in blocks.items() if width in widths] or [*blocks]
+            )
+
+        return find
+
+    def _parted(self, cell: str) -> list[str]:
         """Only a position's first part counts: its row `C` or tier `1` may be a block's id too."""
-        if cell in self:
-            return self.find(cell)
-        position = _fold(cell)
-        starts = [match.end() for prefix in _YARD_PREFIXES if (match := prefix.match(position))]
-        found = {name for start in (0, *starts) for name in self._leading(position[start:])}
-        return self._only(cell, sorted(found))
+        if cell in self._ids or _fold(cell) in self._folded:
+            return self.matches(cell)
+        found = {name for rest in _without_prefix(cell) for name in self._leading(rest)}
+        return sorted(found) or self.matches(cell)
 
     def _leading(self, position: str) -> list[str]:
         for end in self._lengths:
             if position[:end] in self._folded and not position[end : end + 1].isalnum():
                 return self._folded[position[:end]]
         return []
+
+    def _run_on(self, cell: str) -> dict[str, int]:
+        """The blocks that it may begin with, each with the width of the row and column after it."""
+        return {
+            name: match.end() - end
+            for rest in _without_prefix(cell)
+            for end in self._lengths
+            if rest[:end] in self._folded and (match := _ROW_AND_COLUMN.match(rest, end))
+            for name in self._folded[rest[:end]]
+        }
 
     def _only(self, cell: str, found: list[str]) -> str:
         if len(found) > 1:
@@ -55,3 +95,14 @@ class Names:
 
 def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name[: 2 * limits.ID_CHARS]).casefold().split())
+
+
+def _squeeze(name: str) -> str:
+    """Without the zeros and the signs between a word and its number."""
+    return re.sub(r"(?<=[^\W\d_])[ _-]?0*(?=\d+$)", "", _fold(name))
+
+
+def _without_prefix(cell: str) -> list[str]:
+    position = _fold(cell)
+    ends = (match.end() for prefix in _YARD_PREFIXES if (match := prefix.match(position)))
+    return [position, *(position[end:] for end in ends)]

@@ -1,27 +1,45 @@
-"""What is wrong in a table, gathered so that one message names several faults."""
+"""What is wrong in a table, gathered so that one message names every kind of fault."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from agv_dispatch.model.errors import Invalid, Path, Refusal
 from agv_dispatch.model.validation import quoted
 
 LISTED = 20
+_LISTED_OF_A_COLUMN = 5
+_MOST_COUNTED = 2_000
+
+
+class Line(NamedTuple):
+    """A row as a spreadsheet numbers it. It names its sheet where several are read."""
+
+    tab: int
+    number: int
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.number}" + (f" of the sheet {quoted(self.sheet)}" if self.sheet else "")
 
 
 @dataclass(frozen=True)
 class Problem:
-    row: int
-    """As a spreadsheet numbers it."""
+    line: Line
     column: str | None
     """The text of its header."""
     cause: str
 
+    @property
+    def row(self) -> int:
+        return self.line.number
+
     def __str__(self) -> str:
         column = f", column {quoted(self.column)}" if self.column else ""
-        return f"row {self.row}{column}: {self.cause}"
+        return f"row {self.line}{column}: {self.cause}"
 
 
 class BadRows(Invalid):
@@ -36,21 +54,38 @@ class BadRows(Invalid):
 
 
 def bad_row(row: int, column: str | None, cause: str) -> BadRows:
-    problem = Problem(row, column, cause)
+    problem = Problem(Line(0, row), column, cause)
     return BadRows(str(problem), problems=[problem])
 
 
 class Problems:
     def __init__(self) -> None:
         self._found: list[Problem] = []
+        self._counts: Counter[str | None] = Counter()
+        self.closing: list[str] = []  # what would settle them
 
-    def add(self, row: int, column: str | None, cause: str) -> None:
-        """Ends the reading once there are more than anyone would mend in one go."""
-        if len(self._found) == LISTED:
-            self.raise_any("and there are more")
-        self._found.append(Problem(row, column, cause))
+    def __bool__(self) -> bool:
+        return bool(self._found)
 
-    def raise_any(self, *closing: str) -> None:
-        if self._found:
-            found = sorted(self._found, key=lambda problem: problem.row)
-            raise BadRows("\n".join([*map(str, found), *closing]), problems=found)
+    def add(self, row: int | Line, column: str | None, cause: str) -> None:
+        """A fault that runs down a column must not crowd the others out."""
+        self._counts[column] += 1
+        if self._counts[column] <= _LISTED_OF_A_COLUMN and len(self._found) < LISTED:
+            self._found.append(
+                Problem(row if isinstance(row, Line) else Line(0, row), column, cause)
+            )
+        elif self._counts.total() > _MOST_COUNTED:
+            self.closing.append("and the rest of the file was not read")
+            self.raise_any()
+
+    def raise_any(self) -> None:
+        if not self._found:
+            return
+        found = sorted(self._found, key=lambda problem: problem.line[:2])
+        unlisted = self._counts - Counter(problem.column for problem in found)
+        more = [
+            f"and {count:,} more" + (f" in the column {quoted(column)}" if column else "")
+            for column, count in unlisted.most_common(LISTED)
+        ]
+        lines = [*map(str, found), *more, *dict.fromkeys(self.closing)]
+        raise BadRows("\n".join(lines), problems=found)

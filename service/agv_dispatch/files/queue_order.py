@@ -8,26 +8,18 @@ from collections.abc import Iterable
 from itertools import groupby, pairwise, zip_longest
 from typing import NamedTuple
 
-from agv_dispatch.files.cells import Numbers
-from agv_dispatch.files.problems import Problems
+from agv_dispatch.files.problems import Line, Problems
+from agv_dispatch.files.ranks import Rank
 from agv_dispatch.files.twins import Box, as_twin
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.twins import in_trips, twin_fault
 from agv_dispatch.model.validation import quoted
 
-_LABEL = re.compile(r"#|[^\W\d]")
 _DIGITS = re.compile(r"\d+")
 
 
-class Rank(NamedTuple):
-    """Only ranks of one pattern can be compared: `QC1_0007` has `qc#_#`, and a number none."""
-
-    pattern: str
-    numbers: tuple[float, ...]
-
-
 class Entry(NamedTuple):
-    row: int
+    row: Line
     job: Job
     work_queue: str
     queue_rank: Rank
@@ -38,27 +30,21 @@ class Entry(NamedTuple):
 UNRANKED = Rank("", ())
 
 
-def read_rank(cell: str, numbers: Numbers) -> Rank:
-    if not _LABEL.match(cell):
-        return Rank("", (numbers.read(cell),))
-    digits = _DIGITS.findall(cell)
-    if not digits or cell.endswith("!"):
-        raise ValueError(f"{quoted(cell)} is neither a number nor text with one, such as QC1_0007")
-    return Rank(_DIGITS.sub("#", cell.casefold()), tuple(map(float, digits)))
-
-
 def in_queue_order(
-    entries: list[Entry], quay_cranes: Iterable[str], titles: dict[str, str]
+    entries: list[Entry],
+    quay_cranes: Iterable[str],
+    titles: dict[str, str],
+    problems: Problems,
+    notes: list[str],
 ) -> list[Job]:
     """`titles` has the header of each field that the file holds."""
-    problems = Problems()
+    is_whole = not problems
     by_crane: dict[str, list[Entry]] = {crane: [] for crane in quay_cranes}
     for entry in entries:
         by_crane[entry.job.quay_crane].append(entry)
-    queues = [_order_crane(own, titles, problems) for own in by_crane.values() if own]
-    for queue in queues:
+    queues = [_order_crane(own, titles, problems, notes) for own in by_crane.values() if own]
+    for queue in queues if is_whole else ():  # else the first twin may be what is missing
         _check_named_twins(queue, titles.get("twin_of"), problems)
-    problems.raise_any()
     turns = zip_longest(*(in_trips(entry.job for entry in queue) for queue in queues))
     return [job for turn in turns for trip in turn for job in trip or ()]
 
@@ -71,14 +57,25 @@ def _check_named_twins(queue: list[Entry], title: str | None, problems: Problems
         before = job.id
 
 
-def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problems) -> list[Entry]:
+def _order_crane(
+    entries: list[Entry], titles: dict[str, str], problems: Problems, notes: list[str]
+) -> list[Entry]:
     sequence, place = titles.get("sequence"), {entry.row: k for k, entry in enumerate(entries)}
+    on_sheets = entries[0].row.tab != entries[-1].row.tab
+    if on_sheets:  # each sheet is a queue, or has its own
+        entries = [e._replace(work_queue=f"{e.row.tab + 1}: {e.work_queue}") for e in entries]
     if "work_queue_sequence" in titles:
         ranks = [(entry.row, entry.queue_rank) for entry in entries]
         _check_comparable(ranks, titles["work_queue_sequence"], problems)
         _check_one_rank_per_queue(entries, titles["work_queue_sequence"], problems)
-    elif sequence and "work_queue" in titles and _sequences_restart(entries):
-        entries = _rank_queues_by_name(entries, titles["work_queue"], problems)
+        entries = _apart_by_sheet(entries)
+    elif sequence and (on_sheets or "work_queue" in titles):
+        crane = entries[0].job.quay_crane
+        if _sequences_restart(entries):
+            entries = _rank_queues_by_name(entries, titles.get("work_queue", ""), problems)
+            notes.append(f"{crane!r} works queue by queue, as each has its own sequence")
+        elif len({entry.work_queue for entry in entries}) > 1:
+            notes.append(f"{crane!r} has one sequence that runs through its queues")
     entries = sorted(entries, key=lambda entry: (entry.queue_rank, entry.rank))
     if not sequence:
         return entries
@@ -96,13 +93,13 @@ def _order_crane(entries: list[Entry], titles: dict[str, str], problems: Problem
                 cause = (
                     f"{first.job.quay_crane!r} has this sequence in row {first.row} too, and they "
                     f"are no twins: {error}; renumber one, or name a work_queue_sequence in "
-                    "columns if sequences restart"
+                    "--columns if sequences restart"
                 )
                 problems.add(second.row, sequence, cause)
     return entries
 
 
-def _check_comparable(ranks: list[tuple[int, Rank]], title: str, problems: Problems) -> None:
+def _check_comparable(ranks: list[tuple[Line, Rank]], title: str, problems: Problems) -> None:
     usual = Counter(rank.pattern for _, rank in ranks).most_common(1)[0][0]
     example = next(row for row, rank in ranks if rank.pattern == usual)
     for row, rank in ranks:
@@ -118,7 +115,7 @@ def _check_one_rank_per_queue(entries: list[Entry], title: str, problems: Proble
         if entry.work_queue and entry.queue_rank != first.queue_rank:
             cause = (
                 f"row {first.row} gives this work queue another place; "
-                "if the column orders moves, name it as sequence in columns"
+                "if the column orders moves, name it as sequence in --columns"
             )
             problems.add(entry.row, title, cause)
 
@@ -126,7 +123,30 @@ def _check_one_rank_per_queue(entries: list[Entry], title: str, problems: Proble
 def _sequences_restart(entries: list[Entry]) -> bool:
     ranks = {entry.rank for entry in entries}
     lifts = {(entry.work_queue, entry.rank) for entry in entries}
-    return len(ranks) < len(lifts) or len({rank.pattern for rank in ranks}) > 1
+    if len(ranks) < len(lifts) or len({rank.pattern for rank in ranks}) > 1:
+        return True
+    # In mid-call a queue's first numbers are gone, so none may repeat.
+    listed, numbered = (
+        [[*run] for _, run in groupby(order, lambda entry: entry.work_queue)]
+        for order in (entries, sorted(entries, key=lambda entry: entry.rank))
+    )
+    names = [[run[0].work_queue for run in runs] for runs in (listed, numbered)]
+    if names[0] == names[1] or any(len(own) > len(set(own)) for own in names):
+        return False
+    ends = [entry.rank.numbers[-1] for run in numbered for entry in run]
+    has_gaps = len({b - a for a, b in pairwise(ends) if a != b}) > 1
+    return has_gaps or (listed[0][0].job.kind, numbered[0][0].job.kind) == ("discharge", "load")
+
+
+def _apart_by_sheet(entries: list[Entry]) -> list[Entry]:
+    """Where sheets number their queues alike, each sheet's come after those of the one before."""
+    queues = {(entry.row.tab, entry.queue_rank) for entry in entries}
+    if len(queues) == len({rank for _, rank in queues}):
+        return entries
+    return [
+        e._replace(queue_rank=Rank(e.queue_rank.pattern, (e.row.tab, *e.queue_rank.numbers)))
+        for e in entries
+    ]
 
 
 def _rank_queues_by_name(entries: list[Entry], title: str, problems: Problems) -> list[Entry]:
@@ -141,7 +161,7 @@ def _rank_queues_by_name(entries: list[Entry], title: str, problems: Problems) -
                 cause = (
                     f"nothing tells whether {quoted(first.work_queue)} or "
                     f"{quoted(second.work_queue)} comes first; add a column work_queue_sequence, "
-                    "or put 'sequence:' in columns to keep the order of the rows"
+                    "or put 'sequence:' in --columns to keep the order of the rows"
                 )
                 problems.add(second.row, title, cause)
                 break

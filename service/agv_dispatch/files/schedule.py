@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 
 from agv_dispatch.model.answers import Charge, Move, Plan
 
 COLUMNS = tuple(name for name, field in Move.model_fields.items() if field.is_required())
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+_CHANGES = re.compile(
+    r"0\d+|\d{12,}|\d*[.,]\d*0|\d+([.,]\d+)?[eE][+-]?\d+|\d+%|\d{1,4}([-/:]\d{1,4}){1,2}"
+    r"|\d+\.\d+\.\d+|(?i:(jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)[- ]?\d{1,4})"
+)
 
 
 def schedule_rows(plan: Plan) -> list[dict[str, str]]:
@@ -53,3 +58,9 @@ def _defused(cell: str) -> str:
         f"'{part}" if part.lstrip().lstrip('"').startswith(_FORMULA_STARTS) else part
         for part in cell.split(";")
     )
+
+
+def ids_at_risk(plan: Plan) -> list[str]:
+    """Those that a spreadsheet would take for a number or a date, and show otherwise."""
+    names = (name for m in plan.moves for name in (m.job, m.agv, m.pickup_crane, m.dropoff_crane))
+    return [name for name in dict.fromkeys(names) if _CHANGES.fullmatch(name)]

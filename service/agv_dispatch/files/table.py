@@ -1,68 +1,119 @@
-"""Finds the table in a file: its format, its separator or sheet, and its header."""
+"""Finds the tables in a file: its format, its separator or sheets, and their headers."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 
-from agv_dispatch.files import sizes
+from agv_dispatch.files import formats, sizes
 from agv_dispatch.files.cells import Row
 from agv_dispatch.files.delimited import misshapen, separators, split_rows
 from agv_dispatch.files.problems import BadRows, Problems
 from agv_dispatch.files.text import decode
-from agv_dispatch.files.workbook import read_sheets
+from agv_dispatch.files.workbook import Sheet, read_sheets
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
 
-Likeness = Callable[[list[str]], float]
-"""How much a row looks like the header: 1 or more where it is one."""
+Likeness = Callable[[list[str], str | None], float]
+"""How much a row of a sheet looks like the header: 1 or more where it is one."""
 
 _TITLE_ROWS = 50
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_NAMED = 10
 
 
 @dataclass(frozen=True)
 class Table:
+    """Where no row is a header, the likeliest stands in, so that the caller can say what lacks."""
+
     above: list[Row]
     header: Row
     rows: list[Row]
-    separator: str | None
-    guessed_encoding: bool
+    likeness: float
+    separator: str | None = None
+    guessed_encoding: bool = False
+    sheet: Sheet | None = None
+
+    @property
+    def name(self) -> str | None:
+        return self.sheet.name if self.sheet else None
+
+    @property
+    def title(self) -> str:
+        return " ".join(cell for row in self.above for cell in row.cells if cell)
 
 
-def find_table(data: bytes, likeness: Likeness, encoding: str | None, sheet: str | None) -> Table:
-    """Where no row is a header, the likeliest stands in, so that the caller can say what lacks."""
+@dataclass(frozen=True)
+class Found:
+    tables: list[Table]  # one for each sheet that is not empty
+    notes: list[str] = field(default_factory=list)
+
+
+def find_tables(
+    data: bytes,
+    likeness: Likeness,
+    encoding: str | None,
+    sheet: str | None,
+    check_size: sizes.SizeCheck = lambda rows, first: None,
+) -> Found:
     if len(data) > sizes.FILE_BYTES:
         raise Invalid(sizes.FILE_TOO_LARGE)
-    if data.startswith(_OLD_OFFICE):
-        raise Invalid("this workbook is xls or has a password; save it as plain xlsx or CSV")
-    separator, guessed = None, False
+    formats.refuse_other_binaries(data)
     if data.startswith(b"PK\x03\x04"):
-        rows = _choose_sheet(read_sheets(data, sheet), likeness)
+        sheets, notes = read_sheets(data, sheet, check_size)
+        found = Found([_table(s.rows, likeness, sheet=s) for s in sheets if s.rows], notes)
     else:
-        text, guessed = decode(data, encoding)
-        separator = max(separators(text), key=lambda s: _likeness_with(s, text, likeness))
-        rows = list(split_rows(text, separator))
-    if not rows:
+        found = _delimited(*decode(data, encoding), likeness, check_size)
+    if not found.tables:
         raise Invalid("the file is empty")
-    score, at = _find_header(rows, likeness)
+    return found
+
+
+def listed(names: Iterable[str | None]) -> str:
+    shown = list(islice(names, _NAMED + 1))
+    return ", ".join(map(quoted, shown[:_NAMED])) + " and more" * (len(shown) > _NAMED)
+
+
+def _delimited(text: str, guessed: bool, likeness: Likeness, check_size: sizes.SizeCheck) -> Found:
+    formats.refuse_other_texts(text)
+    separator = max(separators(text), key=lambda s: _likeness_with(s, text, likeness))
+    reader = split_rows(text, separator)
+    rows = list(islice(reader, sizes.SAMPLE_ROWS))
+    if len(rows) == sizes.SAMPLE_ROWS:
+        check_size(sizes.filled_lines(text, separator), rows)
+    rows += reader
+    if not rows:
+        return Found([])
+    table = _table(rows, likeness, separator, guessed)
+    problems = Problems()
+    for number, cause in (
+        misshapen(table.header, table.rows, separator) if table.likeness >= 1 else ()
+    ):
+        problems.add(number, None, cause)
+    problems.raise_any()
+    return Found([table])
+
+
+def _table(
+    rows: list[Row],
+    likeness: Likeness,
+    separator: str | None = None,
+    guessed: bool = False,
+    sheet: Sheet | None = None,
+) -> Table:
+    score, at = _find_header(rows, likeness, sheet.name if sheet else None)
     header = rows[at]
     if len(header.cells) > sizes.COLUMNS:
         raise Invalid(sizes.TABLE_TOO_LARGE)
     body = [row for row in rows[at + 1 :] if row.cells != header.cells]  # pages repeat the header
-    if separator and score >= 1:
-        problems = Problems()
-        for number, cause in misshapen(header, body, separator):
-            problems.add(number, None, cause)
-        problems.raise_any()
-    return Table(rows[:at], header, body, separator, guessed)
+    return Table(rows[:at], header, body, score, separator, guessed, sheet)
 
 
-def _find_header(rows: Iterable[Row], likeness: Likeness) -> tuple[float, int]:
+def _find_header(rows: Iterable[Row], likeness: Likeness, sheet: str | None) -> tuple[float, int]:
     best = (0.0, 0)
     for at, row in enumerate(islice(rows, _TITLE_ROWS)):
-        score = likeness(row.cells[: sizes.COLUMNS])
+        score = likeness(row.cells[: sizes.COLUMNS], sheet)
         if score >= 1:
             return score, at
         if score > best[0]:
@@ -70,17 +121,10 @@ def _find_header(rows: Iterable[Row], likeness: Likeness) -> tuple[float, int]:
     return best
 
 
-def _likeness_with(separator: str, text: str, likeness: Likeness) -> float:
-    try:
-        return _find_header(split_rows(text[: 2**17], separator), likeness)[0]
-    except BadRows:
-        return 0
-
-
-def _choose_sheet(sheets: dict[str, list[Row]], likeness: Likeness) -> list[Row]:
-    scores = {name: _find_header(rows, likeness)[0] for name, rows in sheets.items() if rows}
-    fitting = [name for name, score in scores.items() if score >= 1]
-    if len(fitting) > 1:
-        names = ", ".join(map(quoted, fitting[:10]))
-        raise Invalid(f"the sheets {names} each hold such a table; name the sheet to read")
-    return sheets[max(scores, key=scores.__getitem__)] if scores else []
+def _likeness_with(separator: str, text: str, likeness: Likeness) -> tuple[float, int]:
+    """Where no header is known, the separator that splits the most is the likeliest."""
+    rows: list[Row] = []
+    with suppress(BadRows):  # the rows before a broken one tell enough
+        rows.extend(islice(split_rows(text[: 2**17], separator), _TITLE_ROWS))
+    score = _find_header(rows, likeness, None)[0]
+    return score, 0 if score else sum(len(row.cells) for row in rows)

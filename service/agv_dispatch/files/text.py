@@ -8,7 +8,7 @@ from typing import NamedTuple
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
 
-NAME_THE_ENCODING = "save the file as UTF-8, or give its encoding, such as cp1252"
+NAME_THE_ENCODING = "save the file as UTF-8, or give --encoding, such as cp1252"
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")

@@ -2,55 +2,30 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
+from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache, partial
-from typing import Any
-from zoneinfo import ZoneInfo
 
-from pydantic import ValidationError
-
-from agv_dispatch.files import cells
-from agv_dispatch.files.cells import DecimalMark, Numbers, Row, is_blank, word
+from agv_dispatch.files.cells import Row
+from agv_dispatch.files.columns import Columns, Equipment
 from agv_dispatch.files.headers import Headers
+from agv_dispatch.files.kinds import OTHER, kind_of
+from agv_dispatch.files.moves import Moves
 from agv_dispatch.files.names import Names
-from agv_dispatch.files.problems import Problems
-from agv_dispatch.files.queue_order import UNRANKED, Entry, in_queue_order, read_rank
-from agv_dispatch.files.table import Table, find_table
+from agv_dispatch.files.problems import Line, Problems
+from agv_dispatch.files.queue_order import UNRANKED, Entry, in_queue_order
+from agv_dispatch.files.ranks import Rank
+from agv_dispatch.files.table import Found, Table, find_tables, listed
+from agv_dispatch.files.times import find_zone
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Skipped
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.exports import Reading, WorkListOptions
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.model.validation import explain, quoted
 
-_OTHER = "other"
-_SPELLINGS = {
-    "discharge": "discharge, discharging, dsch, disch, disc, dis, di, unload, unloading",
-    "load": "load, loading, lo, ld",
-    _OTHER: "yard, yard move, yard shift, shft, shift, shob, shift on board, rehandle, "
-    "housekeeping, dlvr, delivery, deliver, recv, receival, receive, gate in, gate out, "
-    "rail load, rlod, rail discharge, rdsc",
-}
-_KINDS = {word(name): kind for kind, names in _SPELLINGS.items() for name in names.split(",")}
-_REMARK = re.compile(
-    r"#|//|[-=_*]{3}|\(?\d+ (row|record|move|job)s?\b"
-    r"|((sub|grand )?totals?|sum|count|page|end of|printed|generated|exported|notes?|source)\b",
-    re.IGNORECASE,
-)
-_NUMERIC = ("sequence", "work_queue_sequence", "quay_handling_s", "yard_handling_s")
-_OPTIONAL = {
-    "container",
-    "quay_handling_s",
-    "yard_handling_s",
-    "not_before",
-    "agv",
-    "work_queue",
-    "vessel",
-    "length",
-    "twin_of",
-}
+# A sheet with this share of a work list's needed columns is more likely one than not.
+_NEARLY = 0.75
+_TOO_MANY = "a work list holds at most {:,} jobs"
 
 
 @dataclass(frozen=True)
@@ -58,27 +33,104 @@ class WorkList:
     jobs: list[Job]
     """In queue order."""
     skipped: list[Skipped] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    """What was assumed."""
-    rows: dict[str, int] = field(default_factory=dict, compare=False)
+    notes: list[str] = field(default_factory=list, compare=False)
+    """What was assumed or left out."""
+    rows: dict[str, Line] = field(default_factory=dict, compare=False)
     """By job."""
+    read: Reading | None = field(default=None, compare=False)
 
 
-def read_work_list(
-    data: bytes,
-    terminal: Terminal,
-    columns: str | None = None,
-    *,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    time_zone: str | None = None,
-    decimal: DecimalMark | None = None,
-) -> WorkList:
+def read_work_list(data: bytes, terminal: Terminal, options: WorkListOptions) -> WorkList:
     """Reads CSV, TSV or xlsx, all or nothing. The options settle what a file leaves open."""
-    headers = Headers(columns)
-    zone = cells.find_zone(time_zone) if time_zone else None
-    table = find_table(data, headers.likeness, encoding, sheet)
-    return _Reader(table, headers.locate(table.header), terminal, zone, decimal).read()
+    quay_ids = [crane.id for crane in terminal.quay_cranes]
+    known = Equipment(
+        Names("quay crane", quay_ids), Names("yard crane", (c.id for c in terminal.yard_cranes))
+    )
+    headers, problems = Headers(options.columns, known.quay, bool(options.kind)), Problems()
+    if options.time_zone:
+        find_zone(options.time_zone)
+    found = find_tables(data, headers.likeness, options.encoding, options.sheet, _check_size)
+    tables, notes = _work_lists(found, problems)
+    agvs, sheets = Names("AGV", (agv.id for agv in terminal.agvs)), []
+    for tab, table in enumerate(tables):
+        header = Line(tab, table.header.number, table.name if tables[1:] else None)
+        columns = Columns(table, header, headers, known, problems)
+        if columns.is_whole:
+            sheets.append(Moves(table, header, columns, known, agvs, options, problems))
+    entries = _entries(sheets, problems, notes)
+    titles = {name: title for moves in reversed(sheets) for name, title in moves.titles.items()}
+    jobs = in_queue_order([*entries.values()], quay_ids, titles, problems, notes)
+    problems.raise_any()
+    counts = Counter(job.quay_crane for job in jobs)
+    return WorkList(
+        jobs,
+        [skipped for moves in sheets for skipped in moves.skipped],
+        [
+            *_assumed_twins(jobs, entries),
+            *notes,
+            *(note for moves in sheets for note in moves.notes),
+        ],
+        {job: entry.row for job, entry in entries.items()},
+        Reading(
+            tables=[moves.as_read() for moves in sheets],
+            jobs_by_crane={crane: counts[crane] for crane in quay_ids if counts[crane]},
+        ),
+    )
+
+
+def restow_id(job: Job) -> str:
+    """For the second move of a container, in a list that names its moves by their containers."""
+    return f"{job.id}-{job.kind}"
+
+
+def _check_size(rows: int, first: list[Row]) -> None:
+    """Judged by its first rows, so that a list that is far too long is not read to its end."""
+    if rows > limits.JOBS_PER_CALL:
+        others = sum(OTHER in map(kind_of, row.cells[:64]) for row in first)
+        if (rows - 100) * (1 - others / len(first)) > limits.JOBS_PER_CALL:
+            raise Invalid(_TOO_MANY.format(limits.JOBS_PER_CALL))
+
+
+def _work_lists(found: Found, problems: Problems) -> tuple[list[Table], list[str]]:
+    """Every sheet that is one or nearly so, else the likeliest."""
+    best = max(found.tables, key=lambda table: table.likeness)
+    chosen = [table for table in found.tables if table.likeness >= _NEARLY] or [best]
+    others = [table.name for table in found.tables if all(table is not t for t in chosen)]
+    notes = [f"no work list is known in the sheet {listed(others)}"] if others else []
+    if found.tables[1:]:
+        said = f"it read the sheet {listed(table.name for table in chosen)}"
+        said += f", and not {listed(others)}" if others else ""
+        problems.closing.append(f"{said}; --sheet chooses one")
+    return chosen, found.notes + notes
+
+
+def _entries(sheets: list[Moves], problems: Problems, notes: list[str]) -> dict[str, Entry]:
+    rows = [(moves, row) for moves in sheets for row in moves.rows()]
+    if len(rows) > limits.JOBS_PER_CALL:
+        raise Invalid(_TOO_MANY.format(limits.JOBS_PER_CALL))
+    entries: dict[str, Entry] = {}
+    restows, numbered = [], any("sequence" in moves.titles for moves in sheets)
+    for moves, row in rows:
+        if (entry := moves.entry(row)) is None:
+            continue
+        if numbered and entry.rank == UNRANKED:
+            entry = entry._replace(rank=Rank("", (row.number,)))
+        first = entries.get(entry.job.id)
+        if first and moves.named_by_container and first.job.kind != entry.job.kind:
+            renamed = entry.job.model_copy(update={"id": restow_id(entry.job)})
+            entry, first = entry._replace(job=renamed), entries.get(renamed.id)
+            restows.append(renamed.id)
+        if first or len(entry.job.id) > limits.ID_CHARS:
+            cause = f"{entry.job.id!r} is in row {(first or entry).row} too"
+            problems.add(entry.row, moves.titles["id"], f"{cause}; each move needs its own id")
+        else:
+            entries[entry.job.id] = entry
+    if restows:
+        notes.append(
+            f"a container that moves twice gets a second id: {listed(restows)}. Its load does not"
+            " wait for its discharge, unless it has a not_before"
+        )
+    return entries
 
 
 def _assumed_twins(jobs: list[Job], entries: dict[str, Entry]) -> list[str]:
@@ -90,124 +142,3 @@ def _assumed_twins(jobs: list[Job], entries: dict[str, Entry]) -> list[str]:
     first, second = min(rows)
     cause = "they share a sequence number, and no length column says otherwise"
     return [f"rows {first} and {second} are read as twins{others}: {cause}"]
-
-
-class _Reader:
-    def __init__(
-        self,
-        table: Table,
-        columns: dict[str, int],
-        terminal: Terminal,
-        zone: ZoneInfo | None,
-        decimal: DecimalMark | None,
-    ) -> None:
-        if "id" not in columns:
-            columns["id"] = columns.pop("container")
-        self._table, self._columns = table, columns
-        self._titles = {name: table.header.cells[column] for name, column in columns.items()}
-        self._problems = Problems()
-        self._quay_ids = [crane.id for crane in terminal.quay_cranes]
-        self._quays = Names("quay crane", self._quay_ids)
-        self._kind = cache(lambda cell: _KINDS.get(word(cell)))
-        self._block: Callable[[str], Any] = cache(
-            Names("yard crane", (crane.id for crane in terminal.yard_cranes)).find_in_position
-        )
-        numeric = [columns[name] for name in _NUMERIC if name in columns]
-        written = (row.cell(column) for column in numeric for row in table.rows)
-        numbers = Numbers(written, decimal, table.separator)
-        read_id = partial(cells.read_id, guessed_encoding=table.guessed_encoding)
-        readers: dict[str, Callable[[str], Any]] = {
-            "id": read_id,
-            "container": read_id,
-            "quay_crane": cache(self._quays.find),
-            "agv": Names("AGV", (agv.id for agv in terminal.agvs)).find,
-            "quay_handling_s": numbers.read,
-            "yard_handling_s": numbers.read,
-            "not_before": partial(cells.read_time, zone=zone),
-            "sequence": partial(read_rank, numbers=numbers),
-            "work_queue_sequence": partial(read_rank, numbers=numbers),
-            "work_queue": str.casefold,
-            "vessel": lambda cell: " ".join(cell.split()),
-            "length": str,
-            "twin_of": read_id,
-        }
-        self._readers = {name: read for name, read in readers.items() if name in columns}
-
-    def read(self) -> WorkList:
-        for row in self._table.above:
-            if self._kind(self._cell(row, "kind")) and self._cell(row, "quay_crane") in self._quays:
-                self._problems.add(row.number, None, "this move stands above the header")
-        moves, skipped = [], []
-        for row in self._table.rows:
-            if reason := self._reason_to_skip(row):
-                skipped.append(Skipped(row=row.number, detail=reason))
-            else:
-                moves.append(row)
-        if len(moves) > limits.JOBS_PER_CALL:
-            raise Invalid(f"a work list holds at most {limits.JOBS_PER_CALL:,} jobs")
-        entries: dict[str, Entry] = {}
-        for entry in filter(None, map(self._entry, moves)):
-            first = entries.setdefault(entry.job.id, entry)
-            if first is not entry:
-                cause = f"{entry.job.id!r} is in row {first.row} too; each move needs its own id"
-                self._problems.add(entry.row, self._titles["id"], cause)
-        self._problems.raise_any()
-        jobs = in_queue_order([*entries.values()], self._quay_ids, self._titles)
-        rows = {job: entry.row for job, entry in entries.items()}
-        return WorkList(jobs, skipped, _assumed_twins(jobs, entries), rows)
-
-    def _cell(self, row: Row, name: str) -> str:
-        return row.cell(self._columns.get(name))
-
-    def _reason_to_skip(self, row: Row) -> str | None:
-        written = self._cell(row, "kind")
-        kind = self._kind(written)
-        if kind == _OTHER:
-            move = f"{quoted(written)} of {quoted(self._cell(row, 'id'))}"
-            return f"{move} is no move between the quay and the yard"
-        if kind is None and self._cell(row, "quay_crane") not in self._quays:
-            first = next(filter(None, row.cells))
-            unread = not any(map(row.cell, self._columns.values()))
-            if unread or _REMARK.match(first):
-                return f"{quoted(first)} is a remark, not a move"
-        return None
-
-    def _entry(self, row: Row) -> Entry | None:
-        written = self._cell(row, "kind")
-        kind = self._kind(written)
-        if kind is None:
-            cause = f"{quoted(written)} is no known kind of move" if written else "it is empty"
-            hint = "write discharge or load, or yard for a move to skip"
-            self._problems.add(row.number, self._titles["kind"], f"{cause}; {hint}")
-            return None
-        values: dict[str, Any] = {"kind": kind}
-        yard = self._yard_field(row, kind)
-        sound = True
-        for name, read in (*self._readers.items(), (yard, self._block)):
-            cell = self._cell(row, name)
-            try:
-                if not is_blank(cell):
-                    values[name] = read(cell)
-                elif name not in _OPTIONAL:
-                    held = f"{quoted(cell)} is no value" if cell else "it is empty"
-                    raise ValueError(f"{held}, and a {kind} needs its {name}")
-            except ValueError as error:
-                self._problems.add(row.number, self._titles.get(name), str(error))
-                sound = False
-        if not sound:
-            return None
-        values["yard_crane"] = values.pop(yard)
-        queue, length = values.pop("work_queue", ""), values.pop("length", "")
-        ranks = values.pop("work_queue_sequence", UNRANKED), values.pop("sequence", UNRANKED)
-        try:
-            return Entry(row.number, Job.model_validate(values), queue, *ranks, length)
-        except ValidationError as error:
-            for fault in explain(error.errors(), Job):
-                self._problems.add(row.number, self._titles[str(fault.field[0])], fault.detail)
-            return None
-
-    def _yard_field(self, row: Row, kind: str) -> str:
-        """A load comes from the yard, and a discharge goes to it."""
-        side = "from_position" if kind == "load" else "to_position"
-        held = [name for name in ("yard_crane", side, "yard_position") if name in self._columns]
-        return next((name for name in held if self._cell(row, name)), held[0] if held else side)

@@ -11,15 +11,17 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import lru_cache, reduce
 from xml.parsers import expat
 
-from agv_dispatch.files import sizes
-from agv_dispatch.files.cells import Row, StoredNumber, trim
+from agv_dispatch.files import formats, sizes
+from agv_dispatch.files.cells import Row, StoredMeasure, StoredNumber, Uncomputed, trim
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import unknown_name
+from agv_dispatch.model.validation import quoted
 
 Attributes = dict[str, str]
 
@@ -33,16 +35,29 @@ _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d+)")
 _CHUNK_BYTES = 2**18
 _CELL_CHARS = 2**16
-_UNCOMPUTED = "#UNCOMPUTED!"
+_SHOWN_UNIT = re.compile(r'[0#?][^;]*?(?:"\s*([^"\d]+?)\.?\s*"|((?:\\[^\W\d])+))')
+_ROW_WITH_VALUE = re.compile(rb"<(?:\w+:)?row\b[^>]*>(?=.{0,600}?<(?:\w+:)?(?:v|is)>)", re.DOTALL)
+_STRAYS_NAMED = 5
 
 
-def read_sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
-    """The rows that are not empty, of the sheet `wanted` or else of every visible sheet."""
+@dataclass
+class Sheet:
+    name: str
+    rows: list[Row]  # those that are not empty
+    hidden: set[int]
+    filtered: bool
+
+
+def read_sheets(
+    data: bytes, wanted: str | None, check_size: sizes.SizeCheck
+) -> tuple[list[Sheet], list[str]]:
+    """The sheet `wanted`, or else every visible one, with notes on what is left out."""
     try:
         if data.count(b"PK\x01\x02") > sizes.WORKBOOK_PARTS:
             raise Invalid(f"the workbook has more than {sizes.WORKBOOK_PARTS:,} parts")
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            return _Workbook(archive).sheets(wanted)
+            book = _Workbook(archive, check_size)
+            return book.sheets(wanted), book.notes
     except _DAMAGE:
         raise Invalid(
             "the file is damaged or is no xlsx workbook; save it as xlsx or CSV"
@@ -50,14 +65,22 @@ def read_sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
 
 
 class _Workbook:
-    def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
+    def __init__(self, archive: zipfile.ZipFile, check_size: sizes.SizeCheck) -> None:
+        self._archive, self.check_size = archive, check_size
+        # Some programs write the names as Windows does.
+        self._parts = {
+            e.filename.replace("\\", "/").lstrip("/").lower(): e for e in archive.infolist()
+        }
+        formats.refuse_other_archives(set(self._parts))
+        self.notes: list[str] = []
+        self.units: dict[str, str] = {}  # by format
         self._bytes = self._elements = self._cells = 0
+        self._unpacked: dict[str, int] = {}
         self.strings: list[str] = []
         self.formats: dict[str, str] = {}
         self.epoch = datetime(1899, 12, 30)
 
-    def sheets(self, wanted: str | None) -> dict[str, list[Row]]:
+    def sheets(self, wanted: str | None) -> list[Sheet]:
         book = dict(self._links("").values())["officeDocument"]
         links, listed = self._links(book), []
         for tag, attributes in self._outline(book):
@@ -67,32 +90,58 @@ class _Workbook:
                 self.epoch = datetime(1904, 1, 1)
         names = [sheet["name"] for sheet in listed]
         if wanted is None:
-            listed = [sheet for sheet in listed if sheet.get("state", "visible") == "visible"]
+            hidden = [sheet for sheet in listed if sheet.get("state", "visible") != "visible"]
+            self.notes += [f"the hidden sheet {quoted(s['name'])} is not read" for s in hidden[:10]]
+            listed = [sheet for sheet in listed if sheet not in hidden]
         elif not (listed := [s for s in listed if s["name"].casefold() == wanted.casefold()]):
             raise Invalid(unknown_name("sheet", wanted, names))
+        paths = [links[sheet["id"]][1] for sheet in listed]
+        strings = [path for kind, path in links.values() if kind == "sharedStrings"]
+        rows = {path: self._weigh(path) for path in (*strings, *paths)}
         for kind, path in links.values():
             if kind == "sharedStrings":
-                self._read_part(path)
+                self._read_part(path, 0)
             elif kind == "styles":
                 self._read_formats(path)
-        return {sheet["name"]: self._read_part(links[sheet["id"]][1]) for sheet in listed}
+        parts = (self._read_part(path, rows[path]) for path in paths)
+        return [
+            Sheet(sheet["name"], part.filled_rows(), part.hidden, part.filtered)
+            for sheet, part in zip(listed, parts, strict=True)
+        ]
 
     def count_cells(self, cells: int) -> None:
         self._cells += cells
         if self._cells > sizes.CELLS:
             raise Invalid(sizes.TABLE_TOO_LARGE)
 
-    def _read_part(self, path: str) -> list[Row]:
-        part = _Cells(self)
+    def _weigh(self, path: str) -> int:
+        """Counts its rows with a value. Unpacking is quick, so what is too large is not parsed."""
+        rows = cells = 0
+        for chunk in self._chunks(path):
+            self._elements += chunk.count(b"<") - chunk.count(b"</")
+            rows += len(_ROW_WITH_VALUE.findall(chunk))
+            cells += chunk.count(b"</v>") + chunk.count(b"</is>")
+            if (
+                self._elements > sizes.XML_ELEMENTS
+                or rows > sizes.FILLED_ROWS
+                or cells > sizes.CELLS
+            ):
+                raise Invalid(sizes.TABLE_TOO_LARGE)
+        return rows
+
+    def _read_part(self, path: str, rows: int) -> _Cells:
+        part = _Cells(self, rows)
         self._stream(path, part.start, part.end, part.pieces.append)
-        return [Row(number, cells) for number, cells in sorted(part.rows.items())]
+        return part
 
     def _links(self, path: str) -> dict[str, tuple[str, str]]:
         folder, name = posixpath.split(path)
         return {
             link["Id"]: (
                 posixpath.basename(link["Type"]),
-                posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
+                posixpath.normpath(
+                    posixpath.join(folder, link["Target"].replace("\\", "/"))
+                ).lstrip("/"),
             )
             for tag, link in self._outline(posixpath.join(folder, "_rels", f"{name}.rels"))
             if tag == "Relationship"
@@ -100,15 +149,19 @@ class _Workbook:
 
     def _read_formats(self, path: str) -> None:
         codes, for_cells = dict.fromkeys(_DATE_FORMATS, "date"), False
+        shown: dict[int, str] = {}
         for tag, attributes in self._outline(path):
             if tag == "numFmt":
                 code = _LITERALS.sub("", attributes["formatCode"][:255].lower())
+                if unit := _SHOWN_UNIT.match(attributes["formatCode"][:255]):
+                    shown[int(attributes["numFmtId"])] = unit[1] or unit[2].replace("\\", "")
                 codes[int(attributes["numFmtId"])] = "date" if set(code) & set("dmyhs") else code
             elif tag in ("cellXfs", "cellStyleXfs"):
                 for_cells = tag == "cellXfs"
             elif tag == "xf" and for_cells:
-                code = codes.get(int(attributes.get("numFmtId", 0)), "")
-                self.formats[str(len(self.formats))] = code
+                style, number = str(len(self.formats)), int(attributes.get("numFmtId", 0))
+                self.formats[style] = codes.get(number, "")
+                self.units |= {style: shown[number]} if number in shown else {}
 
     def _outline(self, path: str) -> list[tuple[str, Attributes]]:
         found = []
@@ -127,39 +180,48 @@ class _Workbook:
         end: Callable[[str], None],
         characters: Callable[[str], None] | None,
     ) -> None:
-        entry = self._archive.getinfo(path)
-        self._bytes += entry.file_size  # zipfile reads no further than the size that is stated
-        if self._bytes > sizes.UNPACKED_BYTES:
-            raise Invalid(f"the workbook unpacks to more than {sizes.UNPACKED_BYTES >> 20} MiB")
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise ValueError("other methods unpack without a bound")
+        self._bytes += self._parts[path.lower()].file_size
         parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.CharacterDataHandler = characters
         parser.StartDoctypeDeclHandler = _refuse_doctype
+        for chunk in self._chunks(path):
+            parser.Parse(chunk)
+        parser.Parse(b"", True)
+
+    def _chunks(self, path: str) -> Iterator[bytes]:
+        entry = self._parts[path.lower()]
+        # zipfile reads no further than the size that is stated.
+        self._unpacked[entry.filename] = entry.file_size
+        if max(self._bytes, sum(self._unpacked.values())) > sizes.UNPACKED_BYTES:
+            raise Invalid(f"the workbook unpacks to more than {sizes.UNPACKED_BYTES >> 20} MiB")
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("other methods unpack without a bound")
         with self._archive.open(entry) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
-                self._elements += chunk.count(b"<") - chunk.count(b"</")
-                endless_tag = len(chunk) == _CHUNK_BYTES and b"<" not in chunk
-                if endless_tag or self._elements > sizes.XML_ELEMENTS:
+                if len(chunk) == _CHUNK_BYTES and b"<" not in chunk:  # a tag without an end
                     raise Invalid(sizes.TABLE_TOO_LARGE)
-                parser.Parse(chunk)
-        parser.Parse(b"", True)
+                yield chunk
 
 
 class _Cells:
     """Gathers a sheet's cells, or the strings that sheets share. Most of the time goes here."""
 
-    def __init__(self, book: _Workbook) -> None:
-        self._book = book
+    def __init__(self, book: _Workbook, rows: int) -> None:
+        self._book, self._expected_rows = book, rows
+        self.hidden: set[int] = set()
+        self.filtered = False
         self.rows: dict[int, list[str]] = {}
         self.pieces: list[str] = []  # of the text since the last <v> or <t>
         self._row = self._depth = 0
         self._column = -1
         self._cell: Attributes = {}
         self._text = ""
-        self._in_phonetics = self._formula = False
+        self._in_phonetics = self._formula = self._inline = False
+
+    def filled_rows(self) -> list[Row]:
+        return [Row(number, cells) for number, cells in sorted(self.rows.items())]
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self._depth += 1
@@ -168,13 +230,23 @@ class _Cells:
         if ":" in tag:
             tag = _local(tag)
         if tag == "c":
-            self._cell, self._formula, self._text = attributes, False, ""
+            self._cell, self._formula, self._text, self._inline = attributes, False, "", False
             place = attributes.get("r")
             self._column = _column(place.rstrip("0123456789")) if place else self._column + 1
         elif tag == "v" or tag == "t":
             self.pieces.clear()
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 1)), -1
+            if attributes.get("hidden") in ("1", "true"):
+                self._book.count_cells(1)
+                self.hidden.add(self._row)
+            if len(self.rows) == sizes.SAMPLE_ROWS and self._expected_rows:
+                self._book.check_size(self._expected_rows, self.filled_rows())
+                self._expected_rows = 0
+        elif tag == "is":
+            self._text, self._inline = "", True  # some programs write its text as a value too
+        elif tag == "filterColumn":
+            self.filtered = True
         elif tag == "f":
             self._formula = True
         elif tag == "rPh":
@@ -189,7 +261,7 @@ class _Cells:
         if tag == "c":
             if value := self._value(self._text):
                 self._put(self._row, self._column, value)
-        elif tag == "v" or (tag == "t" and not self._in_phonetics):
+        elif (tag == "v" and not self._inline) or (tag == "t" and not self._in_phonetics):
             self._text += "".join(self.pieces)
             self.pieces.clear()
             if len(self._text) > _CELL_CHARS:
@@ -203,37 +275,52 @@ class _Cells:
     def _value(self, text: str) -> str:
         kind = self._cell.get("t", "n")
         if not text:
-            return _UNCOMPUTED if self._formula and kind != "str" else ""
+            return Uncomputed("=") if self._formula and kind != "str" else ""
         if kind == "s":
             return self._book.strings[int(text)]
         if kind == "b":
             return "TRUE" if text == "1" else "FALSE"
         if kind != "n":
             return _plain(text)
-        code = self._book.formats.get(self._cell.get("s", "0"))
+        style = self._cell.get("s", "0")
+        code = self._book.formats.get(style)
         if not code and len(text) <= 15 and text.isdecimal():
             return text
         number = float(text)
         if code == "date" and 0 <= number < 2_900_000:
             time = self._book.epoch + timedelta(milliseconds=round(number * 86_400_000))
             return time.time().isoformat() if number < 1 else time.isoformat(" ")
+        if style in self._book.units:
+            measure = StoredMeasure(f"{number:.15g}")
+            measure.unit = self._book.units[style]
+            return measure
         # A spreadsheet shows 15 digits, and a format such as 0000 shows leading zeros.
         return StoredNumber(
             f"{number:.15g}".zfill(len(code) if code and not code.strip("0") else 0)
         )
 
     def _put(self, row: int, column: int, value: str) -> None:
+        if column >= sizes.COLUMNS:
+            self._leave_out()
+            return
         cells = self.rows.get(row) or self.rows.setdefault(row, [])
         gap = column - len(cells)
         # A shared string is stored once, but costs time in every cell that shows it.
         self._book.count_cells(1 + (gap if gap > 0 else 0) + len(value) // 64)
-        if column >= sizes.COLUMNS or len(self.rows) > sizes.FILLED_ROWS:
+        if len(self.rows) > sizes.FILLED_ROWS:
             raise Invalid(sizes.TABLE_TOO_LARGE)
         if gap == 0:
             cells.append(value)
         else:
             cells.extend([""] * (gap + 1))
             cells[column] = value
+
+    def _leave_out(self) -> None:
+        """A few stray cells do not make a table large."""
+        stray = f"the cell {self._cell.get('r', '')[:10]} lies far off, and is not read"
+        if sum(note.startswith("the cell") for note in self._book.notes) == _STRAYS_NAMED:
+            raise Invalid(sizes.TABLE_TOO_LARGE)
+        self._book.notes.append(stray)
 
     def _fill_down(self, area: str) -> None:
         """A cell that is merged over several rows holds for each of them."""

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from agv_dispatch.model.exports import Reading
 from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
 
@@ -34,6 +35,8 @@ class Skipped(Message):
     """In a list of jobs, its place, from 1."""
     detail: str
     job: Annotated[str | None, _IF_ANY] = None
+    sheet: Annotated[str | None, _IF_ANY] = None
+    """Where several are read."""
 
 
 class JobsAdded(Message):
@@ -41,7 +44,8 @@ class JobsAdded(Message):
     unchanged: int
     skipped: list[Skipped] = []
     notes: list[str] = Field(default=[], exclude_if=lambda notes: not notes)
-    """What was assumed in reading a work list."""
+    """What was assumed or left out."""
+    read: Annotated[Reading | None, _IF_ANY] = None
 
 
 class JobView(Job):

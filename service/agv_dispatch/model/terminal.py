@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agv_dispatch.model import limits
+from agv_dispatch.model.exports import Exports
 from agv_dispatch.model.fields import Id, Message, Percent, Seconds, Time
 
 YardOrder = Literal["optimized", "fixed", "first-come"]
@@ -148,6 +149,7 @@ class Terminal(Message):
     speed_m_s: float | None = Field(default=None, ge=0.01, le=100, strict=True)
     """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
     settings: Settings = Settings()
+    exports: Exports | None = None
 
 
 def with_settings(terminal: Terminal, **changes: object) -> Terminal:

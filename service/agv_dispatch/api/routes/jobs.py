@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from email.message import Message
 from functools import partial
 from typing import Annotated
 
@@ -11,14 +10,15 @@ from fastapi import Body, Query, Request, Response
 
 from agv_dispatch.api import limits
 from agv_dispatch.api.context import TheDispatcher, context_of
+from agv_dispatch.api.reading import tables
 from agv_dispatch.api.reading.bodies import is_json, media_type, read_message, wrong_media_type
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.openapi import reference, request_body
-from agv_dispatch.files.cells import DecimalMark
-from agv_dispatch.files.work_list import WorkList, read_work_list
-from agv_dispatch.model.answers import JobHistory, JobPage, JobsAdded, JobView
+from agv_dispatch.files.work_list import WorkList, read_work_list, restow_id
+from agv_dispatch.model.answers import JobHistory, JobPage, JobsAdded, JobView, Skipped
 from agv_dispatch.model.errors import Invalid, Refusal
+from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
 from agv_dispatch.state import commands, job_commands, views
@@ -29,84 +29,64 @@ from agv_dispatch.state.terminal_state import TerminalState
 router = api_router(TERMINAL, "Jobs")
 _BODIES = {
     "application/json": (reference(JobBatch), examples.JOBS),
-    "text/csv": ({"type": "string"}, examples.WORK_LIST),
-    "text/tab-separated-values": ({"type": "string"}, None),
-    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": (
-        {"type": "string", "format": "binary"},
-        None,
-    ),
+    **tables.bodies(examples.WORK_LIST),
 }
-# What tools call a work list when they do not know better. Its content tells which kind it is.
-_VAGUE_TYPES = ("application/csv", "application/octet-stream", "application/vnd.ms-excel")
 
 
-def _for_work_lists(description: str) -> object:
-    return Query(description=f"For a work list: {description}", max_length=2048)
+class _Parameters(WorkListOptions):
+    """All but `check` are for a work list, and go before the terminal's `exports`."""
+
+    check: bool = False
+    """Gives the same answer, and queues nothing."""
 
 
 @router.post("/jobs", response_model=JobsAdded, openapi_extra=request_body(_BODIES))
 async def add_jobs(
-    t: TerminalName,
-    request: Request,
-    columns: Annotated[
-        str | None, _for_work_lists("fields and their headers, as `quay_crane:POW,sequence:Seq`.")
-    ] = None,
-    encoding: Annotated[str | None, _for_work_lists("as `cp1252`, if it is left open.")] = None,
-    sheet: Annotated[str | None, _for_work_lists("the name of a workbook's sheet.")] = None,
-    time_zone: Annotated[
-        str | None, _for_work_lists("of times without an offset, as `Europe/Amsterdam`.")
-    ] = None,
-    decimal: Annotated[
-        DecimalMark | None, Query(description="For a work list: the decimal mark.")
-    ] = None,
+    t: TerminalName, request: Request, given: Annotated[_Parameters, Query()]
 ) -> Response:
     """Appends jobs or a work list to the queue: all or nothing."""
-    context, media = context_of(request), media_type(request)
-    if is_json(media):
-        for name in request.query_params:
+    context, is_table = context_of(request), not is_json(media_type(request))
+    if not is_table:
+        for name in request.query_params.keys() - {"check"}:
             raise Invalid("this parameter is for a work list, but the body is JSON", (name,))
         listed = WorkList((await read_message(request, JobBatch)).jobs)
-    elif media in _BODIES or media in _VAGUE_TYPES:
-        data = await request.body()
-        terminal = await to_thread.run_sync(context.dispatcher.read, t, lambda s: s.terminal)
-        read = partial(read_work_list, sheet=sheet, time_zone=time_zone, decimal=decimal)
-        listed = await to_thread.run_sync(
-            lambda: read(data, terminal, columns, encoding=encoding or _charset(request)),
-            limiter=context.large_body_thread,
-        )
-    else:
+    elif not tables.is_table(request):
         raise wrong_media_type(request, ", or text/csv or xlsx for a work list")
+    else:
+        encoding = given.encoding or tables.charset(request)
+        options = WorkListOptions(**given.model_dump(exclude={"check"}) | {"encoding": encoding})
+        listed = await tables.read(request, t, options, read_work_list)
 
     def add(state: TerminalState, wall: float) -> tuple[Record | None, JobsAdded]:
-        jobs = listed.jobs if is_json(media) else [_as_first_read(state, j) for j in listed.jobs]
-        return commands.add_jobs(state, jobs, wall)
+        jobs = [_as_first_read(state, job) for job in listed.jobs] if is_table else listed.jobs
+        record, added = commands.add_jobs(state, jobs, wall)
+        return None if given.check else record, added
 
     try:
         added = await to_thread.run_sync(context.dispatcher.execute, t, add)
     except Refusal as refusal:
-        if is_json(media):
+        if not is_table:
             raise
         raise type(refusal)(refusal.detail) from None  # a work list has no `jobs[3]`
-    rows = (
-        s.model_copy(update={"row": listed.rows.get(s.job or "", s.row)}) for s in added.skipped
-    )
-    skipped = sorted([*listed.skipped, *rows], key=lambda entry: entry.row)
+    skipped = [*listed.skipped, *(_at_its_row(listed, entry) for entry in added.skipped)]
+    notes = [*map(tables.as_parameters, listed.notes), *added.notes]
     return answer(
-        added.model_copy(update={"skipped": skipped, "notes": listed.notes + added.notes})
+        added.model_copy(update={"skipped": skipped, "notes": notes, "read": listed.read})
     )
+
+
+def _at_its_row(listed: WorkList, skipped: Skipped) -> Skipped:
+    line = listed.rows.get(listed.jobs[skipped.row - 1].id)
+    return skipped.model_copy(update={"row": line.number, "sheet": line.sheet} if line else {})
 
 
 def _as_first_read(state: TerminalState, job: Job) -> Job:
-    """A list that was queued while its vessel column was not read may be sent again."""
+    """A list may be sent again without a restow's first move, or now that its ships are read."""
     known = state.job_by_id.get(job.id)
+    if known and known.job.kind != job.kind and restow_id(job) in state.job_by_id:
+        return job.model_copy(update={"id": restow_id(job)})
     unnamed = known and job.vessel and known.job.vessel is None
     return job.model_copy(update={"vessel": None}) if unnamed else job
-
-
-def _charset(request: Request) -> str | None:
-    header = Message()
-    header["content-type"] = request.headers["content-type"]
-    return header.get_content_charset()
 
 
 @router.get("/jobs", response_model=JobPage)

@@ -1,0 +1,109 @@
+"""Reads a command's files, and says what was read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agv_dispatch.cli.common import note
+from agv_dispatch.cli.file_options import FileOptions
+from agv_dispatch.model.errors import Invalid
+
+if TYPE_CHECKING:
+    from agv_dispatch.files.work_list import WorkList
+    from agv_dispatch.model.exports import TableRead, TravelRead
+    from agv_dispatch.model.job import Job
+    from agv_dispatch.model.terminal import Terminal
+
+_SKIPPED_ROWS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Files:
+    terminal: Terminal
+    travel_file: Path | None
+    travel: TravelRead | None
+    jobs_file: Path
+    work: WorkList
+
+    def lines(self) -> Iterator[str]:
+        if self.travel:
+            said = [*_table_lines(self.travel.table), f"{self.travel.drives:,} drives"]
+            yield from (f"{self.travel_file}: {line}" for line in (*said, *self.travel.notes))
+        yield from (f"{self.jobs_file}: {line}" for line in _work_lines(self.work))
+
+
+def read_files(
+    terminal_file: Path, jobs_file: Path, options: FileOptions
+) -> tuple[Terminal, list[Job]]:
+    """Says on stderr what was read."""
+    files = load_files(terminal_file, jobs_file, options)
+    note("\n".join(files.lines()))
+    if not files.work.jobs:
+        raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
+    return files.terminal, files.work.jobs
+
+
+def load_files(terminal_file: Path, jobs_file: Path, options: FileOptions) -> Files:
+    """One refusal says what is wrong with the travel times and with the work list."""
+    from agv_dispatch.files import load
+    from agv_dispatch.model.exports import Exports
+
+    refuse_a_table(terminal_file)
+    terminal, travel_file = load.read_terminal(terminal_file, options.terminal_encoding)
+    terminal, travel_file = load.with_speed(terminal, options.speed), options.travel or travel_file
+    given = {name: value for name, value in asdict(options).items() if name in Exports.model_fields}
+    exports = (terminal.exports or Exports()).overridden(Exports.model_construct(**given))
+    travel, faults = None, []
+    try:
+        if travel_file:
+            terminal, travel = load.load_travel(travel_file, terminal, exports)
+        load.check_terminal(terminal_file, terminal)
+    except Invalid as fault:
+        if fault.field == ("travel_s",) and not travel_file:
+            fault.detail += "\nA table of travel times or distances goes after --travel."
+        if not load.holds_a_table(jobs_file):
+            raise
+        faults.append(fault.detail)
+    try:
+        work = load.load_jobs(jobs_file, terminal, exports)
+    except Invalid as fault:
+        faults.append(fault.detail)
+    if faults:
+        raise Invalid("\n".join(faults))
+    return Files(terminal, travel_file, travel, jobs_file, work)
+
+
+def refuse_a_table(terminal_file: Path) -> None:
+    if terminal_file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        order = "the terminal comes first, as JSON or YAML, and then the work list"
+        raise Invalid(f"{terminal_file}: {order}")
+
+
+def _work_lines(work: WorkList) -> Iterator[str]:
+    for table in work.read.tables if work.read else ():
+        yield from _table_lines(table)
+    counts = work.read.jobs_by_crane.items() if work.read else ()
+    total = f"{len(work.jobs):,} job{'s' * (len(work.jobs) != 1)}"
+    yield f"{total}: " + (", ".join(f"{n:,} at {c}" for c, n in counts) or "none")
+    for skipped in work.skipped[:_SKIPPED_ROWS_NAMED]:
+        sheet = f" of the sheet {skipped.sheet!r}" if skipped.sheet else ""
+        yield f"skipped row {skipped.row}{sheet}: {skipped.detail}"
+    if len(work.skipped) > _SKIPPED_ROWS_NAMED:
+        yield f"skipped {len(work.skipped)} rows in all"
+    yield from work.notes
+
+
+def _table_lines(table: TableRead) -> Iterator[str]:
+    from agv_dispatch.model.validation import quoted
+
+    if table.sheet:
+        yield f"read the sheet {quoted(table.sheet)}"
+    if table.columns:
+        yield "read " + ", ".join(f"{quoted(h)} as {field}" for field, h in table.columns.items())
+    if table.ignored:
+        yield "ignored " + ", ".join(map(quoted, table.ignored))
+    for field, unit in table.units.items():
+        yield f"the unit of {field.removesuffix('_s')} is {unit}"

@@ -1,0 +1,244 @@
+"""The rows of one table of a work list, as jobs with their places in the sequences."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+from pydantic import ValidationError
+
+from agv_dispatch.files import units
+from agv_dispatch.files.cells import Numbers, Row, is_blank, read_id, refuse_formula_trouble
+from agv_dispatch.files.columns import Columns, Equipment
+from agv_dispatch.files.kinds import OTHER, kind_of
+from agv_dispatch.files.names import Names
+from agv_dispatch.files.problems import Line, Problems
+from agv_dispatch.files.queue_order import UNRANKED, Entry
+from agv_dispatch.files.ranks import Ranks
+from agv_dispatch.files.table import Table
+from agv_dispatch.files.times import Times, find_zone
+from agv_dispatch.model.answers import Skipped
+from agv_dispatch.model.exports import TableRead, WorkListOptions
+from agv_dispatch.model.job import Job
+from agv_dispatch.model.validation import explain, quoted
+
+_REMARK = re.compile(
+    r"#(?![^\W\d]/|[¡¿])|//|[-=_*]{3}|\(?\d+ (row|record|move|job)s?\b"
+    r"|((sub|grand )?totals?|sum|count|page|end of|printed|generated|exported|notes?|source)\b",
+    re.IGNORECASE,
+)
+_DURATIONS = ("quay_handling_s", "yard_handling_s")
+_RANKS = ("sequence", "work_queue_sequence")
+_SIDES = ("from_position", "to_position")
+_NEEDED = {"id", "quay_crane", "yard_crane", "yard_position", *_SIDES, *_RANKS}
+
+
+class Moves:
+    def __init__(
+        self,
+        table: Table,
+        header: Line,
+        columns: Columns,
+        known: Equipment,
+        agvs: Names,
+        options: WorkListOptions,
+        problems: Problems,
+    ) -> None:
+        self._table, self._header, self._known = table, header, known
+        self._options, self._problems = options, problems
+        self._columns, self._ignored = dict(columns.fields), columns.ignored
+        self.named_by_container = "id" not in self._columns
+        if self.named_by_container:
+            self._columns["id"] = self._columns.pop("container")
+        self.titles = {name: table.header.cells[k] for name, k in self._columns.items()}
+        self.skipped: list[Skipped] = []
+        self.notes = list(columns.notes)
+        self._rows = table.rows
+        self._units: dict[str, str] = {}
+        self._find_units()
+        places = [
+            name for name in ("yard_crane", "yard_position", *_SIDES) if name in self._columns
+        ]
+        self._block = cache(known.yard.in_positions(self._column(*places), self.notes))
+        self._readers = {
+            n: read for n, read in self._all_readers(agvs).items() if n in self._columns
+        }
+
+    def _column(self, *names: str) -> Iterator[str]:
+        columns = [self._columns[name] for name in names if name in self._columns]
+        return (row.cell(column) for column in columns for row in self._rows)
+
+    def _all_readers(self, agvs: Names) -> dict[str, Callable[[str], Any]]:
+        options, durations = self._options, map(units.bare_number, self._column(*_DURATIONS))
+        ranks = {name: Ranks([*self._column(name)], options.decimal) for name in _RANKS}
+        plain = (cell for name in _RANKS if not ranks[name].dotted for cell in self._column(name))
+        numbers = Numbers([*durations, *plain], options.decimal, self._table.separator)
+        for name in (name for name in _RANKS if ranks[name].dotted):
+            self.notes.append(
+                f"in {quoted(self.titles[name])}, dots part the steps: 1.10 follows 1.9"
+            )
+        zone = find_zone(options.time_zone) if options.time_zone else None
+        an_id = partial(read_id, guessed_encoding=self._table.guessed_encoding)
+        return {
+            **dict.fromkeys(("id", "container", "twin_of"), an_id),
+            **{name: partial(self._duration_s, numbers, name) for name in _DURATIONS},
+            **{name: partial(ranks[name].read, numbers=numbers) for name in _RANKS},
+            "quay_crane": cache(self._known.quay.find),
+            "agv": agvs.find,
+            "not_before": Times(self._column("not_before"), zone, options.date_order).read,
+            "work_queue": str.casefold,
+            "vessel": lambda cell: " ".join(cell.split()),
+            "length": str,
+        }
+
+    def _find_units(self) -> None:
+        """In a duration's header, in a row of units below it, or else in the title."""
+        below = self._rows[0] if self._rows else Row(0, [""])
+        filled = [cell.strip("()[].").casefold() for cell in below.cells if cell]
+        is_row_of_units = bool(filled) and all(cell in units.UNITS for cell in filled)
+        self._rows = self._rows[is_row_of_units:]
+        in_title = re.findall(r"\bin \w+|[(\[]\w+[)\]]", self._table.title)
+        for name in (name for name in _DURATIONS if name in self._columns):
+            texts = [self.titles[name], self._cell(below, name) * is_row_of_units, *in_title]
+            found = next(filter(None, (units.stated_in(text).units for text in texts)), {"s"})
+            if len(found) > 1 or not found <= units.SECONDS.keys():
+                cause = "its unit is unclear; write s or min in its header"
+                self._problems.add(self._header, self.titles[name], cause)
+            self._units[name] = min(found & units.SECONDS.keys(), default="s")
+        self._shown_units: dict[str, set[str]] = {name: set() for name in self._units}
+
+    def _duration_s(self, numbers: Numbers, name: str, cell: str) -> float:
+        value, unit = units.read_measure(cell, numbers)
+        if (unit := unit or self._units[name]) not in units.SECONDS:
+            raise ValueError(f"{quoted(cell)} is no time; write s or min")
+        self._shown_units[name].add(unit)
+        return round(value * units.SECONDS[unit], 6)
+
+    def as_read(self) -> TableRead:
+        return TableRead(
+            sheet=self._table.name,
+            columns=self.titles,
+            ignored=self._ignored,
+            units={n: ", ".join(sorted(self._shown_units[n])) or u for n, u in self._units.items()},
+        )
+
+    def rows(self) -> list[Row]:
+        """Those that are meant as moves."""
+        for row in self._table.above:
+            at_a_crane = self._cell(row, "quay_crane") in self._known.quay
+            if kind_of(self._cell(row, "kind")) and at_a_crane:
+                self._problems.add(self._line(row), None, "this move stands above the header")
+        moves, sheet = [], self._table.sheet
+        for row in self._rows:
+            hidden = sheet is not None and row.number in sheet.hidden
+            reason = self._reason_to_skip(row)
+            if sheet and hidden and not reason and self._options.hidden_rows is None:
+                cause = f"a filter hides row {row.number}" if sheet.filtered else "it is hidden"
+                self._problems.add(
+                    self._line(row), None, f"{cause}; give --hidden-rows read or skip"
+                )
+            if hidden and not reason and self._options.hidden_rows == "skip":
+                reason = "it is hidden"
+            if reason:
+                self.skipped.append(
+                    Skipped(row=row.number, detail=reason, sheet=self._header.sheet)
+                )
+            else:
+                moves.append(row)
+        return moves
+
+    def _line(self, row: Row) -> Line:
+        return self._header._replace(number=row.number)
+
+    def _cell(self, row: Row, name: str) -> str:
+        return row.cell(self._columns.get(name))
+
+    def _kind(self, row: Row) -> str | None:
+        """Without a column for it: as given, by the side that lies in the yard, or by the sheet."""
+        if written := self._cell(row, "kind"):
+            return kind_of(written)
+        if self._options.kind or "kind" in self._columns:
+            return self._options.kind
+        leaves, enters = (self._known.yard.may_hold(self._cell(row, side)) for side in _SIDES)
+        if all(side in self._columns for side in _SIDES) and (leaves or enters):
+            return OTHER if leaves and enters else "load" if leaves else "discharge"
+        return kind_of(self._table.name or "")
+
+    def _reason_to_skip(self, row: Row) -> str | None:
+        kind, first = self._kind(row), next(filter(None, row.cells))
+        if kind == OTHER:
+            move = quoted(written) if (written := self._cell(row, "kind")) else "the move"
+            move += f" of {quoted(self._cell(row, 'id'))}"
+            return f"{move} is no move between the quay and the yard"
+        if kind_of(self._cell(row, "kind")) or self._cell(row, "quay_crane") in self._known.quay:
+            return None
+        filled = {name for name in self._columns if self._cell(row, name)}
+        if not filled or _REMARK.match(first):
+            return f"{quoted(first)} is a remark, not a move"
+        return (
+            "it has only a sequence number" if filled <= {*_RANKS} and first[0].isdigit() else None
+        )
+
+    def entry(self, row: Row) -> Entry | None:
+        line, kind = self._line(row), self._kind(row)
+        if kind is None:
+            self._problems.add(line, self.titles.get("kind"), self._unknown_kind(row))
+            return None
+        values: dict[str, Any] = {"kind": kind}
+        yard = self._yard_field(row, kind)
+        readers: list[tuple[str, Callable[[str], Any]]]
+        readers = [*self._readers.items(), (yard, self._block)]
+        quay = "quay_crane"
+        if quay not in self._columns and self._table.name in self._known.quay:
+            values[quay] = self._known.quay.find(self._table.name or "")
+        elif quay not in self._columns:
+            readers.append((quay := _SIDES[kind == "load"], self._known.quay.find))
+        if not all([self._read(row, name, read, values) for name, read in readers]):  # noqa: C419
+            return None
+        values["yard_crane"], values["quay_crane"] = values.pop(yard), values.pop(quay)
+        queue, length = values.pop("work_queue", ""), values.pop("length", "")
+        ranks = values.pop("work_queue_sequence", UNRANKED), values.pop("sequence", UNRANKED)
+        try:
+            return Entry(line, Job.model_validate(values), queue, *ranks, length)
+        except ValidationError as error:
+            for fault in explain(error.errors(), Job):
+                self._problems.add(line, self.titles[str(fault.field[0])], fault.detail)
+            return None
+
+    def _unknown_kind(self, row: Row) -> str:
+        if "kind" not in self._columns:
+            return "neither of its places is in the yard, so it is no load and no discharge"
+        written = self._cell(row, "kind")
+        try:
+            refuse_formula_trouble(written)
+        except ValueError as error:
+            return str(error)
+        cause = f"{quoted(written)} is no known kind of move" if written else "it is empty"
+        return f"{cause}; write discharge or load, or yard for a move to skip"
+
+    def _read(
+        self, row: Row, name: str, read: Callable[[str], Any], values: dict[str, Any]
+    ) -> bool:
+        cell = self._cell(row, name)
+        try:
+            refuse_formula_trouble(cell)
+            if not is_blank(cell):
+                values[name] = read(cell)
+            elif name in _NEEDED:
+                held = f"{quoted(cell)} is no value" if cell else "it is empty"
+                raise ValueError(f"{held}, and a {values['kind']} needs its {name}")
+        except ValueError as error:
+            self._problems.add(self._line(row), self.titles.get(name), str(error))
+            if name in _SIDES and name in self.titles and read is self._block:
+                taken = f"{quoted(self.titles[name])} is taken for a yard position"
+                self._problems.closing.append(f"{taken}; if it is none, give --columns {name}:")
+            return False
+        return True
+
+    def _yard_field(self, row: Row, kind: str) -> str:
+        """A load comes from the yard, and a discharge goes to it."""
+        side = _SIDES[kind != "load"]
+        held = [name for name in ("yard_crane", side, "yard_position") if name in self._columns]
+        return next((name for name in held if self._cell(row, name)), held[0] if held else side)

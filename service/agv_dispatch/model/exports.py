@@ -1,0 +1,78 @@
+"""What a terminal's exported files leave open, and what was read in one."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agv_dispatch.model.fields import Message
+from agv_dispatch.model.job import JobKind
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["day-first", "month-first"]
+TravelUnit = Literal["s", "min", "h", "m", "km", "ft"]
+_Text = Annotated[str, Field(max_length=2048)]
+
+
+class WorkListOptions(Message):
+    columns: _Text | None = None
+    """Fields and their headers, as `quay_crane:POW,sequence:Seq`. `sequence:` reads none."""
+    sheet: _Text | None = None
+    """The sheet of a workbook. By default every one that holds a work list."""
+    encoding: _Text | None = None
+    """Such as `cp1252`, for a file in a code page."""
+    time_zone: _Text | None = None
+    """Of times without an offset, such as `Europe/Amsterdam`."""
+    date_order: DateOrder | None = None
+    """For a date such as 01/02/2026, where no other date tells."""
+    decimal: DecimalMark | None = None
+    """For a number such as 1,234, where no other number tells."""
+    kind: JobKind | None = None
+    """Of every move, for a list that does not say."""
+    hidden_rows: Literal["read", "skip"] | None = None
+    """For a workbook that hides rows."""
+
+
+class TravelOptions(Message):
+    travel_unit: TravelUnit | None = None
+    """Where the travel table names none."""
+    travel_sheet: _Text | None = None
+    """The travel table's sheet in a workbook."""
+    travel_encoding: _Text | None = None
+    """The travel table's encoding."""
+    decimal: DecimalMark | None = None
+    """For a number such as 1,234, where no other number tells."""
+
+
+class Exports(TravelOptions, WorkListOptions):
+    """How this terminal's files are read, unless a call or a command says otherwise."""
+
+    def overridden(self, options: Message) -> Exports:
+        return self.model_copy(update=options.model_dump(exclude_none=True))
+
+
+class TableRead(Message):
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    """The header that each field was read from."""
+    ignored: list[str] = []
+    """The other headers."""
+    units: dict[str, str] = {}
+    """By field. Durations are converted to seconds."""
+
+
+class Reading(Message):
+    """What was read in a work list."""
+
+    tables: list[TableRead]
+    jobs_by_crane: dict[str, int]
+
+
+class TravelRead(Message):
+    """What was read in a travel table."""
+
+    table: TableRead
+    drives: int
+    notes: list[str]
+    """What was assumed or left out."""
