@@ -102,6 +102,11 @@ def random_horizon(
             event_weight=seconds(0, 4, work.size) / 10,
             ships=[ship(priority) for priority in ([1, 3] if real else [1])],
             cushion_s=seconds(0, 12, work.size),
+            deadlines=[
+                Finish(0.25, [order[-1]], [0.0], 150 * (seed % 5))
+                for order in orders[quay:]
+                if order
+            ],
         )
     handling = seconds(40, 160, work.size)
     noise = None

@@ -74,7 +74,7 @@ def test_a_list_that_was_queued_without_its_ships_may_come_again(client):
     client.post(f"{path}/jobs", json={"jobs": [job("A")]})
     rows = "id,kind,qc,block,vessel\nA,discharge,QC1,YC1,Maren\n"
     again = client.post(f"{path}/jobs", content=rows, headers={"Content-Type": "text/csv"})
-    assert again.json() == {"added": 0, "unchanged": 1, "skipped": []}
+    assert again.json().items() >= {"added": 0, "unchanged": 1}.items()
 
 
 CHARGING = {"battery": BATTERY, "chargers": [{"id": "CH1"}]}

@@ -38,7 +38,7 @@ def test_the_demo_plays_a_call_and_leaves_nothing(tmp_path):
         result = json.loads(process.communicate(timeout=READY_WAIT_S)[0])
     assert process.returncode == 0
     assert result["simulated"]
-    assert tuple(result["rules"]) == RULES
+    assert tuple(result["rules"]) == (*RULES, "due time")
     assert result["ours"]["ship_time_s"]["mean"] >= result["limit_s"]["mean"]
     assert (result["ships"], result["jobs"] > 16) == (2, True)
     assert list(tmp_path.iterdir()) == []

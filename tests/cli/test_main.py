@@ -53,11 +53,12 @@ def test_a_fault_in_a_file_names_file_and_field_once(run, small_call):
     assert err.startswith(f"Error: {terminal}: settings.time_limit: there is no field")
 
 
-def test_swapped_files_and_a_forgotten_travel_table_get_a_hint(run, example):
+def test_swapped_files_and_a_forgotten_travel_table_get_a_hint(run, example, tmp_path):
     terminal, work_list = example[:2]
     assert "the terminal comes first" in run("simulate", work_list, terminal).err
     assert "the terminal comes first" in run("plan", work_list).err
-    assert "--travel" in run("plan", terminal, work_list).err
+    (tmp_path / "bare.yaml").write_text(terminal.read_text().partition("exports:")[0])
+    assert "--travel" in run("plan", tmp_path / "bare.yaml", work_list).err
 
 
 def test_control_characters_do_not_reach_the_console(run):

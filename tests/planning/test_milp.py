@@ -64,7 +64,7 @@ def test_a_first_come_yard_is_held_and_nothing_is_claimed(backend, seed):
 def test_the_hint_is_complete_and_feasible(jobs, window, yard_order, seed):
     horizon, start = varied_horizon(seed, yard_order, jobs=jobs, agvs=4, real=seed % 2)
     program = formulate(horizon, start, window)
-    model = Ticks(program).model()
+    model = cp_model.CpModel(Ticks(program).model())
     assert list(model.proto.solution_hint.vars) == list(range(len(model.proto.variables)))
     solver = cp_model.CpSolver()
     solver.parameters.fix_variables_to_their_hinted_value = True

@@ -1,13 +1,19 @@
 import dataclasses
 import threading
+from random import Random
 
 import pytest
 
+from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Schedule
+from agv_dispatch.model.graph.objective import realization_costs
+from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.planning.exact import ExactResult, SolverFailure
 from agv_dispatch.planning.planner import Options, plan, solve_in_process
 from agv_dispatch.planning.warmup import warm_up
+from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share, next_credit
+from tests.control.desk import Desk, at, job
 from tests.enumeration import best_cost
 from tests.horizons import random_horizon
 
@@ -88,3 +94,45 @@ def test_an_exact_solver_alone_takes_windows_where_the_whole_model_is_too_large(
     solution = plan(horizon, start, Options("cp-sat", 600), exact)
     assert (solution.source, solution.report(False, 0).status) == ("cp-sat", "feasible")
     assert solution.objective < check(horizon, start)
+
+
+def test_the_milp_loses_its_time_while_it_gains_nothing_and_is_tried_again():
+    horizon, start = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6)
+    credit, tried = FIRST_CREDIT, []
+    for _ in range(30):
+        options = Options("auto", 30, search_moves=50, milp_credit=credit)
+        won = plan(horizon, start, options, find_nothing).milp_won
+        credit = next_credit(credit, won)
+        tried.append(won is not None)
+    assert (tried[0], 2 <= sum(tried[5:]) <= 5) == (True, True)
+
+
+def test_a_milp_that_gains_gets_more_time():
+    horizon, start = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6, tuned=True)
+    better = plan(horizon, start, Options("search", 30, search_moves=20_000)).schedule
+    options = Options("auto", 30, search_moves=20)
+    solution = plan(horizon, start, options, lambda task: ExactResult(better, None, False))
+    credit = next_credit(next_credit(FIRST_CREDIT, solution.milp_won), True)
+    assert (solution.source, milp_share(credit) > milp_share(FIRST_CREDIT)) == ("cp-sat", True)
+
+
+def test_a_window_holds_the_trip_that_the_quay_waits_for():
+    jobs = [job(f"J{k}", quay=f"QC{k % 2 + 1}") for k in range(20)]
+    jobs[13] = job("late", "load", "QC2", "YC2", yard_handling_s=3000)
+    desk = Desk(jobs, agvs=30, horizon_jobs=20)
+    situation = prepare(desk.state, DispatchRequest(now=at(0)), 0)
+    windows = [choose_window(situation.horizon, situation.start, Random(k)) for k in range(20)]
+    assert sum(13 in window for window in windows) >= 18
+
+
+def test_draws_keep_the_plan_for_the_means_unless_they_show_a_real_gain():
+    kept = 0
+    for seed in range(12):
+        horizon, start = random_horizon(seed, 14, 4, 3, 3, realizations=6)
+        options = Options("search", 30, search_moves=6000)
+        for_means = plan(horizon.on_means(), start, options).schedule
+        chosen = plan(horizon, start, options).schedule
+        usual, new = (realization_costs(horizon, s, horizon.noise) for s in (for_means, chosen))
+        assert chosen == for_means or (new < usual).sum() >= 4
+        kept += chosen == for_means
+    assert 0 < kept < 12

@@ -1,11 +1,14 @@
+import dataclasses
 import math
 
 import pytest
 
 from agv_dispatch.control.warm_start import hint_from, steps_of
 from agv_dispatch.model.graph.check import check
+from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.construct import construct
+from agv_dispatch.planning.rule import due_time_rule
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
 from agv_dispatch.planning.search.graph import best_schedule, build_graph, seeded_copy
 from tests.horizons import random_horizon
@@ -50,3 +53,26 @@ def test_the_greedy_start_is_valid_and_a_valid_hint_is_kept(yard_order):
         plan = searched(horizon, start, seed, 500)[0]
         steps = steps_of(horizon, plan, timing := time_schedule(horizon, plan), timing.by_time())
         assert construct(horizon, hint_from(horizon, steps)).schedule == plan
+
+
+@pytest.mark.parametrize("loads_first", [True, False])
+def test_the_search_foresees_a_yard_that_chooses_as_the_check_does(loads_first):
+    agreed = 0
+    for seed in range(20):
+        horizon, start = random_horizon(seed, 24, 8, 3, 2, "first-come", tuned=True)
+        horizon = dataclasses.replace(horizon, loads_first=loads_first)
+        schedule, _ = searched(horizon, predict_orders(horizon, start), seed, 3000)
+        agreed += predict_orders(horizon, schedule) == schedule
+    assert agreed >= 18  # they may break a tie differently
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_the_due_time_rule_beats_queue_order(real):
+    ratios = []
+    for seed in range(30):
+        horizon, in_queue_order = random_horizon(seed, 20, 6, 3, 4, tuned=True, real=real)
+        built = construct(horizon, due_time_rule(horizon))
+        if not built.stuck:
+            ratios.append(check(horizon, built.schedule) / check(horizon, in_queue_order))
+    assert len(ratios) >= 20
+    assert sum(ratios) / len(ratios) < 0.85

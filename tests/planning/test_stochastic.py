@@ -118,7 +118,7 @@ def test_realizations_choose_the_safer_of_two_agvs_that_mean_times_would_not():
     )
 
     def chosen(realizations):
-        changes = {"travel_loss": 0.2, "realizations": realizations}
+        changes = {"travel_loss": 0.2, "realizations": realizations, "worst_case_weight": 2}
         settings = call.terminal.settings.model_copy(update=changes)
         changes = {"agvs": [call.terminal.agvs[0], near], "settings": settings}
         request = call.model_copy(update={"terminal": call.terminal.model_copy(update=changes)})

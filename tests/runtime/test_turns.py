@@ -27,3 +27,16 @@ def test_a_turn_that_does_not_come_in_time_gives_no_time_to_solve():
 def test_a_lone_solve_keeps_half_of_its_time():
     with Turns(threading.Event()).enter(time.monotonic() + 1000, commit_s=900) as turn:
         assert turn.reserved_s == pytest.approx(500, abs=10)
+
+
+def test_a_lone_solve_gets_its_least_time_within_the_margin():
+    with Turns(threading.Event()).enter(time.monotonic(), commit_s=0.01, least_s=1000) as turn:
+        assert turn.reserved_s == pytest.approx(-0.08)
+
+
+def test_those_who_wait_to_prepare_leave_no_time_for_a_solve():
+    turns, due = Turns(threading.Event()), time.monotonic() + 1000
+    with turns.enter(due, commit_s=600) as turn:
+        with turns.preparing(due) as share_s:
+            assert (turn.left_s() < 0, share_s < 500) == (True, True)
+        assert turn.left_s() > 0

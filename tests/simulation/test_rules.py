@@ -62,10 +62,10 @@ def test_agvs_saved_is_where_the_rule_begins_to_match():
         return play_rule(larger, 1, rule).makespan_s
 
     target = makespan_s(3)
-    saved = agvs_saved(CALL, 1, rule, target)
+    saved = agvs_saved(CALL, 1, rule, makespan_s(0), target)
     assert makespan_s(saved) <= target * (1 + MATCH_MARGIN) < makespan_s(saved - 1)
-    assert agvs_saved(CALL, 1, rule, makespan_s(0)) == 0
-    assert agvs_saved(CALL, 1, rule, 0.9 * play_rule(CALL, 1).limit_s) is None
+    assert agvs_saved(CALL, 1, rule, makespan_s(0), makespan_s(0)) == 0
+    assert agvs_saved(CALL, 1, rule, makespan_s(0), 0.9 * play_rule(CALL, 1).limit_s) is None
 
 
 def test_one_seed_has_no_spread():

@@ -46,7 +46,7 @@ def demo(
         f" {quay_cranes} quay cranes, {blocks} blocks and {agvs} AGVs."
     )
     note("Starting the service. Its first start on a machine compiles for some seconds.")
-    from agv_dispatch.cli.comparing import compare, print_comparison
+    from agv_dispatch.cli.comparing import compare, count_saved, print_comparison
     from agv_dispatch.cli.own_service import own_service
     from agv_dispatch.simulation import Scenario, perpendicular_terminal, several_ships
     from agv_dispatch.simulation.remote import remote_terminal
@@ -59,8 +59,8 @@ def demo(
             board = f"{url}/board?terminal={_NAME}"
             (note if as_json else say)(f"The board: {board}")
             _open_in_browser(board)
-        ours = _play(scenario, seed, service, watch)
-        print_comparison(compare(scenario, {seed: ours}), as_json)
+        result = compare(scenario, {seed: _play(scenario, seed, service, watch)})
+        print_comparison(result, as_json, count_saved(result, [result.best_rule]))
         if watch:
             with suppress(KeyboardInterrupt):
                 note("The board stays up until you press Ctrl-C.")

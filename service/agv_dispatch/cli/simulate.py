@@ -17,7 +17,6 @@ from agv_dispatch.cli.reading import read_files
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
-    from agv_dispatch.cli.comparing import Saved
     from agv_dispatch.model.terminal import Terminal
     from agv_dispatch.simulation import Link, Scenario, Score
     from agv_dispatch.simulation.site import Site
@@ -93,9 +92,10 @@ def simulate(
         raise Invalid("--traffic takes a number from 0 to 10")
     begins = inputs.read_time(start, "--start")
     terminal, jobs = read_files(terminal_file, jobs_file, files)
-    from agv_dispatch.cli.comparing import compare, print_comparison
+    from agv_dispatch.cli.comparing import compare, count_saved, print_comparison
     from agv_dispatch.model.fields import stamp
     from agv_dispatch.simulation import USUAL_FAULTS, Link, Scenario
+    from agv_dispatch.simulation.comparison import RIVALS
 
     terminal = inputs.override(
         _with_defaults(terminal),
@@ -120,7 +120,8 @@ def simulate(
                 show(before + moves)
 
             ours[seed] = _play(scenario, seed, url, link, search_moves, show_run)
-    print_comparison(compare(scenario, ours), as_json, _count_saved(scenario, ours))
+    result = compare(scenario, ours)
+    print_comparison(result, as_json, count_saved(result, RIVALS))
 
 
 def _with_defaults(terminal: Terminal) -> Terminal:
@@ -160,16 +161,3 @@ def _play(
             return play(scenario, seed, service, link=link, on_tick=on_tick)
     except KeyRefused as error:
         raise KeyRefused(f"{error}\nPut a key that may write in {_KEY_VARIABLE}.") from None
-
-
-def _count_saved(scenario: Scenario, ours: dict[int, Score]) -> Saved:
-    from agv_dispatch.simulation import RULES
-    from agv_dispatch.simulation.comparison import agvs_saved
-
-    saved: Saved = {rule: [] for rule in RULES}
-    with progress_bar("Rules tried on larger fleets", len(RULES) * len(ours)) as show:
-        for rule in RULES:
-            for seed, score in ours.items():
-                saved[rule].append(agvs_saved(scenario, seed, rule, score.ship_time_s))
-                show(sum(map(len, saved.values())))
-    return saved

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agv_dispatch.control.block_deadlines import LaterLoad, block_deadlines
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Objective
 from agv_dispatch.model.terminal import Settings
@@ -28,6 +29,11 @@ _FADE_S = 350.0
 # A crane that would finish this much sooner than its ship is 1/e as urgent, down to the least.
 _SLACK_S, _LEAST_URGENCY = 180.0, 0.06
 _CUSHION_PER_SPREAD, _CUSHION_IN_A_WINDOW = 0.85, 0.6
+_CUSHION_BEHIND_AN_OWN_YARD = 1.4  # times the usual, at the quay
+# A load past its block's deadline. The weight fades with that deadline.
+_LATE_FROM_A_BLOCK, _BLOCK_FADE_S = 0.15, 2000.0
+# Such a deadline uses this share of the time that a quay crane has to spare, less a margin.
+_SPARE_SHARE, _BLOCK_MARGIN_S = 0.65, 90.0
 
 
 class LastLift(NamedTuple):
@@ -43,14 +49,19 @@ class Ship(NamedTuple):
     last_lifts: list[LastLift]
 
 
-def closed_loop_objective(horizon: Horizon, settings: Settings, ships: list[Ship]) -> Objective:
+def closed_loop_objective(
+    horizon: Horizon, settings: Settings, ships: list[Ship], later: list[list[LaterLoad]]
+) -> Objective:
     work, due = horizon.work, unhindered_starts(horizon)
     urgency, finishes = np.zeros(work.size), []  # by a crane's lift: that of the ships it ends
+    spare_s = [math.inf] * horizon.quay_cranes
     usual_priority = fmean([ship.priority for ship in ships] or [1.0])
     for ship in ships:
         events, tail_s, earliest_s = map(np.array, zip(*ship.last_lifts, strict=True))
         share, finish = ship.priority / usual_priority, due[events] + tail_s
         decides = np.exp((finish - max(finish.max(), earliest_s.max())) / _SLACK_S)
+        for crane, end_s in zip(work.crane[events].tolist(), finish.tolist(), strict=True):
+            spare_s[crane] = min(spare_s[crane], max(finish.max(), earliest_s.max()) - end_s)
         urgency[events] += share * (_LEAST_URGENCY + (1 - _LEAST_URGENCY) * decides)
         if finish.max() >= earliest_s.max():  # else a `not_before` decides when it leaves
             weight = round(_LAST_OF_A_SHIP * share, 4)
@@ -67,12 +78,7 @@ def closed_loop_objective(horizon: Horizon, settings: Settings, ships: list[Ship
     fade[NONE] = 1.0
     others = (~work.is_lift | (work.crane >= horizon.quay_cranes)) & ~work.is_release
     weights[others] = _OTHER_EVENT * fade[work.trip[others]]
-    # Realizations price slack themselves.
-    cushion = _CUSHION_PER_SPREAD * (settings.realizations == 1) * spread_s(horizon, settings)
-    cushion[work.is_release | (work.crane >= horizon.yard.stop)] = 0
-    for window in horizon.windows.values():
-        # A load that is late holds its crane up only if those that may pass it are late too.
-        cushion[[lift for lift in window if not work.gives[lift]]] *= _CUSHION_IN_A_WINDOW
+    cushion_s, on_means = _cushion_s(horizon, settings), settings.realizations == 1
     return Objective(
         quay_sum=0.0,
         quay_max=0.0,
@@ -81,10 +87,35 @@ def closed_loop_objective(horizon: Horizon, settings: Settings, ships: list[Ship
         empty_travel=_EMPTY_TRAVEL,
         event_weight=weights.round(4),  # round figures keep CP-SAT's integers small
         ships=finishes,
-        cushion_s=cushion.round(),
+        deadlines=_deadlines(horizon, due, spare_s, later),
+        cushion_s=cushion_s * on_means,  # realizations price slack themselves
+        cushion_for_means_s=cushion_s,
         worst_case_weight=settings.worst_case_weight,
         laden_wait=settings.laden_wait_weight,
     )
+
+
+def _deadlines(
+    horizon: Horizon, due: Floats, spare_s: list[float], later: list[list[LaterLoad]]
+) -> list[Finish]:
+    grace_s = [_SPARE_SHARE * (s if s < math.inf else 0.0) - _BLOCK_MARGIN_S for s in spare_s]
+    found = block_deadlines(horizon, due, grace_s, later)
+    by_s = {lift: max(0, round(time)) for lift, time in found.items()}
+    return [
+        Finish(round(_LATE_FROM_A_BLOCK * math.exp(-time / _BLOCK_FADE_S), 4), [lift], [0.0], time)
+        for lift, time in by_s.items()
+    ]
+
+
+def _cushion_s(horizon: Horizon, settings: Settings) -> Floats:
+    work, cushion = horizon.work, _CUSHION_PER_SPREAD * spread_s(horizon, settings)
+    if horizon.yard_order == "first-come":
+        cushion[work.is_lift & (work.crane < horizon.quay_cranes)] *= _CUSHION_BEHIND_AN_OWN_YARD
+    cushion[work.is_release | (work.crane >= horizon.yard.stop)] = 0
+    for window in horizon.windows.values():
+        # A load that is late holds its crane up only if those that may pass it are late too.
+        cushion[[lift for lift in window if not work.gives[lift]]] *= _CUSHION_IN_A_WINDOW
+    return cushion.round()
 
 
 def spread_s(horizon: Horizon, settings: Settings) -> Floats:

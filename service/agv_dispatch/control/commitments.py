@@ -25,6 +25,8 @@ class Commitments:
     state: TerminalState
     laden: set[str]  # AGVs with a cancelled container
     late: dict[str, float] = field(default_factory=dict)  # by AGV: how late its next handover is
+    most_trips: int | None = None  # not yet begun, that there is time to plan
+    is_cut: bool = False  # that has left work out of the horizon
     # Set only when events leave no plan otherwise.
     keep_published_order: bool = True
     keep_withdrawals: bool = True

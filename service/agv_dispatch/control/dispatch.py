@@ -22,6 +22,7 @@ from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.charging import settle_charges
 from agv_dispatch.planning.solution import Solution, as_it_stands
+from agv_dispatch.planning.windows import next_credit
 from agv_dispatch.state import records
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -112,6 +113,9 @@ def commit(
         moved_clock=state.settings.clock == "event" and asked is not None,
         asked_time=asked.timestamp() if asked else None,
         clocks=situation.clocks,
+        searched=not solution.stood_in,
+        yard_habit=situation.yard_habit,
+        milp_credit=next_credit(situation.milp_credit, solution.milp_won),
     )
 
 
@@ -140,7 +144,8 @@ def _bring_up_to_date(
         return situation, solution
     timing = time_schedule(horizon, solution.schedule)
     steps = steps_of(horizon, solution.schedule, timing, timing.by_time())
-    fresh = dataclasses.replace(prepare(state, situation.ask, wall, steps), warm=situation.warm)
+    fresh = prepare(state, situation.ask, wall, steps, situation.most_trips)
+    fresh = dataclasses.replace(fresh, warm=situation.warm)
     repaired = as_it_stands(fresh.horizon, fresh.start, fresh.warm)
     return fresh, dataclasses.replace(
         solution,

@@ -9,6 +9,7 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from agv_dispatch.control.batteries import batteries, out_of_reach
+from agv_dispatch.control.block_deadlines import later_loads
 from agv_dispatch.control.closed_loop import LastLift, Ship, closed_loop_objective
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, Position
@@ -41,6 +42,10 @@ class Framing:
         self.out |= out_of_reach(estimator) | fixed.laden
         self.stops = Stops(estimator, fixed, trips, may_turn=self.yard_order != "fixed")
         self.work = self.stops.work
+
+    @property
+    def keeps_queue_order(self) -> bool:
+        return self.yard_order == "fixed" or self.state.settings.previous_cycles is not None
 
     def horizon(self) -> Horizon:
         layout, settings, means = self.layout, self.state.settings, self.estimator.means
@@ -87,13 +92,19 @@ class Framing:
             windows=windows,
             rules=release_rules(layout.terminal),
             chargers=len(chargers),
+            loads_first=self.state.yard_habit.loads_first,
         )
         ships = self._ships(horizon) if chargers or not settings.objective else []
         if chargers:
             horizon = self._with_batteries(horizon, ships)
         objective = horizon.objective
         if settings.objective is None:
-            objective = closed_loop_objective(horizon, settings, ships)
+            in_view = stops.number.keys() | fixed.awaited
+            later = [
+                [] if fixed.is_cut else [*later_loads(self.estimator, crane, in_view)]
+                for crane in self.state.queues
+            ]
+            objective = closed_loop_objective(horizon, settings, ships, later)
         return dataclasses.replace(
             horizon, objective=objective, noise=self._noise(horizon.handling_s)
         )
@@ -190,7 +201,9 @@ class Framing:
         if self.fixed.late and self.fixed.keep_published_order:
             allowed[(allowed & on_time).any(axis=1)] &= on_time
         for v, locked in enumerate(agv_locked):
-            allowed[locked] = np.arange(len(index)) == v
+            for t in locked:
+                allowed[t] = False
+                allowed[t, v] = True
         return allowed
 
     def _pools(self) -> dict[str, Bools]:

@@ -14,13 +14,16 @@ from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.planning.planner import plan
-from agv_dispatch.planning.solution import Solution
+from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.state import commands, records
 from agv_dispatch.state.fold import apply
 
 
 class InMemoryTerminal:
-    """With `search_moves`, effort is counted in moves, so results repeat on any machine."""
+    """With `search_moves`, effort is counted in moves, so results repeat on any machine.
+
+    With none, the due-time rule makes every plan.
+    """
 
     def __init__(
         self,
@@ -57,5 +60,8 @@ class InMemoryTerminal:
         return record.answer
 
     def solve(self, situation: Situation, spent_s: float) -> Solution:
+        if self.search_moves == 0:
+            first = as_it_stands(situation.horizon, situation.start, situation.warm)
+            return dataclasses.replace(first, stood_in=True)
         options = dataclasses.replace(situation.options(spent_s), search_moves=self.search_moves)
         return plan(situation.horizon, situation.start, options)

@@ -80,7 +80,8 @@ def select_trips(
     if most is None:
         working = sum(bool(queue) for queue in state.queues.values())
         most = min(_jobs_per_quay_crane(state) * working, limits.HORIZON_JOBS)
-    room = most - sum(map(is_waiting, chosen.values()))
+    is_short = fixed.most_trips is not None and fixed.most_trips < most
+    room = min(most, fixed.most_trips or most) - sum(map(is_waiting, chosen.values()))
     # In `fixed` order the yard keeps queue order too, so no earlier job may be left out.
     in_queue_order = state.settings.yard_order == "fixed"
     last_needed = max((f.rank for f in chosen.values()), default=-1) if in_queue_order else -1
@@ -88,6 +89,7 @@ def select_trips(
         *offers, key=lambda offer: (0 if in_queue_order else offer[0], offer[1].rank)
     ):
         if room <= 0 and (facts.rank > last_needed or len(chosen) >= limits.HORIZON_JOBS):
+            fixed.is_cut = is_short
             break
         chosen[facts.job.id] = facts
         room -= 1

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from agv_dispatch.control.lateness import find_lateness
 from agv_dispatch.control.liveness import can_proceed
 from agv_dispatch.control.selection import select_trips
 from agv_dispatch.control.warm_start import Steps, charge_places, hint_from, last_steps
+from agv_dispatch.control.yard_habit import watch_the_yard
 from agv_dispatch.model.answers import Alert, Withdrawal
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import cost
@@ -25,9 +27,11 @@ from agv_dispatch.model.terminal import Settings
 from agv_dispatch.planning.charging import plan_charges
 from agv_dispatch.planning.construct import Construction, Hint, construct, due_order
 from agv_dispatch.planning.planner import Options
+from agv_dispatch.planning.rule import due_time_rule
+from agv_dispatch.planning.windows import FIRST_CREDIT
 from agv_dispatch.state.facts import JobFacts
-from agv_dispatch.state.learning import mean_times
-from agv_dispatch.state.records import ClockError, Presumption
+from agv_dispatch.state.learning import MeanTimes, mean_times
+from agv_dispatch.state.records import ClockError, Presumption, YardHabit
 from agv_dispatch.state.terminal_state import TerminalState
 
 
@@ -50,6 +54,10 @@ class Situation:
     alerts: list[Alert]
     presumed: list[Presumption]
     clocks: dict[str, ClockError] | None
+    yard_habit: YardHabit | None
+    milp_credit: float
+    most_trips: int | None
+    means: MeanTimes
     awaited: set[str]  # jobs that may be done, unreported: out of the plan, and listed as they were
     # By yard crane: the jobs that its order lists before the plan's, and after them.
     listed_first: dict[str, list[str]]
@@ -58,22 +66,30 @@ class Situation:
     def options(self, spent_s: float = 0.0) -> Options:
         """For the planner, when `spent_s` of the call's time limit is gone."""
         settings = self.settings
-        return Options(settings.solver, settings.time_limit_s - spent_s, settings.seed, self.warm)
+        left_s = settings.time_limit_s - spent_s
+        return Options(settings.solver, left_s, settings.seed, self.warm, None, self.milp_credit)
 
 
 def prepare(
-    state: TerminalState, ask: DispatchRequest, wall: float, steps: Steps | None = None
+    state: TerminalState,
+    ask: DispatchRequest,
+    wall: float,
+    steps: Steps | None = None,
+    most_trips: int | None = None,
+    means: MeanTimes | None = None,
 ) -> Situation:
-    """`steps` is the plan to start from, by default the last one."""
+    """`steps` is the plan to start from, by default the last. There is time for `most_trips`."""
     now = round(_present(state, ask, wall), 3)
-    estimator = Estimator(state, mean_times(state), now)
+    estimator = Estimator(state, means or mean_times(state), now)
     fixed = commitments(state, estimator)
+    fixed.most_trips = most_trips
     fixed.late = find_lateness(estimator, fixed)
     overdue, silent = find_overdue(estimator, fixed)
     fixed.silent.update(silent)
     steps = last_steps(state) if steps is None else steps
     release_jobs = state.settings.release_jobs or max(1, len(state.agvs))
     framing, horizon, start, warm = _settle(estimator, fixed, steps, release_jobs)
+    credit = state.dispatched.milp_credit if state.dispatched else None
     base, clocks = horizon, weigh_clocks(state)
     if base.batteries:
         horizon, start = plan_charges(base, start, charge_places(base, start, steps))
@@ -90,8 +106,12 @@ def prepare(
         withdrawals=fixed.withdrawals,
         out_of_service=framing.out,
         silent=silent,
-        alerts=[*overdue, *standing_alerts(estimator, fixed, clocks)],
+        alerts=[*overdue, *standing_alerts(estimator, fixed, clocks), *_cut_short(fixed)],
         clocks=clocks,
+        yard_habit=watch_the_yard(estimator, fixed),
+        milp_credit=FIRST_CREDIT if credit is None else credit,
+        most_trips=most_trips,
+        means=estimator.means,
         awaited=set(fixed.awaited),
         presumed=[p for buffer in estimator.buffers.values() for p in buffer.presumed],
         listed_first=_listed_first(estimator, fixed),
@@ -100,6 +120,12 @@ def prepare(
             for crane, buffer in estimator.buffers.items()
         },
     )
+
+
+def _cut_short(fixed: Commitments) -> Iterator[Alert]:
+    if fixed.is_cut and (asked := fixed.state.settings.horizon_jobs):
+        detail = f"the time limit left room for {fixed.most_trips} of {asked} horizon_jobs"
+        yield Alert(kind="fallback", detail=detail)
 
 
 def _listed_first(estimator: Estimator, fixed: Commitments) -> dict[str, list[str]]:
@@ -122,10 +148,26 @@ def _present(state: TerminalState, ask: DispatchRequest, wall: float) -> float:
 
 
 def _guides(horizon: Horizon, hint: Hint | None) -> Iterator[Hint | None]:
-    yield hint or due_order(horizon)
-    if hint and (hint.slot_lifts or hint.binds):
-        yield replace(hint, slot_lifts=(), binds=False)
+    """Each is a last resort for those before it."""
+    if hint:
+        yield hint
+        if hint.slot_lifts or hint.binds:
+            yield replace(hint, slot_lifts=(), binds=False)
     yield None
+
+
+def _first_schedule(
+    horizon: Horizon, hints: list[Hint], is_live: Callable[[Schedule], bool]
+) -> Construction:
+    """The best that follows one of the hints, else any. If there is none, the last that failed."""
+    found: list[Construction] = []
+    for guides in (_guides(horizon, hint) for hint in hints):
+        for guide in guides:
+            built = construct(horizon, guide) if guide or not found else found[-1]
+            if not built.stuck and is_live(built.schedule):
+                found.append(built)
+                break
+    return min(found, key=lambda b: cost(horizon, b.schedule)) if found[1:] else (*found, built)[0]
 
 
 def _settle(
@@ -146,20 +188,22 @@ def _settle(
         horizon = framing.horizon()
         if _block_the_unserved(fixed, horizon):
             continue
-        hint, starts = hint_from(horizon, steps), []
-        for guide in _guides(horizon, hint):
-            built = construct(horizon, guide)
-            if not built.stuck and (
-                fixed.awaited or can_proceed(horizon, built.schedule, release_jobs)
-            ):
-                starts.append(built.schedule)
-                if hint and not disturbed:
-                    break
-        if starts:
-            start = min(starts, key=lambda s: cost(horizon, s)) if starts[1:] else starts[0]
-            return framing, horizon, start, hint is not None
+        hint = hint_from(horizon, steps)
+        hints = [hint] if hint and steps.searched else []
+        if disturbed or not hints:
+            hints.append(
+                due_order(horizon) if framing.keeps_queue_order else due_time_rule(horizon)
+            )
+        is_live = partial(_is_live, fixed, horizon, release_jobs)
+        built = _first_schedule(horizon, hints, is_live)
+        if not built.stuck and is_live(built.schedule):
+            return framing, horizon, built.schedule, hint is not None
         if not (await_handovers(estimator, fixed) or await_trips(estimator, fixed)):
             _give_way(fixed, horizon, built, as_found)
+
+
+def _is_live(fixed: Commitments, horizon: Horizon, release_jobs: int, schedule: Schedule) -> bool:
+    return bool(fixed.awaited) or can_proceed(horizon, schedule, release_jobs)
 
 
 def _places_left(fixed: Commitments, release_jobs: int) -> int:

@@ -228,3 +228,6 @@ class Learned(Message):
     cranes: dict[str, LearnedCrane]
     travel_loss: float
     travel_samples: int
+    yard_habit: Literal["loads-first", "in-turn"] | None = None
+    """In `first-come` order: whether a yard crane lets a load pass a discharge that waits."""
+    yard_samples: int = 0

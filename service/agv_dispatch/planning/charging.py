@@ -296,6 +296,7 @@ def _extended(base: Horizon, batteries: Batteries, wishes: list[Wish]) -> Horizo
             event_weight=extend(base.objective.event_weight, _SOONER),
             ships=[*base.objective.ships, *deadlines],
             cushion_s=extend(base.objective.cushion_s),
+            cushion_for_means_s=extend(base.on_means().objective.cushion_s),
         ),
         noise=base.noise
         and Noise(

@@ -8,19 +8,21 @@ import os
 import random
 import threading
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 import numpy as np
 
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
-from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
+from agv_dispatch.model.graph.objective import realization_costs, worst_case_weight
+from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.terminal import SolverName
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import Backend, ExactResult, ExactSolver, ExactTask, SolverFailure
 from agv_dispatch.planning.search.annealing import HOT_S, WARM_S, Effort, run_annealing
 from agv_dispatch.planning.search.graph import Graph, best_schedule, build_graph, seeded_copy
 from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, checked
+from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share
 
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
@@ -28,13 +30,14 @@ _GRACE_S = 0.025
 _CHECKS_AFTERWARDS = 4
 # With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
 _CHECKS_FOR_A_WINDOW = 20
-# `auto` gives CP-SAT the whole horizon up to this many free trips, and else a window of so many.
+# `auto` gives CP-SAT the whole horizon up to this many free trips, and else windows.
 _WHOLE_TRIPS = {"fixed": 40, "optimized": 12, "first-come": 0}
-_WINDOW_TRIPS = 6
-_LEAST_WINDOW_S = 0.02
+_LEAST_WINDOW_S, _LONGEST_WINDOW_S = 0.02, 0.15
 # Moves for each pair of a trip and another trip or AGV. Past the first figure the search gains next
 # to nothing; the second gives CP-SAT a start that is good enough to prove a whole horizon from.
 _MOVES_PER_PAIR, _MOVES_PER_PAIR_BEFORE_A_PROOF = 300, 8
+_MEANS_SHARE = 0.5  # of the time, where there are draws
+_RESAMPLES, _CONFIDENCE = 200, 0.99
 _SEARCH_THREADS = min(2, os.cpu_count() or 1)
 
 
@@ -46,6 +49,7 @@ class Options:
     warm: bool = False
     # In place of the time limit, one search makes this many moves. Results then repeat exactly.
     search_moves: int | None = None
+    milp_credit: float = FIRST_CREDIT
 
 
 def solve_in_process(task: ExactTask) -> ExactResult:
@@ -62,7 +66,47 @@ def plan(
     stop: threading.Event | None = None,
 ) -> Solution:
     """Always returns a checked schedule, in time. Setting `stop` ends the search early."""
-    run = _Run(horizon, start, options, exact, stop or threading.Event())
+    stop = stop or threading.Event()
+    if horizon.noise is not None and options.solver in ("auto", "search"):
+        return _plan_for_draws(horizon, start, options, exact, stop)
+    return _plan(horizon, start, options, exact, stop)
+
+
+def _plan_for_draws(
+    horizon: Horizon, start: Schedule, options: Options, exact: ExactSolver, stop: threading.Event
+) -> Solution:
+    """A search on mean durations makes far more moves, and cannot fit the luck of some draws."""
+    began, left_s = time.monotonic(), options.time_limit_s
+    for_means = dataclasses.replace(options, solver="search", time_limit_s=_MEANS_SHARE * left_s)
+    usual = _plan(horizon.on_means(), start, for_means, exact, stop)
+    options = dataclasses.replace(options, time_limit_s=began + left_s - time.monotonic())
+    run = _Run(horizon, usual.schedule, options, exact, stop)
+    kept = dataclasses.replace(run.best, source=usual.source)
+    found = _solve(run)
+    if found.stood_in:
+        return dataclasses.replace(kept, failure=usual.failure, stood_in=usual.stood_in)
+    if found.objective == kept.objective or not (found.optimal or _gains(horizon, kept, found)):
+        return dataclasses.replace(kept, bound=found.bound, failure=found.failure)
+    return found
+
+
+def _gains(horizon: Horizon, old: Solution, new: Solution) -> bool:
+    """Whether the gain stands in nearly every resample of the draws."""
+    costs = np.array([realization_costs(horizon, s.schedule, horizon.noise) for s in (old, new)])
+    draws = costs.shape[1]
+    resampled = costs[:, np.random.default_rng(0).integers(draws, size=(_RESAMPLES, draws))]
+    before, after = resampled.mean(axis=2) + worst_case_weight(horizon) * resampled.max(axis=2)
+    return bool((after < before - TOLERANCE).mean() >= _CONFIDENCE)
+
+
+def _plan(
+    horizon: Horizon, start: Schedule, options: Options, exact: ExactSolver, stop: threading.Event
+) -> Solution:
+    return _solve(_Run(horizon, start, options, exact, stop))
+
+
+def _solve(run: _Run) -> Solution:
+    options = run.options
     if not run.best.optimal:
         if options.solver == "auto":
             run.search_then_milp()
@@ -89,45 +133,46 @@ class _Run:
         first = as_it_stands(horizon, start, options.warm)
         self.check_s = time.thread_time() - cpu_s
         # Where cranes choose, half of that time went to predicting them, which most checks skip.
-        checks = _CHECKS_AFTERWARDS / (2 if horizon.chooses[horizon.work.crane].any() else 1)
+        checks = _CHECKS_AFTERWARDS / (2 if horizon.has_choosers else 1)
         self.deadline = began + options.time_limit_s - checks * self.check_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
         self.failure: str | None = None
         self.solved = False
         self.searches = 0
+        self.from_windows = ExactResult(None, None, proven=False)
         self.rng = random.Random(options.seed + first.objective)
 
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""
         whole = (~self.horizon.locked).sum() <= _WHOLE_TRIPS[self.horizon.yard_order]
-        whole &= not self.horizon.chooses[self.horizon.work.crane].any()
+        whole &= not self.horizon.has_choosers
         left = self.deadline - time.monotonic()
         hurried = not whole and left < _CHECKS_FOR_A_WINDOW * self.check_s
-        if hurried or self.horizon.objective.laden_wait:  # the MILP cannot weigh that
+        share = milp_share(self.options.milp_credit)
+        if hurried or not (whole or share) or self.horizon.objective.laden_wait:  # MILPs lack that
             self.search(self.deadline, _SEARCH_THREADS)
             return
         if whole:
             self.search(self.deadline - 0.7 * left, 1, _MOVES_PER_PAIR_BEFORE_A_PROOF)
         else:
-            self.search(self.deadline - 0.25 * left, _SEARCH_THREADS)
+            self.search(self.deadline - share * left, _SEARCH_THREADS)
         if self.best.optimal or self.stop.is_set():
             return
-        answer = self.start_exact("cp-sat", None if whole else self._window())
+        answer = self.start_exact("cp-sat", in_windows=not whole)
         if self.options.search_moves is None:
             self.search(self.deadline, 1, heat_s=HOT_S if whole else WARM_S, beside=answer)
         if not self.best.optimal:
             self.await_exact(answer, "cp-sat")
+        if not whole:
+            self.best = dataclasses.replace(self.best, milp_won=self.best.source == "cp-sat")
 
     def exact_alone(self, backend: Backend) -> None:
         """The whole horizon, or one window after another where that model is too large."""
         if backend == "benders" and self.horizon.yard_order != "fixed":
             backend = "cp-sat"  # events have forced this one plan out of the fixed order
         too_large = not (self.await_exact(self.start_exact(backend), backend) or self.failure)
-        while too_large and backend != "benders" and not self.stop.is_set():
-            if self.deadline - time.monotonic() < _LEAST_WINDOW_S:
-                break
-            if not self.await_exact(self.start_exact(backend, self._window()), backend):
-                break
+        if too_large and backend != "benders" and self._has_time_for_a_window():
+            self.await_exact(self.start_exact(backend, in_windows=True), backend)
         if not self.solved:
             self.failure = self.failure or f"{backend} found no plan within the time limit"
 
@@ -174,30 +219,48 @@ class _Run:
         except Exception as error:
             self.failure = f"the search failed: {error}"
 
-    def start_exact(self, backend: Backend, window: list[int] | None = None) -> Future[ExactResult]:
+    def start_exact(self, backend: Backend, in_windows: bool = False) -> Future[ExactResult]:
         """In a thread of its own, so that a solver that stalls holds nothing up."""
         left = self.deadline - time.monotonic()
-        task = ExactTask(self.horizon, self.best.schedule, backend, max(left, 1e-3), window)
+        task = ExactTask(self.horizon, self.best.schedule, backend, max(left, 1e-3), None)
         answer: Future[ExactResult] = Future()
 
         def solve() -> None:
             try:
-                answer.set_result(self.exact(task))
+                answer.set_result(self._solve_windows(task) if in_windows else self.exact(task))
             except Exception as error:
                 answer.set_exception(error)
 
         threading.Thread(target=solve, name=backend, daemon=True).start()
         return answer
 
+    def _solve_windows(self, task: ExactTask) -> ExactResult:
+        """One after another, each from the plan of the one before."""
+        longest_s = _LONGEST_WINDOW_S
+        while True:
+            start = self.from_windows.schedule or task.start
+            left_s = min(longest_s, max(self.deadline - time.monotonic(), 1e-3))
+            window = choose_window(self.horizon, start, self.rng)
+            result = self.exact(ExactTask(self.horizon, start, task.backend, left_s, window))
+            if result.schedule is None:
+                longest_s *= 2
+            else:
+                self.from_windows = result
+            gave_up = result.schedule is None and longest_s > 2 * left_s
+            if gave_up or self.options.search_moves or not self._has_time_for_a_window():
+                return self.from_windows
+
+    def _has_time_for_a_window(self) -> bool:
+        return self.deadline - time.monotonic() >= _LEAST_WINDOW_S and not self.stop.is_set()
+
     def await_exact(self, answer: Future[ExactResult], backend: Backend) -> bool:
         """Returns whether it gave a valid plan. Running out of time is no failure by itself."""
         try:
-            result = answer.result(max(0.0, self.deadline + _GRACE_S - time.monotonic()))
+            wait([answer], max(0.0, self.deadline + _GRACE_S - time.monotonic()))
+            result = answer.result() if answer.done() else self.from_windows
             if result.schedule is not None:
                 self._offer(result.schedule, backend, result)
                 return True
-        except TimeoutError:
-            pass
         except (SolverFailure, InvalidSchedule) as error:
             self.failure = f"{backend} failed: {error}"
         except Exception as error:
@@ -215,11 +278,3 @@ class _Run:
         if exact:
             bound = best.objective if exact.proven else max(bound, exact.bound or 0.0)
         self.best = dataclasses.replace(best, bound=min(bound, best.objective))
-
-    def _window(self) -> list[int]:
-        """Free trips that are next to one another in time, mostly those about to be released."""
-        start = time_schedule(self.horizon, self.best.schedule).start_s
-        free, trips = np.flatnonzero(~self.horizon.locked).tolist(), self.horizon.work.trips
-        by_time = sorted(free, key=lambda trip: start.item(trips[trip].handovers[0]))
-        first = int(self.rng.random() ** 2 * max(0, len(by_time) - _WINDOW_TRIPS))
-        return by_time[first : first + _WINDOW_TRIPS]

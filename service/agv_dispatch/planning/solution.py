@@ -23,6 +23,7 @@ class Solution:
     bound: float = 0.0
     failure: str | None = None  # why a solver did not do its part
     stood_in: bool = False  # no solver did, so this is the schedule that they were to improve
+    milp_won: bool | None = None  # against the search, if it was given windows
 
     @property
     def optimal(self) -> bool:
@@ -42,7 +43,7 @@ class Solution:
 
 def checked(horizon: Horizon, schedule: Schedule, source: str) -> Solution:
     """Raises `InvalidSchedule`. A crane that chooses gets the order that it would choose."""
-    if horizon.chooses[horizon.work.crane].any():
+    if horizon.has_choosers:
         check_routes(horizon, schedule)
         check_crane_orders(horizon, schedule.crane_orders)
         # The slots' line is stricter than a real buffer, so a prediction can get stuck in it.

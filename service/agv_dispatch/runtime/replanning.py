@@ -20,16 +20,22 @@ from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
+from agv_dispatch.runtime.solving.effort import (
+    PROMISED_MARGIN_S,
+    least_work_s,
+    lone_budget_s,
+    longest_commit_s,
+    most_trips,
+)
 from agv_dispatch.runtime.solving.solvers import Solvers, stand_in
 from agv_dispatch.runtime.solving.turns import Turn, Turns
 from agv_dispatch.runtime.terminals import Copy, Terminals
 from agv_dispatch.state.records import Dispatched
 from agv_dispatch.store.log import Lease, Position
 
-_PROMISED_MARGIN_S = 0.1
-# A commit after new events prepares again, then checks, stores and answers, beside other threads.
-_COMMIT_PER_PREPARE = 3
-_STORING_S = 0.003
+# Where preparing has used up a short limit, a lone dispatch searches within the promised margin.
+_LEAST_SOLVE_S = 0.025
+_PLANS_ON_THE_SAME_MEANS = 16  # in a crowd, where learning anew takes too long
 _OUT_OF_DATE = -1
 
 
@@ -44,6 +50,7 @@ class _Round:
     situation: Situation
     commit_s: float
     deadline: float
+    is_crowded_out: bool
     turn: Turn | None = None
     answer: Future[Dispatch] = field(default_factory=Future)
 
@@ -70,19 +77,15 @@ class Replanner:
     def dispatch(
         self, name: str, ask: DispatchRequest, began: float, lease: Lease | None = None
     ) -> Dispatch:
+        asked = began - self._turns.unseen_s(began)
         with self._terminals.current(name) as copy:
             folded = copy.existing()
-            deadline = began + folded.state.settings.time_limit_s
+            deadline = asked + folded.state.settings.time_limit_s
             with self._lock:
                 if shared := self._rounds.get(name):
                     shared.join(ask, lease, deadline)
             if not shared:
-                cpu_s = time.thread_time()
-                with self._turns.python_work():
-                    situation = prepare(folded.state, ask, time.time())
-                commit_s = _COMMIT_PER_PREPARE * (time.thread_time() - cpu_s) + _STORING_S
-                mine = _Round(ask, lease, began, folded.position, situation, commit_s, deadline)
-                self._rounds[name] = mine
+                mine = self._rounds[name] = self._prepare(copy, ask, lease, began, deadline)
         if shared:
             self._turns.wake()
             return shared.answer.result()
@@ -95,29 +98,57 @@ class Replanner:
         mine.answer.set_result(answer)
         return answer
 
+    def _prepare(
+        self, copy: Copy, ask: DispatchRequest, lease: Lease | None, began: float, deadline: float
+    ) -> _Round:
+        folded, cpu_s = copy.existing(), time.thread_time()
+        state, terminal = folded.state, folded.state.terminal
+        with self._turns.preparing(deadline) as share_s:
+            trips = most_trips(terminal, min(share_s, lone_budget_s(terminal)))
+            crowded = share_s < least_work_s(terminal)
+            recent = copy.means and copy.means.layout is state.layout
+            reuses = crowded and recent and state.plan_version % _PLANS_ON_THE_SAME_MEANS
+            situation = prepare(
+                state, ask, time.time(), None, trips, copy.means if reuses else None
+            )
+        copy.means = situation.means
+        commit_s = longest_commit_s(situation.horizon, time.thread_time() - cpu_s)
+        return _Round(ask, lease, began, folded.position, situation, commit_s, deadline, crowded)
+
     def _close(self, name: str, mine: _Round) -> None:
         with self._lock:
             if self._rounds.get(name) is mine:
                 del self._rounds[name]
 
     def _lead(self, name: str, mine: _Round) -> Dispatch:
-        with self._turns.enter(mine.deadline, mine.commit_s) as turn:
+        least_s = min(_LEAST_SOLVE_S, mine.situation.settings.time_limit_s)
+        with self._turns.enter(mine.deadline, mine.commit_s, least_s) as turn:
             with self._lock:
                 mine.turn, turn.deadline = turn, mine.deadline
-            with self._turns.solving(turn) as budget_s:
-                solution = self._solvers.solve(mine.situation, budget_s, turn, self._solvers.live)
-            with self._terminals.current(name) as copy, self._turns.python_work():
+            solution = self._solve(mine, turn)
+            with self._terminals.current(name) as copy:
                 self._close(name, mine)
-                record = self._terminals.write(
-                    copy, lambda wall: _commit(copy, mine, solution, wall), mine.lease, urgent=True
-                )
+
+                def decide(wall: float) -> tuple[Dispatched, Dispatched]:
+                    with self._turns.python_work(mine.deadline):
+                        return _commit(copy, mine, solution, wall)
+
+                record = self._terminals.write(copy, decide, mine.lease, urgent=True)
         self._account(name, mine, record.answer)
         return record.answer
+
+    def _solve(self, mine: _Round, turn: Turn) -> Solution:
+        if mine.is_crowded_out:
+            return stand_in(
+                mine.situation, "so many terminals asked at once that no solver had time"
+            )
+        with self._turns.solving(turn) as budget_s:
+            return self._solvers.solve(mine.situation, budget_s, turn, self._solvers.live)
 
     def _account(self, name: str, mine: _Round, answer: Dispatch) -> None:
         failure = next((alert.detail for alert in answer.alerts if alert.kind == "fallback"), None)
         self._metrics.count_solve("dispatch", answer.solve, failure is not None)
-        limit_s = mine.situation.settings.time_limit_s + _PROMISED_MARGIN_S
+        limit_s = mine.situation.settings.time_limit_s + PROMISED_MARGIN_S
         self._metrics.late.inc(time.monotonic() - mine.began > limit_s)
         if failure:
             log.warning("a solver failed", terminal=name, detail=failure)
@@ -142,7 +173,7 @@ def _commit(
         record = commit(folded.state, situation, solution, wall, time.monotonic() - mine.began)
     except InvalidSchedule as error:
         log.exception("a plan failed its check", terminal=copy.name)
-        situation = prepare(folded.state, mine.ask, wall)
+        situation = prepare(folded.state, mine.ask, wall, most_trips=situation.most_trips)
         solution = stand_in(situation, f"the plan failed its check: {error}")
         record = commit(folded.state, situation, solution, wall, time.monotonic() - mine.began)
     return record, record

@@ -14,6 +14,7 @@ from agv_dispatch.model.errors import NotFound
 from agv_dispatch.runtime.delivery.outbox import letters_for
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.state import records
+from agv_dispatch.state.learning import MeanTimes
 from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import history
 from agv_dispatch.store.errors import Unavailable, VersionConflict
@@ -36,6 +37,7 @@ class Copy:
     folded: Folded | None = None
     unplanned: bool = True  # something has happened since the last dispatch
     wrote_last: bool = False
+    means: MeanTimes | None = None  # those of its last dispatch
 
     @property
     def may_have_posted(self) -> bool:

@@ -48,7 +48,7 @@ class OperatingSystem:
         self, scenario: Scenario, seed: int, service: Service, link: Link = _USUAL_LINK
     ) -> None:
         own_yard = scenario.terminal.settings.yard_order == "first-come"
-        self.site = Site(scenario, seed, "loads-first" if own_yard else "obeys")
+        self.site = Site(scenario, seed, scenario.own_yard if own_yard else "obeys")
         self.service, self.link = service, link
         self.post = Post(scenario.begins, link.unreliable, seed)
         self.distortion = link.faults and Distortion(self.site, link.faults, seed)

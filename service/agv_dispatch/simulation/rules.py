@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from agv_dispatch.simulation.equipment import Box, Errand, Gantry, Trip, Vehicle
 from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
@@ -150,6 +149,8 @@ class _Inventory(_Rule):
     """The crane with the fewest AGVs on their way comes first (after Briskorn et al., 2006)."""
 
     def match(self, idle: list[Vehicle]) -> list[tuple[Vehicle, Trip]]:
+        from scipy.optimize import linear_sum_assignment  # large, and the service never needs it
+
         stock = dict.fromkeys(self.waiting, 0)
         free_in = dict.fromkeys(idle, 0.0)
         for vehicle in self.site.vehicles.values():

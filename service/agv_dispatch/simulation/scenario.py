@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import count, cycle, islice
 from statistics import fmean
+from typing import Literal
 
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import stamp
@@ -41,6 +42,7 @@ class Scenario:
     told: Terminal | None = None  # what the dispatcher believes, where that is not the truth
     priorities: Mapping[str, float] = field(default_factory=dict)  # by vessel
     traffic: float = 0.0  # a drive takes this share longer when the whole fleet is driving
+    own_yard: Literal["loads-first", "first-come"] = "loads-first"  # how it chooses, if it does
 
     def __post_init__(self) -> None:
         if not self.jobs:

@@ -37,6 +37,8 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
             amendments.resequence(state, record, _now(state, record))
         case records.LearningReset():
             learning.forget(state)
+            if state.dispatched:
+                state.dispatched = state.dispatched.model_copy(update={"yard_habit": None})
             state.learns_from = state.last_time or 0.0
         case records.Prioritized(priority=None):
             state.priorities.pop(record.vessel, None)

@@ -83,7 +83,11 @@ def learned(state: TerminalState) -> Learned:
         moves = from_handovers().drives
     drives = _observe([took / nominal - 1 - loss for took, nominal in moves if nominal > 0], 1.0)
     loss += drives.offset * _credit(drives.offset**2, drives.doubt)
-    return Learned(cranes=cranes, travel_loss=loss, travel_samples=drives.samples)
+    found = Learned(cranes=cranes, travel_loss=loss, travel_samples=drives.samples)
+    if terminal.settings.yard_order != "first-come":
+        return found
+    habit = "loads-first" if state.yard_habit.loads_first else "in-turn"
+    return found.model_copy(update={"yard_habit": habit, "yard_samples": state.yard_habit.samples})
 
 
 def _learn_side(

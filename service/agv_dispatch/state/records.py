@@ -94,6 +94,20 @@ class ClockError(Message):
     events: list[str] = []
 
 
+class YardHabit(Message):
+    """A contest is a load that asks at a yard crane where a discharge already waits."""
+
+    passed: float = 1.0
+    """The share of recent contests that the load won."""
+    samples: int = 0
+    contests: dict[str, tuple[str, str]] = {}
+    """Those that are open, by crane: the load and the discharge."""
+
+    @property
+    def loads_first(self) -> bool:
+        return self.passed >= 0.5
+
+
 class Dispatched(_Record):
     kind: Literal["dispatched"] = "dispatched"
     answer: Dispatch
@@ -111,10 +125,15 @@ class Dispatched(_Record):
     within_s: float | None = None
     moved_clock: bool = False
     presumed: list[Presumption] = []
+    searched: bool = True
+    """Whether a solver had time for its plan."""
     asked_time: float | None = None
     """The caller's `now`."""
     clocks: dict[str, ClockError] | None = None
     """What it found anew, by source. None if it did not look."""
+    yard_habit: YardHabit | None = None
+    milp_credit: float | None = None
+    """The share of its recent tries in which the MILP beat the search."""
 
 
 Record = Annotated[

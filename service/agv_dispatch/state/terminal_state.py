@@ -25,7 +25,7 @@ from agv_dispatch.state.facts import (
     Release,
     Sighting,
 )
-from agv_dispatch.state.records import Dispatched
+from agv_dispatch.state.records import Dispatched, YardHabit
 from agv_dispatch.state.reports import Report, unit
 
 
@@ -230,6 +230,11 @@ class TerminalState:
         else:
             asked = self.first_time if facts.posted_at is None else facts.posted_at
         return now if asked is None else min(asked, now)
+
+    @property
+    def yard_habit(self) -> YardHabit:
+        learned = self.dispatched.yard_habit if self.dispatched and self.settings.learn else None
+        return learned or YardHabit()
 
     def yard_order_given(self, crane: str) -> list[JobFacts]:
         given = self.dispatched.answer.yard_orders.get(crane, []) if self.dispatched else []

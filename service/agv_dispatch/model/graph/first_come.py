@@ -4,7 +4,8 @@ A quay crane takes the first load in its window that has arrived, and a charger 
 
 In the yard, a load asks once its AGV is sent, and a second twin once the first is being fetched.
 A discharge asks when its AGV arrives, and takes a slot if there is one. A free crane takes the
-asking load that is first in the queue, else the discharge that has waited longest.
+asking load that is first in the queue, else the discharge that has waited longest. Where loads do
+not go first, a crane without slots takes whichever asked first.
 """
 
 from __future__ import annotations
@@ -36,7 +37,8 @@ def predict_orders(horizon: Horizon, schedule: Schedule) -> Schedule:
 class _Prediction:
     def __init__(self, horizon: Horizon, schedule: Schedule) -> None:
         work = horizon.work
-        self.play, self.stop_of, self.quay = Play(horizon), work.stop_of, horizon.quay_cranes
+        self.play = Play(horizon, cushioned=True)  # on the times that the search works with
+        self.stop_of, self.quay = work.stop_of, horizon.quay_cranes
         self.todo = [deque(work.handovers(route, schedule.turned)) for route in schedule.routes]
         self.agenda: list[tuple[float, int, int, int]] = []
         self.choices: set[tuple[float, int]] = set()  # those on the agenda
@@ -173,7 +175,10 @@ class _Prediction:
         return True
 
     def _turn(self, asking: dict[int, float], lift: int) -> tuple[bool, float]:
-        return (False, lift) if self.stop_of[lift].gives else (True, asking[lift])
+        stop = self.stop_of[lift]
+        if self.play.horizon.loads_first or self.play.buffer[stop.crane]:
+            return (False, lift) if stop.gives else (True, asking[lift])
+        return False, asking[lift]
 
     def _park(self, lift: int) -> None:
         self.play.line_up(lift)

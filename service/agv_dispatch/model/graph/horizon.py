@@ -7,15 +7,18 @@ Times are seconds after `now`. `work.py` explains the words.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
 from agv_dispatch.model.graph.work import Work
-from agv_dispatch.model.terminal import YardOrder
+
+if TYPE_CHECKING:  # solver processes do without pydantic
+    from agv_dispatch.model.terminal import YardOrder
 
 
 class Finish(NamedTuple):
@@ -29,7 +32,7 @@ class Finish(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The five published terms, and three more that make a plan hold up in closed loop."""
+    """The five published terms, and more that make a plan hold up in closed loop."""
 
     quay_sum: float
     quay_max: float
@@ -46,6 +49,10 @@ class Objective:
     # With noise, the cost is the realizations' mean plus this weight on their worst.
     worst_case_weight: float = 0.0
     laden_wait: float = 0.0
+    # Lifts in the yard, each alone, with the time after which it makes other loads late.
+    deadlines: Sequence[Finish] = ()
+    # With noise, which prices slack itself: the cushion for a plan on mean durations.
+    cushion_for_means_s: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +136,7 @@ class Horizon:
     rules: ReleaseRules = ReleaseRules()
     chargers: int = 0  # at one, `handover_s` is connecting, and an event's `handling_s` charging
     batteries: Batteries | None = None
+    loads_first: bool = True  # else a yard crane that chooses serves all as they ask
 
     @property
     def yard(self) -> slice:
@@ -146,6 +154,10 @@ class Horizon:
         chooses[: self.quay_cranes] = [c in self.windows for c in range(self.quay_cranes)]
         chooses[self.yard] = self.yard_order == "first-come"
         return chooses
+
+    @cached_property
+    def has_choosers(self) -> bool:
+        return bool(self.chooses[self.work.crane].any())
 
     def may_end_after(self, lift: int) -> list[int]:
         """A quay lift, and the earlier ones that it may pass."""
@@ -174,6 +186,11 @@ class Horizon:
     def means(self) -> Noise:
         """The mean durations, as a single realization."""
         return Noise(self.handling_s[:, None], np.ones((self.work.size, 1)))
+
+    def on_means(self) -> Horizon:
+        cushion_s = self.objective.cushion_for_means_s
+        cushion_s = self.objective.cushion_s if cushion_s is None else cushion_s
+        return replace(self, noise=None, objective=replace(self.objective, cushion_s=cushion_s))
 
     @property
     def draws(self) -> Noise:

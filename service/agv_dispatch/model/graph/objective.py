@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Noise, Objective, Schedule
 from agv_dispatch.model.graph.timing import Timing, time_schedule
-from agv_dispatch.model.terminal import Weights
+
+if TYPE_CHECKING:
+    from agv_dispatch.model.terminal import Weights
 
 
 def stated_objective(weights: Weights, events: int, worst_case_weight: float = 0.0) -> Objective:
@@ -27,6 +31,7 @@ def quay_finishes(horizon: Horizon) -> list[Finish]:
     last = [sequence[-1] for sequence in horizon.sequences if sequence]
     finishes = [Finish(weights.quay_sum, [lift], [0.0]) for lift in last]
     finishes += [Finish(weights.quay_max, last, [0.0] * len(last)), *weights.ships]
+    finishes += weights.deadlines
     finishes = [finish for finish in finishes if finish.weight and finish.events]
     return [_with_passed_lifts(horizon, f) for f in finishes] if horizon.windows else finishes
 

@@ -18,7 +18,7 @@ from agv_dispatch.model.graph.releases import Releases
 
 
 class Play:
-    def __init__(self, horizon: Horizon) -> None:
+    def __init__(self, horizon: Horizon, *, cushioned: bool = False) -> None:
         self.horizon, self.stop_of = horizon, horizon.work.stop_of
         self.lags = lags = Lags(horizon, horizon.means)
         self.start: list[float | None] = [None] * horizon.work.size
@@ -28,6 +28,7 @@ class Play:
         self._busy_s: list[float] = lags.busy_s[:, 0].tolist()
         self._hold_s: list[float] = lags.hold_s.tolist()
         self._earliest_s: list[float] = horizon.earliest_s.tolist()
+        self._cushion_s: list[float] = (horizon.objective.cushion_s * cushioned).tolist()
         # By lift: when its crane is called on to fetch it.
         awaits = horizon.fetch_awaits_agv.tolist()
         self._calls = any(awaits)
@@ -149,7 +150,11 @@ class Play:
         return self.agv_free.item(agv) + self.lags.one_drive_s(self.origin.item(agv), handover)
 
     def start_s(self, agv: int, handover: int, ready_s: float) -> float:
-        return max(self.arrival_s(agv, handover), ready_s, self._earliest_s[handover])
+        return self._when_both(handover, self.arrival_s(agv, handover), ready_s)
+
+    def _when_both(self, event: int, one_s: float, other_s: float) -> float:
+        cushioned_s = (one_s + other_s) / 2 + self._cushion_s[event]
+        return max(one_s, other_s, cushioned_s, self._earliest_s[event])
 
     def meet(self, agv: int, handover: int) -> float:
         """Plays a handover that is ready, and all that its crane can do after it."""
@@ -183,7 +188,7 @@ class Play:
                 slot_s = self._stored_s(stop.handover)
             if slot_s is None or (ready_s := self.fetched_s(lift)) is None:
                 break
-            self._lift(crane, lift, max(ready_s, slot_s, self._earliest_s[lift]))
+            self._lift(crane, lift, self._when_both(lift, ready_s, slot_s))
         line = self.lines[crane]
         while self._left[crane] < len(line) and self.start[line[self._left[crane]]] is not None:
             self._left[crane] += 1

@@ -9,7 +9,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from ortools.sat.python import cp_model
+
+# The layer below `cp_model`, which would load pandas: a third of a solver process's memory.
+from ortools.sat.python import cp_model_helper as sat
 
 from agv_dispatch.planning.exact import SolverFailure
 from agv_dispatch.planning.milp.program import Outcome, Program, Row, seconds_left
@@ -17,6 +19,7 @@ from agv_dispatch.planning.milp.program import Outcome, Program, Row, seconds_le
 _EXACT_TICKS_PER_S = (1, 10, 100, 1000)
 _FINE_TICKS_PER_S = 100_000
 _MOST_TICKS = 2.0**42
+_UNBOUNDED = 2**63 - 1
 _MOST_ACTIVITY = 2.0**60
 _MOST_ROW_SCALE = 10**7
 _DUST = 1e-6  # of a tick: what floating-point sums are off by
@@ -25,8 +28,7 @@ _DUST = 1e-6  # of a tick: what floating-point sums are off by
 def solve_with_cp_sat(program: Program) -> Outcome:
     ticks = Ticks(program)
     model = ticks.model()
-    solver = cp_model.CpSolver()
-    parameters = solver.parameters
+    parameters, solver = sat.SatParameters(), sat.SolveWrapper()
     parameters.num_workers = 1
     parameters.linearization_level = 2
     parameters.catch_sigint_signal = False
@@ -35,13 +37,15 @@ def solve_with_cp_sat(program: Program) -> Outcome:
     parameters.cp_model_probing_level = 0
     parameters.max_presolve_iterations = 1
     parameters.max_time_in_seconds = program.solver_seconds()
-    status = solver.solve(model)
-    if status == cp_model.UNKNOWN:
+    solver.set_parameters(parameters)
+    response = solver.solve(model)  # type: ignore[no-untyped-call]
+    status, statuses = response.status, sat.CpSolverStatus
+    if status == statuses.UNKNOWN:
         return Outcome(None, None, optimal=False)
-    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        raise SolverFailure(f"CP-SAT ended as {status.name}: {solver.solution_info()}")
-    values = np.array(list(solver.response_proto.solution)) / ticks.scale
-    return Outcome(values.tolist(), solver.best_objective_bound, status == cp_model.OPTIMAL)
+    if status not in (statuses.OPTIMAL, statuses.FEASIBLE):
+        raise SolverFailure(f"CP-SAT ended as {status.name}: {response.solution_info}")
+    values = np.array(list(response.solution)) / ticks.scale
+    return Outcome(values.tolist(), response.best_objective_bound, status == statuses.OPTIMAL)
 
 
 class Ticks:
@@ -72,9 +76,8 @@ class Ticks:
         whole: list[int] = ticks.astype(np.int64).tolist()
         return whole
 
-    def model(self) -> cp_model.CpModel:
-        program, model = self.program, cp_model.CpModel()
-        proto = model.proto
+    def model(self) -> sat.CpModelProto:
+        program, proto = self.program, sat.CpModelProto()
         for domain in zip(self._whole(program.low), self._whole(program.high), strict=True):
             proto.variables.add().domain.extend(domain)
         for count, row in enumerate(program.rows):
@@ -87,13 +90,13 @@ class Ticks:
             linear = constraint.linear
             linear.vars.extend(row.variables)
             linear.coeffs.extend(coefficients)
-            linear.domain.extend((least, least if row.exactly else cp_model.INT_MAX))
-        self._objective(model)
+            linear.domain.extend((least, least if row.exactly else _UNBOUNDED))
+        self._objective(proto)
         proto.solution_hint.vars.extend(range(len(program.hint)))
         proto.solution_hint.values.extend(self._whole(program.hint))
-        return model
+        return proto
 
-    def _objective(self, model: cp_model.CpModel) -> None:
+    def _objective(self, proto: sat.CpModelProto) -> None:
         """Whole costs, rounded down. CP-SAT's own scaling can end optimal with a loose bound."""
         program, priced = self.program, np.flatnonzero(self.program.cost)
         cost = (program.cost / self.scale)[priced]
@@ -104,7 +107,7 @@ class Ticks:
         ):
             scale *= 10
         whole = np.floor(cost * scale * (1 + 1e-12))
-        objective = model.proto.objective
+        objective = proto.objective
         objective.vars.extend(priced.tolist())
         objective.coeffs.extend(whole.astype(np.int64).tolist())
         objective.offset = program.offset * scale + (cost * scale - whole) @ low

@@ -46,7 +46,7 @@ def _is_exact(task: ExactTask) -> bool:
     """
     horizon, rules = task.horizon, task.horizon.rules
     counts_trips = rules.most_bound and (rules.trips_per_agv or 1) > 1
-    chooses = horizon.yard_order == "first-come" or horizon.chooses[horizon.work.crane].any()
+    chooses = horizon.yard_order == "first-come" or horizon.has_choosers
     return task.window is None and not (chooses or counts_trips)
 
 

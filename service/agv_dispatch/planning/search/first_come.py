@@ -16,18 +16,25 @@ from agv_dispatch.planning.search.walking import (
 )
 
 _LINKS_PER_CRANE_MOVE = 12
+_FARTHEST_PASS = 6
 
 
 @step
 def serve_first_come(g: Graph, h: int) -> bool:
-    """Swaps `h` with a neighbour where the crane itself would."""
+    """Lets `h` pass another lift, or be passed, where the crane itself would."""
     if g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
         return False
-    for first in (g.link[h, CRANE_PREVIOUS], h):
-        second = g.link[first, CRANE_NEXT]
-        if g.node[first].crane_free and g.node[second].crane_free and _overtakes(g, second, first):
-            move_on_crane(g, first, second)
+    # The rules of windows and slots are stated for neighbours.
+    reach = 1 if g.node[h].buffer or g.node[h].place < g.tally[0].quay_cranes else _FARTHEST_PASS
+    other, offset = h, 0
+    while offset > -reach and g.node[g.link[other, CRANE_PREVIOUS]].crane_free:
+        other, offset = g.link[other, CRANE_PREVIOUS], offset - 1
+    while offset <= reach and g.node[other].crane_free:
+        first, second = (other, h) if offset < 0 else (h, other)
+        if offset and _overtakes(g, second, first):
+            move_on_crane(g, second, g.link[first, CRANE_PREVIOUS])
             return True
+        other, offset = g.link[other, CRANE_NEXT], offset + 1
     return False
 
 
@@ -65,6 +72,7 @@ def _overtakes(g: Graph, second: int, first: int) -> bool:
     choice_at = max(before.time + before.crane_hold, min(first_asks, second_asks))
     if at_quay and max(first_asks, second_asks) <= choice_at:
         return bool(passing.turn < passed.turn)
-    if max(first_asks, second_asks) > choice_at or not (passed.gives or passing.gives):
+    loads_first = (passed.gives or passing.gives) and (g.tally[0].loads_first or passed.buffer > 0)
+    if max(first_asks, second_asks) > choice_at or not loads_first:
         return bool(second_asks < first_asks)
     return bool(passing.gives and (not passed.gives or second < first))

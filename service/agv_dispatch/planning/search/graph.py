@@ -41,6 +41,8 @@ _NODE = np.dtype(
         ("earliest", "f8"),
         ("cushion", "f8"),
         ("weight", "f8"),
+        ("deadline", "f8"),
+        ("late_weight", "f8"),  # on the later of its time and its deadline
         ("empty_weight", "f8"),
         ("laden_wait", "f8"),
         ("old_laden_wait", "f8"),
@@ -95,6 +97,7 @@ _TALLY = np.dtype(
         ("ends_stale", "?"),
         ("restricted", "?"),  # some AGV may not take some free trip
         ("gated", "?"),
+        ("loads_first", "?"),
         ("far_calls", "?"),  # an AGV that sets out may call on a lift other than its next handover
         ("slot_lost", "?"),  # the move in hand gives away a slot that is in use
     ],
@@ -162,6 +165,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
         node["laden_wait"][:size] = waits_s.mean(axis=1)
     tally["best"] = mean_plus_worst(horizon, timed_costs(horizon, schedule, timing))
     tally["linear"] = (node["weight"] * node["time"] + node["empty_weight"] * node["empty"]).sum()
+    tally["linear"] += node["late_weight"] @ np.maximum(node["time"], node["deadline"])
     tally["linear"] += horizon.objective.laden_wait * node["laden_wait"].sum()
     tally["ends"] = tally["best"] - tally["linear"]
     order = np.array([*range(size, size + agvs), *timing.order], dtype=np.int32)
@@ -282,10 +286,13 @@ def _gates(lags: Lags, link: Any) -> tuple[Any, Any]:
 
 
 def _finishes(horizon: Horizon, node: Any) -> Any:
-    """A finish of one lift is linear, and goes to that node's weight."""
+    """A finish of one lift needs no other, and goes to that node's weights."""
     members: list[tuple[int, float, float]] = []
     for weight, events, tail_s, floor_s in quay_finishes(horizon):
-        if events[1:] or tail_s[0] or floor_s:
+        alone = not (events[1:] or tail_s[0])
+        if alone and floor_s and horizon.noise is None and not node["late_weight"][events[0]]:
+            node["late_weight"][events], node["deadline"][events] = weight, floor_s
+        elif floor_s or not alone:
             members += [(NONE, floor_s, 0.0)] * bool(floor_s)
             members += zip(events, tail_s, [*[0.0] * len(events[1:]), weight], strict=True)
             node["finishes"][events] = True
@@ -317,6 +324,7 @@ def _tally(horizon: Horizon) -> Any:
     for term in ("yard_sum", "yard_max", "empty_travel", "laden_wait"):
         tally[term] = getattr(objective, term)
     tally["worst_case"] = objective.worst_case_weight
+    tally["loads_first"] = horizon.loads_first
     tally["events"] = horizon.work.size
     tally["crane_heads"] = horizon.work.size + len(horizon.agv_ids)
     tally["quay_cranes"] = horizon.quay_cranes

@@ -221,8 +221,9 @@ def _retime_mean(g: Graph, h: int) -> tuple[bool, bool]:
     else:
         time = _any_start(g, h, _MEANS)
     change = time - node.time
+    later_by = max(time, node.deadline) - max(node.time, node.deadline)
     node.time = time
-    g.tally[0].linear += node.weight * change
+    g.tally[0].linear += node.weight * change + node.late_weight * later_by
     return change < 0, change > 0
 
 

@@ -1,0 +1,30 @@
+import re
+
+import pytest
+
+from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.simulation import perpendicular_terminal, vessel_call, with_settings
+from agv_dispatch.state import commands
+
+
+def test_a_limit_that_cannot_be_kept_is_refused_with_one_that_can(start):
+    dispatcher, terminal = start(), perpendicular_terminal(4, 8, 1000, time_limit_s=0.05)
+    with pytest.raises(Invalid) as refusal:
+        dispatcher.put_terminal("t", terminal)
+    assert refusal.value.field == ("settings", "time_limit_s")
+    enough_s = float(re.search(r"give it ([\d.]+) s", refusal.value.detail)[1])
+    assert dispatcher.put_terminal("t", with_settings(terminal, time_limit_s=enough_s))
+
+
+def test_a_horizon_that_would_take_too_long_is_cut_and_says_so(start):
+    dispatcher = start()
+    terminal = perpendicular_terminal(2, 5, 6, time_limit_s=0.01, horizon_jobs=1000)
+    dispatcher.put_terminal("t", terminal)
+    jobs = vessel_call(terminal, 1000)
+    dispatcher.execute("t", lambda state, wall: commands.add_jobs(state, jobs, wall))
+    answer = dispatcher.dispatch("t", DispatchRequest())
+    planned = dispatcher.read("t", lambda state: len(state.dispatched.plan.moves))
+    assert answer.assignments
+    assert planned < 300
+    assert any(f"room for {planned} of 1000 horizon_jobs" in a.detail for a in answer.alerts)
