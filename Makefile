@@ -30,6 +30,7 @@ schemas: $(VENV)/.run
 	$(BIN)/python -m agv_dispatch.api.spec.schemas schemas
 
 bench: $(VENV)/.test
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[peer]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/pip:

@@ -6,7 +6,7 @@ import sys
 NAMES = (
     *("refereed", "parts", "horizons", "baseline", "benders", "service", "replicas"),
     *("stochastic", "stochastic_loop", "learning", "real_terminals", "offline", "work_lists"),
-    *("board", "search_speed", "charts"),
+    *("board", "search_speed", "deadlines", "milp", "peer", "charts"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -7,6 +7,7 @@ and CASES and SEEDS (lists with commas) run only some.
 import json
 import math
 import os
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -15,26 +16,49 @@ from benchmarks.common import RESULTS, main, print_table
 from tests.servers import start_service
 
 SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "1,2,3").split(",")]
+# A scenario, then the referee's flags or a time limit.
 CASES = (
-    *("small", "medium", "large-discharge", "large-mixed", "large-yard-bound"),
-    *("large-breakdowns", "wsc2025", "mega", "ships", "one-way", "twins", "buffers"),
-    *("quay-rules", "batteries", "real-terminal", "large-mixed strict_host", "ships strict_host"),
-    *("large-mixed own_yard", "large-mixed by_count", "large-mixed unreliable"),
+    *("real-terminal", "ships", "one-way", "twins", "buffers", "quay-rules", "batteries"),
+    *("ships strict_host", "large-mixed own_yard", "large-mixed tos_yard", "large-mixed"),
+    *("large-mixed 0.025", "large-mixed unreliable", "large-discharge", "large-yard-bound"),
+    *("large-breakdowns", "mega 0.5", "small", "medium", "wsc2025"),
 )
+USUAL_LIMIT_S = 0.2
 
 
 def judge(case, url, seeds):
     import referee
 
-    name, *flags = case.split()
-    calls = [(referee.SCENARIOS[name](seed), seed) for seed in seeds]
-    settings = {"time_limit_s": 0.5 if name == "mega" else 0.2}
-    row = referee.compare(calls, referee.http(url), settings=settings, **dict.fromkeys(flags, True))
+    name, *more = case.split()
+    flags = {word: True for word in more if word.isidentifier()}
+    settings = {"time_limit_s": next((float(w) for w in more if w not in flags), USUAL_LIMIT_S)}
+    ours, rules, limits, latencies = [], [], [], []
+    for seed in seeds[:1] if name == "mega" else seeds:
+        scenario = referee.SCENARIOS[name](seed)
+        shift = referee.Shift(scenario, seed, referee.http(url), settings=settings, **flags)
+        world = shift.run()
+        ours.append(world.score()["makespan_s"])
+        rules.append(referee.rule_makespans([(scenario, seed)], shift.yard))
+        limits.append(world.limit_s())
+        latencies += shift.latencies_s
+    # A rule that stalls on a seed has no figure for it.
+    finishing = [rule for rule in rules[0] if all(rule in by_rule for by_rule in rules)]
+    totals = {rule: sum(by_rule[rule] for by_rule in rules) for rule in finishing}
+    best = min(totals, key=totals.get)
+    row = {
+        "makespan_s": statistics.fmean(ours),
+        "vs_best_rule": sum(ours) / totals[best],
+        "by_seed": [mine / by_rule[best] for mine, by_rule in zip(ours, rules, strict=True)],
+        "vs_limit": sum(ours) / sum(limits),
+        "best_rule": best,
+        "p50_s": statistics.median(latencies),
+        "p99_s": sorted(latencies)[int(0.99 * len(latencies))],
+        "slowest_s": max(latencies),
+        "seeds": list(seeds[: len(ours)]),
+    }
+    row |= {"vs_nearest": sum(ours) / totals["nearest"]} if "nearest" in totals else {}
     referee.show(case, row)
-    finished = {
-        name: value for name, value in row.items() if str(value) != "nan"
-    }  # a rule may stall
-    return finished | {"seeds": list(seeds)}
+    return row
 
 
 def summary(case, row):

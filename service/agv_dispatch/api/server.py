@@ -17,6 +17,7 @@ from agv_dispatch.api.context import Context
 from agv_dispatch.api.protocol import Protocol
 from agv_dispatch.api.settings import ServiceSettings
 from agv_dispatch.runtime.dispatcher import Dispatcher
+from agv_dispatch.runtime.interpreter import give_memory_back
 from agv_dispatch.runtime.logs import configure_logging
 from agv_dispatch.store.urls import default_store_url
 
@@ -60,6 +61,7 @@ def run(settings: ServiceSettings) -> None:
         settings.log_format == "auto" and not sys.stderr.isatty()
     )
     configure_logging(settings.log_level, as_json)
+    give_memory_back()
     with _bind(settings.host, settings.port) as listener:
         dispatcher = _open_dispatcher(settings)
         try:

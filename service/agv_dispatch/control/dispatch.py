@@ -144,7 +144,8 @@ def _bring_up_to_date(
         return situation, solution
     timing = time_schedule(horizon, solution.schedule)
     steps = steps_of(horizon, solution.schedule, timing, timing.by_time())
-    fresh = prepare(state, situation.ask, wall, steps, situation.most_trips)
+    means = situation.means if situation.means.layout is state.layout else None
+    fresh = prepare(state, situation.ask, wall, steps, situation.most_trips, means)
     fresh = dataclasses.replace(fresh, warm=situation.warm)
     repaired = as_it_stands(fresh.horizon, fresh.start, fresh.warm)
     return fresh, dataclasses.replace(

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
-from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.combinations import check_combinations
@@ -121,6 +120,8 @@ class Layout:
             given = np.where(np.isinf(given), _drives(places, self.terminal.speed_m_s), given)
         np.fill_diagonal(given, 0)
         if np.isinf(given).any():
+            from scipy.sparse.csgraph import csgraph_from_dense, shortest_path  # large
+
             paths = shortest_path(csgraph_from_dense(given, null_value=np.inf))
             given = np.where(np.isinf(given), paths, given)
         if given.max() > limits.DURATION_S:

@@ -19,7 +19,13 @@ from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.terminal import SolverName
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import Backend, ExactResult, ExactSolver, ExactTask, SolverFailure
-from agv_dispatch.planning.search.annealing import HOT_S, WARM_S, Effort, run_annealing
+from agv_dispatch.planning.search.annealing import (
+    HOT_S,
+    WARM_S,
+    Effort,
+    cost_of_a_second,
+    run_annealing,
+)
 from agv_dispatch.planning.search.graph import Graph, best_schedule, build_graph, seeded_copy
 from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, checked
 from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share
@@ -161,10 +167,11 @@ class _Run:
         answer = self.start_exact("cp-sat", in_windows=not whole)
         if self.options.search_moves is None:
             self.search(self.deadline, 1, heat_s=HOT_S if whole else WARM_S, beside=answer)
+        to_beat = self.best.objective - cost_of_a_second(self.horizon)
         if not self.best.optimal:
             self.await_exact(answer, "cp-sat")
         if not whole:
-            self.best = dataclasses.replace(self.best, milp_won=self.best.source == "cp-sat")
+            self.best = dataclasses.replace(self.best, milp_won=self.best.objective < to_beat)
 
     def exact_alone(self, backend: Backend) -> None:
         """The whole horizon, or one window after another where that model is too large."""

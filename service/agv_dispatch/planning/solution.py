@@ -23,7 +23,7 @@ class Solution:
     bound: float = 0.0
     failure: str | None = None  # why a solver did not do its part
     stood_in: bool = False  # no solver did, so this is the schedule that they were to improve
-    milp_won: bool | None = None  # against the search, if it was given windows
+    milp_won: bool | None = None  # by a crane's second over the search, if it was given windows
 
     @property
     def optimal(self) -> bool:

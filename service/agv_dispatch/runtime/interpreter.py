@@ -1,7 +1,8 @@
-"""Keeps the interpreter's own pauses short. These settings hold for the whole process."""
+"""Keeps the interpreter's pauses short and its memory small, for the whole process."""
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import sys
 import time
@@ -11,6 +12,7 @@ import time
 _SWITCH_INTERVAL_S = 0.0003
 _LONGEST_COLLECTION_S = 0.008
 _OLDEST_GENERATION = 2
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 
 
 class _FreezeSurvivors:
@@ -31,6 +33,14 @@ class _FreezeSurvivors:
 
 
 _FREEZE_SURVIVORS = _FreezeSurvivors()
+
+
+def give_memory_back() -> None:
+    """Else glibc keeps a heap for each thread, each as large as the last snapshot that it held."""
+    if mallopt := sys.platform == "linux" and getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_ARENA_MAX, 1)
+        mallopt(_MMAP_THRESHOLD, 2**20)
+        mallopt(_TRIM_THRESHOLD, 2**22)
 
 
 def shorten_pauses() -> None:

@@ -26,25 +26,29 @@ class Rest(NamedTuple):
 
 
 class Backlog:
-    """It holds while jobs are done from the front. Any other change needs a new one."""
+    """It holds while jobs are done from the front and added at the end."""
 
     def __init__(self, layout: Layout, crane: str, jobs: Iterable[Job]) -> None:
+        self._layout, self._crane = layout, crane
+        self._loss_s, self._handover_s = layout.loss_s(crane), layout.crane(crane).handover_s
         self._lifts: dict[str, _Lift] = {}
         self._last: dict[str | None, _Lift] = {}
         self._gates: list[tuple[int, float]] = []  # lifts that shift all later ones, and how far
-        clock, number, shift = 0.0, 0, -math.inf
-        loss_s, handover_s = layout.loss_s(crane), layout.crane(crane).handover_s
+        self._clock, self.size = 0.0, 0
         for job in jobs:
-            if job.twin_of and job.twin_of in self._lifts:
-                self._lifts[job.id] = self._lifts[job.twin_of]
-                continue
-            handling_s = layout.nominal_handling_s(job, crane) + loss_s
-            lift = _Lift(number, clock, clock + handling_s * (job.kind == "discharge"))
-            self._lifts[job.id] = self._last[job.vessel] = lift
-            if job.not_before and job.not_before.timestamp() - lift.lifts_s > shift:
-                shift = job.not_before.timestamp() - lift.lifts_s
-                self._gates.append((number, shift))
-            clock, number = clock + handling_s + handover_s, number + 1
+            self.append(job)
+
+    def append(self, job: Job) -> None:
+        if job.twin_of and job.twin_of in self._lifts:
+            self._lifts[job.id] = self._lifts[job.twin_of]
+            return
+        handling_s = self._layout.nominal_handling_s(job, self._crane) + self._loss_s
+        lift = _Lift(self.size, self._clock, self._clock + handling_s * (job.kind == "discharge"))
+        self._lifts[job.id] = self._last[job.vessel] = lift
+        shift = self._gates[-1][1] if self._gates else -math.inf
+        if job.not_before and job.not_before.timestamp() - lift.lifts_s > shift:
+            self._gates.append((self.size, job.not_before.timestamp() - lift.lifts_s))
+        self._clock, self.size = self._clock + handling_s + self._handover_s, self.size + 1
 
     def from_job(self, job: str) -> dict[str | None, Rest]:
         """By ship, for those with work from this job on."""

@@ -142,7 +142,11 @@ class TerminalState:
         in_order = not queue or next(reversed(queue.values())).rank < facts.rank
         queue[facts.job.id] = facts
         self.open_by_vessel[facts.job.vessel] += 1
-        self._backlogs.pop(crane, None)
+        backlog = self._backlogs.pop(crane, None)
+        # A time may be hidden by that of a job that is done, and done jobs must not pile up.
+        if backlog and backlog.size < 2 * len(queue) and not facts.job.not_before:
+            backlog.append(facts.job)
+            self._backlogs[crane] = backlog
         self._count_mover(facts, is_open=True)
         if not in_order:
             self.sort_queue(crane)

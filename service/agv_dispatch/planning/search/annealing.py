@@ -32,7 +32,7 @@ class Effort:
 
 
 def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
-    scale = _cost_of_a_second(horizon)
+    scale = cost_of_a_second(horizon)
     patience = math.inf if horizon.work.size <= _ALWAYS_PATIENT_EVENTS else scale * _PATIENCE_S
     longest_slice = effort.moves // _COOLING_STEPS + 1
     timed = effort.deadline < math.inf
@@ -53,7 +53,8 @@ def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
     return graph
 
 
-def _cost_of_a_second(horizon: Horizon) -> float:
+def cost_of_a_second(horizon: Horizon) -> float:
+    """Of delay to one quay crane."""
     weights, quay = horizon.objective, horizon.quay_cranes
     each = weights.quay_sum + weights.yard_sum + weights.event_weight.sum() / (2 * quay)
     latest = weights.quay_max + weights.yard_max + sum(ship.weight for ship in weights.ships)
