@@ -12,7 +12,7 @@ from agv_dispatch.control import release
 from agv_dispatch.control.closed_loop import spread_s
 from agv_dispatch.control.liveness import can_proceed
 from agv_dispatch.control.presenting import name_yard_orders, present_charges, present_plan
-from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.situation import STALE_PLANS, Situation, prepare
 from agv_dispatch.control.warm_start import steps_of
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Alert, Charge, Dispatch, Move, Withdrawal
@@ -113,10 +113,15 @@ def commit(
         moved_clock=state.settings.clock == "event" and asked is not None,
         asked_time=asked.timestamp() if asked else None,
         clocks=situation.clocks,
-        searched=not solution.stood_in,
+        unsearched=_unsearched(state, situation) if solution.stood_in else 0,
         yard_habit=situation.yard_habit,
         milp_credit=next_credit(situation.milp_credit, solution.milp_won),
     )
+
+
+def _unsearched(state: TerminalState, situation: Situation) -> int:
+    last = state.dispatched
+    return min(last.unsearched + 1, STALE_PLANS) if last and situation.warm else STALE_PLANS
 
 
 def _as_last_listed(state: TerminalState, jobs: set[str]) -> list[Move]:

@@ -34,6 +34,9 @@ from agv_dispatch.state.learning import MeanTimes, mean_times
 from agv_dispatch.state.records import ClockError, Presumption, YardHabit
 from agv_dispatch.state.terminal_state import TerminalState
 
+# A plan that no solver has mended for so many dispatches is worse than the rule's.
+STALE_PLANS = 4
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -158,7 +161,7 @@ def _guides(horizon: Horizon, hint: Hint | None) -> Iterator[Hint | None]:
 
 def _first_schedule(
     horizon: Horizon, hints: list[Hint], is_live: Callable[[Schedule], bool]
-) -> Construction:
+) -> tuple[Construction, bool]:
     """The best that follows one of the hints, else any. If there is none, the last that failed."""
     found: list[Construction] = []
     for guides in (_guides(horizon, hint) for hint in hints):
@@ -167,7 +170,9 @@ def _first_schedule(
             if not built.stuck and is_live(built.schedule):
                 found.append(built)
                 break
-    return min(found, key=lambda b: cost(horizon, b.schedule)) if found[1:] else (*found, built)[0]
+    if found[1:]:
+        return min(found, key=lambda one: cost(horizon, one.schedule)), True
+    return (found[0], True) if found else (built, False)
 
 
 def _settle(
@@ -189,14 +194,14 @@ def _settle(
         if _block_the_unserved(fixed, horizon):
             continue
         hint = hint_from(horizon, steps)
-        hints = [hint] if hint and steps.searched else []
-        if disturbed or not hints:
+        hints = [hint] if hint and steps.unsearched < STALE_PLANS else []
+        if disturbed or not hints or steps.unsearched > 1:
             hints.append(
                 due_order(horizon) if framing.keeps_queue_order else due_time_rule(horizon)
             )
         is_live = partial(_is_live, fixed, horizon, release_jobs)
-        built = _first_schedule(horizon, hints, is_live)
-        if not built.stuck and is_live(built.schedule):
+        built, is_found = _first_schedule(horizon, hints, is_live)
+        if is_found:
             return framing, horizon, built.schedule, hint is not None
         if not (await_handovers(estimator, fixed) or await_trips(estimator, fixed)):
             _give_way(fixed, horizon, built, as_found)

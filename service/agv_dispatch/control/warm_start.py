@@ -18,7 +18,7 @@ class Steps(NamedTuple):
     yard_orders: Iterable[list[str]]
     # By AGV: the job that its first charge was to follow, if that charge is not ordered yet.
     charges: Mapping[str, str | None] = {}
-    searched: bool = True  # a solver had time for it
+    unsearched: int = 0  # the dispatches since a solver had time for it
 
 
 def last_steps(state: TerminalState) -> Steps:
@@ -29,7 +29,7 @@ def last_steps(state: TerminalState) -> Steps:
     handovers = [(plan.moves[k].job, bool(dropoff), plan.moves[k].agv) for k, dropoff in places]
     ordered = {charge.id for charge in state.dispatched.answer.charges}
     charges = {c.agv: c.after_job for c in reversed(plan.charges) if c.id not in ordered}
-    return Steps(handovers, plan.yard_orders.values(), charges, state.dispatched.searched)
+    return Steps(handovers, plan.yard_orders.values(), charges, state.dispatched.unsearched)
 
 
 def steps_of(horizon: Horizon, schedule: Schedule, timing: Timing, events: list[int]) -> Steps:

@@ -140,7 +140,8 @@ class _Run:
         self.check_s = time.thread_time() - cpu_s
         # Where cranes choose, half of that time went to predicting them, which most checks skip.
         checks = _CHECKS_AFTERWARDS / (2 if horizon.has_choosers else 1)
-        self.deadline = began + options.time_limit_s - checks * self.check_s
+        kept_s = min(checks * self.check_s, max(self.check_s, options.time_limit_s / 5))
+        self.deadline = began + options.time_limit_s - kept_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
         self.failure: str | None = None
         self.solved = False

@@ -31,7 +31,9 @@ class Metrics:
             "solves", "Plans made.", ["call", "solver", "status"], _PREFIX, registry=self.registry
         )
         self.fallbacks = self._counter(
-            "fallbacks", "Plans for which a solver failed.", call=("dispatch", "solve")
+            "fallbacks",
+            "Plans for which a solver failed or had no time.",
+            call=("dispatch", "solve"),
         )
         self.late = self._counter("late_dispatches", "Answers past the time limit plus 0.1 s.")
         self.events = self._counter(

@@ -112,7 +112,7 @@ class Replanner:
                 state, ask, time.time(), None, trips, copy.means if reuses else None
             )
         copy.means = situation.means
-        commit_s = longest_commit_s(situation.horizon, time.thread_time() - cpu_s)
+        commit_s = longest_commit_s(situation.horizon, time.thread_time() - cpu_s, copy.commit_s)
         return _Round(ask, lease, began, folded.position, situation, commit_s, deadline, crowded)
 
     def _close(self, name: str, mine: _Round) -> None:
@@ -131,7 +131,10 @@ class Replanner:
 
                 def decide(wall: float) -> tuple[Dispatched, Dispatched]:
                     with self._turns.python_work(mine.deadline):
-                        return _commit(copy, mine, solution, wall)
+                        cpu_s = time.thread_time()
+                        decided = _commit(copy, mine, solution, wall)
+                        copy.commit_s = time.thread_time() - cpu_s
+                        return decided
 
                 record = self._terminals.write(copy, decide, mine.lease, urgent=True)
         self._account(name, mine, record.answer)

@@ -37,7 +37,9 @@ class Copy:
     folded: Folded | None = None
     unplanned: bool = True  # something has happened since the last dispatch
     wrote_last: bool = False
-    means: MeanTimes | None = None  # those of its last dispatch
+    # Of its last dispatch.
+    means: MeanTimes | None = None
+    commit_s: float | None = None
 
     @property
     def may_have_posted(self) -> bool:

@@ -125,8 +125,8 @@ class Dispatched(_Record):
     within_s: float | None = None
     moved_clock: bool = False
     presumed: list[Presumption] = []
-    searched: bool = True
-    """Whether a solver had time for its plan."""
+    unsearched: int = 0
+    """For how many plans in a row, up to this one, no solver had time."""
     asked_time: float | None = None
     """The caller's `now`."""
     clocks: dict[str, ClockError] | None = None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -69,10 +70,28 @@ class Timing:
         return sorted(self.order, key=self.start_s.tolist().__getitem__)
 
 
+_TIMINGS_KEPT = 4
+_RECENT: WeakKeyDictionary[Horizon, dict[object, Timing]] = WeakKeyDictionary()
+
+
 def time_schedule(
     horizon: Horizon, schedule: Schedule, noise: Noise | None = None, *, cushioned: bool = False
 ) -> Timing:
-    """Each event as early as the model allows, on mean durations or on each realization."""
+    """Each event as early as the model allows, on mean durations or on each realization.
+
+    A dispatch times the same schedule many times, so callers share the result and keep it as is.
+    """
+    if noise is not None:
+        return _time(horizon, schedule, noise, cushioned)
+    orders = tuple(map(tuple, (*schedule.routes, *schedule.crane_orders)))
+    recent, key = _RECENT.get(horizon, {}), (orders, schedule.turned, cushioned)
+    if key not in recent:
+        kept = list(recent.items())[1 - _TIMINGS_KEPT :]
+        recent = _RECENT[horizon] = dict([*kept, (key, _time(horizon, schedule, None, cushioned))])
+    return recent[key]
+
+
+def _time(horizon: Horizon, schedule: Schedule, noise: Noise | None, cushioned: bool) -> Timing:
     work, lags = horizon.work, Lags(horizon, noise or horizon.means)
     origin, handover = lags.legs(schedule.routes, schedule.turned)
     arcs = lags.of_schedule(schedule, origin, handover)

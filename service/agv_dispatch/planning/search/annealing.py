@@ -17,6 +17,7 @@ _COOLING_STEPS = 50
 # Temperatures and patience are in seconds of delay to one quay crane.
 HOT_S, WARM_S, _COLD_S = 4.0, 1.0, 0.3
 _HEAT_IN_AN_OWN_YARD = 0.5  # its moves are slower, and fewer of them undo what heat has done
+_MOVES_FOR_HEAT, _LEAST_HEAT = 100, 0.1  # so with fewer moves for each trip, it is cooler
 _PATIENCE_S = 150.0
 _ALWAYS_PATIENT_EVENTS = 40  # in so small a graph, finishing every move costs little
 
@@ -44,6 +45,8 @@ def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
         progress = max(done / effort.moves, (now - began) / (effort.deadline - began))
         heat_s = effort.heat_s * (_COLD_S / effort.heat_s) ** progress
         heat_s *= _HEAT_IN_AN_OWN_YARD if horizon.yard_order == "first-come" else 1.0
+        if timed and done:
+            heat_s *= min(1.0, max(_LEAST_HEAT, done / progress / horizon.trips / _MOVES_FOR_HEAT))
         anneal(graph, moves, scale * heat_s, patience)
         done += moves
         before, now = now, time.monotonic()

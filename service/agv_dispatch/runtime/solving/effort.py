@@ -14,8 +14,7 @@ _SPARE = 1.33  # the figures below are this much more than was measured
 _AT_LEAST_S = 0.004
 _PER_UNIT_S = 5e-5  # a crane or an AGV
 _PER_TRIP_S, _PER_TRIP_AND_AGV_S, _PER_TRIP_AND_DRAW_S = 2.6e-4, 8e-8, 1.3e-6
-# A commit after new events prepares again, then checks, stores and answers, beside other threads.
-_COMMIT_PER_PREPARE, _STORING_S = 3, 0.008
+_REPAIR_PER_PREPARE, _STORING_S = 1.5, 0.008
 _LEAST_TRIPS_PER_QUAY_CRANE = 3
 
 
@@ -31,11 +30,11 @@ def lone_budget_s(terminal: Terminal) -> float:
     return (terminal.settings.time_limit_s + PROMISED_MARGIN_S) / 2
 
 
-def longest_commit_s(horizon: Horizon, prepare_s: float) -> float:
+def longest_commit_s(horizon: Horizon, prepare_s: float, last_commit_s: float | None) -> float:
+    """After new events, a commit first prepares again and checks the repaired plan."""
     draws: int = horizon.draws.handling_s.shape[1] - 1
-    return (
-        _COMMIT_PER_PREPARE * prepare_s + _STORING_S + _PER_TRIP_AND_DRAW_S * horizon.trips * draws
-    )
+    guess_s = prepare_s + _PER_TRIP_AND_DRAW_S * horizon.trips * draws
+    return _REPAIR_PER_PREPARE * prepare_s + (last_commit_s or guess_s) + _STORING_S
 
 
 def check_time_limit(terminal: Terminal) -> None:
