@@ -28,6 +28,7 @@ lint: $(VENV)/.lint
 
 schemas: $(VENV)/.run
 	$(BIN)/python -m agv_dispatch.api.spec.schemas schemas
+	$(BIN)/python -m tests.docs.reference > docs/reference.md
 
 bench: $(VENV)/.test
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[peer]'

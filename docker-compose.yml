@@ -1,4 +1,4 @@
-# Two replicas behind one port, on a Redis that syncs every write. See docs/containers.md.
+# Two replicas behind one port, on a Redis that syncs every write. See docs/run.md.
 name: agv-dispatch
 
 x-locked-down: &locked-down

@@ -1,7 +1,6 @@
-"""Draws the charts of docs/benchmarks.md from the saved figures."""
+"""Draws the chart of docs/benchmarks.md from the saved figures."""
 
 import json
-import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -9,47 +8,48 @@ from matplotlib.figure import Figure
 from benchmarks.common import RESULTS
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
-SERIES = (
-    ("vs_nearest", "Nearest vehicle", "#9a9a9a", "s"),
-    ("vs_best_rule", "The best rule", "#c8780b", "^"),
-    (None, "agv-dispatch", "#1f5fa5", "o"),
-)
+LABELS = {
+    "real-terminal": "Every feature at once, and traffic",
+    "ships": "Three ships",
+    "one-way": "Three ships, one-way lanes",
+    "twins": "Three ships, twins",
+    "buffers": "Three ships, buffers",
+    "quay-rules": "Three ships, rules at the quay",
+    "batteries": "Three ships, batteries",
+    "ships strict_host": "Three ships, orders to idle AGVs only",
+    "large-mixed own_yard": "The yard serves loads first",
+    "large-mixed tos_yard": "The yard follows the TOS",
+    "large-mixed": "Discharge and load",
+    "large-mixed 0.025": "The same, 25 ms a plan",
+    "large-mixed unreliable": "The same, unreliable link",
+    "large-discharge": "Discharge only",
+    "large-yard-bound": "Too few blocks",
+    "large-breakdowns": "Breakdowns",
+    "mega 0.5": "30 quay cranes",
+    "small": "2 quay cranes",
+    "medium": "5 quay cranes",
+    "wsc2025": "A public layout, 12 quay cranes",
+}
 
 
-def closed_loop(cases):
-    figure = Figure((8.5, 5.5), layout="constrained")
-    axes = figure.subplots()
-    for key, label, colour, marker in SERIES:
-        over_limit = [
-            case["vs_limit"] / (case.get(key, math.nan) if key else 1) for case in cases.values()
-        ]
-        axes.plot(over_limit, range(len(cases)), marker, color=colour, ms=7, label=label)
-    axes.axvline(1, color="black", lw=1, label="No quay crane waits")
-    axes.set_yticks(range(len(cases)), [name.replace("_", " ") for name in cases])
-    axes.set_xlabel("Simulated makespan over its limit")
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    return figure
-
-
-def parts(rows):
-    figure = Figure((8.5, 4.5), layout="constrained")
-    axes = figure.subplots()
-    ratios, errors = ([row[key] for row in rows] for key in ("vs best rule", "standard error"))
-    axes.errorbar(ratios, range(len(rows)), xerr=errors, fmt="o", color="#1f5fa5")
-    axes.axvline(1, color="black", lw=1)
-    axes.set_yticks(range(len(rows)), [row["part"] for row in rows])
-    axes.set_xlabel("Simulated makespan over the best rule's (mean and standard error)")
-    return figure
-
-
-def save(figure, name):
-    [axes] = figure.axes
+def closed_loop(figures):
+    cases = {label: figures[name] for name, label in LABELS.items() if name in figures}
+    figure = Figure((8.5, 1.2 + 0.32 * len(cases)), layout="constrained")
+    axes, rows = figure.subplots(), range(len(cases))
+    most = [100 * (1 - case["vs_best_rule"] / case["vs_limit"]) for case in cases.values()]
+    axes.barh(rows, most, color="#dddddd", label="If no quay crane ever waited")
+    saved = [100 * (1 - case["vs_best_rule"]) for case in cases.values()]
+    axes.barh(rows, saved, color="#5b9bd5", label="agv-dispatch")
+    seeds = [(100 * (1 - r), k) for k, case in enumerate(cases.values()) for r in case["by_seed"]]
+    axes.plot(*zip(*seeds, strict=True), "k.", label="Each seed")
+    axes.set_yticks(rows, list(cases))
+    axes.set_xlabel("Simulated ship time saved against the best rule, %")
     axes.invert_yaxis()
-    axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(IMAGES / name, dpi=110)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
 
 
 if __name__ == "__main__":
-    save(closed_loop(json.loads((RESULTS / "refereed.json").read_text())), "closed-loop.png")
-    save(parts(json.loads((RESULTS / "parts.json").read_text())["rows"]), "parts.png")
+    chart = closed_loop(json.loads((RESULTS / "refereed.json").read_text()))
+    chart.savefig(IMAGES / "closed-loop.png", dpi=110)

@@ -10,7 +10,6 @@ from concurrent.futures import ProcessPoolExecutor
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.planning.construct import construct, due_order
-from agv_dispatch.planning.solution import as_it_stands
 from agv_dispatch.planning.warmup import warm_up
 from agv_dispatch.simulation import (
     RULES,
@@ -35,9 +34,9 @@ class ColdStart(InMemoryTerminal):
         return super().solve(dataclasses.replace(situation, start=start, warm=False), spent_s)
 
 
-class NoSolver(InMemoryTerminal):
-    def solve(self, situation, spent_s):
-        return as_it_stands(situation.horizon, situation.start, situation.warm)
+class RuleAlone(InMemoryTerminal):
+    def __init__(self, terminal, search_moves):
+        super().__init__(terminal, search_moves=0)
 
 
 PUBLISHED = {"quay_sum": 1, "quay_max": 0.5}
@@ -46,7 +45,7 @@ PARTS = {
     "all but the MILP": ({}, InMemoryTerminal, False),
     "with CP-SAT windows": ({"solver": "auto", "time_limit_s": 0.05}, InMemoryTerminal, False),
     "CP-SAT, no search": ({"solver": "cp-sat", "time_limit_s": 0.05}, InMemoryTerminal, False),
-    "no search, no MILP": ({}, NoSolver, False),
+    "the due-time rule alone": ({}, RuleAlone, False),
     "no warm start": ({}, ColdStart, False),
     "yard in queue order": ({"yard_order": "fixed"}, InMemoryTerminal, False),
     "yard serves first come": ({"yard_order": "first-come"}, InMemoryTerminal, False),

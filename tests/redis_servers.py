@@ -82,7 +82,8 @@ class Sentinels(ExitStack):
             wait_until(lambda: self.replica.client.info()["master_link_status"] == "up")
             watch = (
                 f"sentinel monitor quay 127.0.0.1 {self.master.port} 1",
-                "sentinel down-after-milliseconds quay 1000",
+                # Well over its second between pings, or it takes a healthy master for down.
+                "sentinel down-after-milliseconds quay 2500",
                 "sentinel failover-timeout quay 3000",
             )
             sentinel = stack.enter_context(RedisServer(folder, *watch, sentinel=True))

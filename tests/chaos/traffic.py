@@ -9,7 +9,7 @@ import threading
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import httpx
 
@@ -20,6 +20,7 @@ from agv_dispatch.simulation.operating import OperatingSystem
 from agv_dispatch.simulation.scenario import Scenario
 from agv_dispatch.state import records
 from agv_dispatch.store import history
+from agv_dispatch.store.errors import Unavailable
 from agv_dispatch.store.urls import open_store
 from tests.servers import READY_WAIT_S, wait_until
 
@@ -134,8 +135,12 @@ class Traffic:
 
 
 def read_log(store_url, name):
-    with closing(open_store(store_url)) as store:
-        return [history.record_of(entry) for entry in store.entries(name, 1, 10**6)]
+    def entries():
+        # A store that has just failed over may be away again for a moment.
+        with suppress(Unavailable), closing(open_store(store_url)) as store:
+            return store.entries(name, 1, 10**6)
+
+    return [history.record_of(entry) for entry in wait_until(entries)]
 
 
 def audit_releases(log):

@@ -45,3 +45,9 @@ def test_every_command_reads_files_alike(run, files, command):
     refusal = run("check", *files, *options).err
     assert "--date-order" in refusal
     assert run(command, *files, *options).err == refusal
+
+
+def test_a_slip_in_a_square_travel_table_is_no_crane_of_another_berth(run, files):
+    (files[0].parent / "roads.csv").write_text(",QC1,A1\nQX1,0,2\nA1,3,0\n")
+    code, _, err = run("check", *files)
+    assert (code, "'QX1'" in err) == (2, True)

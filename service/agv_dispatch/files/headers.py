@@ -15,7 +15,7 @@ from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 
 # Names after the bar are vague, and count only where no column has one from before it.
-_NAMES = {
+NAMES = {
     "id": "job, job id, job no, job number, move id, work instruction, work instruction id, wi id",
     "container": "container id, container no, container nr, container nbr, container number, "
     "cntr, cntr no, ctr no, unit nbr, unit no, unit number, unit id | unit, equipment id, box",
@@ -46,7 +46,7 @@ _NAMES = {
 }
 _KNOWN = {
     word(name): (field, vague)
-    for field, names in _NAMES.items()
+    for field, names in NAMES.items()
     for vague, group in enumerate(f"{field}, {names}".split("|"))
     for name in group.split(",")
 }
@@ -135,8 +135,8 @@ def _parse_mapping(columns: str) -> dict[str, str]:
             raise Invalid(
                 f"--columns takes pairs such as {example}, not {quoted(pair)}", ("columns",)
             )
-        if field not in _NAMES:
-            raise Invalid(f"in --columns, {unknown_name('field', field, _NAMES)}", ("columns",))
+        if field not in NAMES:
+            raise Invalid(f"in --columns, {unknown_name('field', field, NAMES)}", ("columns",))
         if field in mapped:
             raise Invalid(f"--columns names {field} twice", ("columns",))
         mapped[field] = header

@@ -7,7 +7,7 @@ from functools import lru_cache
 from agv_dispatch.files.cells import word
 
 OTHER = "other"
-_SPELLINGS = {
+SPELLINGS = {
     "discharge": "discharge, discharges, discharging, dsch, dschg, disch, dischg, disc, dis, di, "
     "d, unload, unloading, import, imp, vessel discharge, löschen, lossen, descarga, "
     "déchargement, sbarco, 卸船",
@@ -17,7 +17,7 @@ _SPELLINGS = {
     "housekeeping, dlvr, delivery, deliver, recv, receival, receive, gate in, gate out, "
     "rail load, rlod, rail discharge, rdsc",
 }
-_KINDS = {word(name): kind for kind, names in _SPELLINGS.items() for name in names.split(",")}
+_KINDS = {word(name): kind for kind, names in SPELLINGS.items() for name in names.split(",")}
 
 
 @lru_cache(maxsize=1024)

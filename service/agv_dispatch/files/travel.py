@@ -187,7 +187,11 @@ def _without_other_equipment(
     """Where a crane of the terminal is missing, an unknown name may be a slip, and is refused."""
     names = dict.fromkeys(name for leg in legs for name in (leg.target, leg.origin))
     unknown = [name for name in names if name not in places]
-    named = {place for name in names for place in places.matches(name)}
+    sides = {leg.origin for leg in legs}, {leg.target for leg in legs}
+    origins, targets = ({p for name in side for p in places.matches(name)} for side in sides)
+    # In a square table, a name on one side alone may stand for a crane that this side lacks.
+    is_lopsided = origins & targets and not set(unknown) <= sides[0] & sides[1]
+    named = origins & targets if is_lopsided else origins | targets
     cranes = (*terminal.quay_cranes, *terminal.yard_cranes)
     if not unknown or "" in unknown or any(crane.id not in named for crane in cranes):
         return legs

@@ -91,6 +91,8 @@ class EventsTaken(Message):
 
 
 class Move(Message):
+    """One job of a plan. Its times are predictions, which equipment should not wait for."""
+
     job: str
     agv: str
     kind: JobKind
@@ -99,6 +101,7 @@ class Move(Message):
     depart_at: Moment
     """When the AGV can leave for the pick-up."""
     pickup_at: Moment
+    """When that handover begins. So is `dropoff_at`."""
     dropoff_at: Moment
     twin: Annotated[str | None, _IF_ANY] = None
     """The job that shares its trip. The AGV makes their yard stops in the order of the list."""
@@ -138,6 +141,7 @@ class SolveReport(Message):
     solver: str
     """Where the plan came from: `cp-sat`, `scip`, `benders`, `search`, `warm-start` or `greedy`."""
     status: SolveStatus
+    """`optimal` when proven, and `fallback` when a rule stood in for the solvers."""
     objective: float
     bound: float
     """No plan for this horizon has a lower objective."""
@@ -176,6 +180,7 @@ class Plan(Message):
     plan_version: int
     now: Moment
     moves: list[Move]
+    """One for each job of the horizon, in order of pick-up."""
     yard_orders: dict[str, list[str]]
     solve: SolveReport
     quay_wait_s: dict[str, float]
@@ -187,6 +192,7 @@ class Plan(Message):
 
 class Dispatch(Message):
     plan_version: int
+    """Rises with each dispatch."""
     now: Moment
     assignments: list[Move]
     """Every open assignment, each AGV's in the order in which it does them."""

@@ -16,6 +16,8 @@ class _Event(Message):
 
 
 class Handover(_Event):
+    """The container passes between them. One of the two is enough."""
+
     type: Literal["handover.started", "handover.finished"]
     crane: Id
     job: Id
@@ -23,6 +25,8 @@ class Handover(_Event):
 
 
 class FetchStarted(_Event):
+    """The crane began to fetch this container."""
+
     type: Literal["fetch.started"]
     crane: Id
     job: Id
@@ -37,17 +41,23 @@ class Slot(_Event):
 
 
 class CraneReady(_Event):
+    """It has fetched or put away a container, and waits."""
+
     type: Literal["crane.ready"]
     crane: Id
 
 
 class AgvArrived(_Event):
+    """It stands at this crane or place."""
+
     type: Literal["agv.arrived"]
     agv: Id
     at: Id
 
 
 class AgvDown(_Event):
+    """Out of service until its `agv.up`."""
+
     type: Literal["agv.down"]
     agv: Id
     until: Time | None = None
@@ -59,6 +69,8 @@ class AgvUp(_Event):
 
 
 class CraneDown(_Event):
+    """Out of service until its `crane.up`."""
+
     type: Literal["crane.down"]
     crane: Id
     until: Time | None = None
@@ -70,12 +82,16 @@ class CraneUp(_Event):
 
 
 class BatteryLevel(_Event):
+    """Its charge at that time."""
+
     type: Literal["agv.battery"]
     agv: Id
     charge_pct: Percent
 
 
 class Charging(_Event):
+    """A charge, whether it was ordered or not."""
+
     type: Literal["charge.started", "charge.finished"]
     agv: Id
     charger: Id
@@ -83,6 +99,8 @@ class Charging(_Event):
 
 
 class ChargerDown(_Event):
+    """Out of service until its `charger.up`."""
+
     type: Literal["charger.down"]
     charger: Id
     until: Time | None = None

@@ -22,6 +22,7 @@ class Place(Message):
 
     id: Id
     x_m: Metres | None = None
+    """With `y_m` and the terminal's `speed_m_s`, it gives drives."""
     y_m: Metres | None = None
 
 
@@ -42,6 +43,7 @@ class QuayCrane(Crane):
     max_agvs: int | None = Field(default=None, ge=1, le=limits.AGVS, strict=True)
     """The most trips that are released or aboard, and have not yet made their stop here."""
     pool: Id | None = None
+    """AGVs of other pools do not work for it."""
 
 
 class Charger(Place):
@@ -94,8 +96,9 @@ class Settings(Message):
     clock: Literal["wall", "event"] = "wall"
     """With `event`, the present is the latest time seen in an event or a `now`."""
     solver: SolverName = "auto"
+    """`auto` runs the search, and CP-SAT beside it."""
     time_limit_s: float = Field(default=0.5, gt=0, le=limits.TIME_LIMIT_S, strict=True)
-    """For a whole call, model building included."""
+    """For a whole call, counted from its arrival."""
     horizon_jobs: int | None = Field(default=None, ge=1, le=limits.HORIZON_JOBS, strict=True)
     """N_p: the jobs that are planned. By default 10 for each working quay crane, and up to 20
     where drives are long. Twins count as one, here and in `release_jobs`."""
@@ -104,6 +107,7 @@ class Settings(Message):
     previous_cycles: int | None = Field(default=None, ge=1, le=limits.OPEN_JOBS, strict=True)
     """P: how many jobs back in the horizon an AGV's previous job may lie."""
     yard_order: YardOrder = "optimized"
+    """Who orders a yard crane's work: the service, the queue, or the crane itself."""
     objective: Weights | None = None
     """Without it, an objective tuned for closed loop is used."""
     laden_wait_weight: Weight = 0
@@ -125,6 +129,7 @@ class Settings(Message):
     weibull_shape: float = Field(default=2, ge=0.5, le=100, strict=True)
     """The shape of the extra times' distribution. Higher is narrower."""
     seed: int = Field(default=0, ge=0, lt=2**63, strict=True)
+    """Of the draws and the search."""
     learn: bool = Field(default=True, strict=True)
     """Corrects the mean handling times and the travel loss from events."""
     overdue_s: float = Field(default=300, gt=0, le=limits.DURATION_S, strict=True)
@@ -150,6 +155,7 @@ class Terminal(Message):
     """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
     settings: Settings = Settings()
     exports: Exports | None = None
+    """How this terminal's files are read."""
 
 
 def with_settings(terminal: Terminal, **changes: object) -> Terminal:

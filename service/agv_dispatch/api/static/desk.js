@@ -31,6 +31,9 @@ export class Desk {
       ...["agv", "crane", "charger"].flatMap((kind) => (chosen[kind] ? this.#forUnit(kind, chosen[kind]) : [])),
       ...(chosen.ship ? [this.#prioritize(chosen.ship)] : []),
     ];
+    // A button must not take on another meaning under the pointer.
+    const buttons = [...byId("actions").children];
+    if (actions.some(({ label }, k) => label !== buttons[k]?.textContent)) byId("actions").replaceChildren();
     fill(byId("actions"), actions, () => element("button"), (button, action) => {
       setText(button, action.label);
       button.onclick = () => this.#ask(action);
@@ -137,6 +140,7 @@ export class Desk {
       tell("Asking…", "quiet");
       try {
         await run(choices ? choice.value : figure.valueAsNumber);
+        byId("actions").replaceChildren(); // they were for the job as it was
         tell(`✓ ${result} ${NEXT_DISPATCH}`, "good");
       } catch (error) {
         tell(`⚠ ${causeOf(error)} ${error.status < 500 ? "Nothing has changed." : "Look before you try again."}`, "bad");
