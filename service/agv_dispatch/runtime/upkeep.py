@@ -21,7 +21,7 @@ _PAUSE_PER_TERMINAL_S = 0.002  # so that looking never takes much of a core
 # A snapshot is due when the log has grown by this much, and by this share of the last one's size.
 # So its cost for each entry is constant, and so is the share of start-up spent on folding.
 SNAPSHOT_BYTES = 256_000
-_SNAPSHOT_SHARE = 0.25
+_SNAPSHOT_SHARE = 0.1
 
 
 class Upkeep:
