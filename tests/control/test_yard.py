@@ -45,3 +45,41 @@ def test_the_habit_of_a_yard_that_chooses_is_learned(own_yard, habit):
         "loads-first",
         0,
     )
+
+
+def running_call(**settings):
+    terminal = perpendicular_terminal(2, 3, 5, **{"yard_order": "first-come"} | settings)
+    service = InMemoryTerminal(terminal, search_moves=2_000, wall=lambda: 1.9e9)
+    service.add_jobs(vessel_call(terminal, 30, "half", 1))
+    service.dispatch(DispatchRequest(within_s=20))
+    return service
+
+
+def test_behind_a_yard_that_chooses_plans_are_judged_on_draws_that_favour_no_job():
+    service = running_call()
+    horizon = prepare(service.state, DispatchRequest(), 1.9e9).horizon
+    noise = horizon.noise
+    assert noise.handling_s.mean(axis=1) == pytest.approx(horizon.handling_s)
+    assert noise.drive_factor.mean(axis=1) == pytest.approx(1)
+    assert len({tuple(row) for row in noise.drive_factor}) > horizon.trips
+    assert service.dispatch(DispatchRequest()).solve.status != "fallback"
+    assert service.state.dispatched.plan.uncertainty is None
+
+
+def test_the_worst_case_weight_plays_no_part_in_such_draws():
+    one, other = (running_call(worst_case_weight=w).dispatch(DispatchRequest()) for w in (0, 9))
+    assert (one.assignments, one.solve.objective) == (other.assignments, other.solve.objective)
+
+
+@pytest.mark.parametrize(
+    ("settings", "most_trips"),
+    [
+        ({"yard_order": "optimized"}, None),
+        ({"objective": {"quay_max": 1}}, None),
+        ({"travel_loss": 0, "quay_loss_s": 0, "yard_loss_s": 0}, None),
+        ({}, 6),
+    ],
+)
+def test_other_plans_and_hurried_ones_are_for_the_means(settings, most_trips):
+    state = running_call(**settings).state
+    assert prepare(state, DispatchRequest(), 1.9e9, most_trips=most_trips).horizon.noise is None

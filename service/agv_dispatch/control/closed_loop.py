@@ -34,6 +34,7 @@ _CUSHION_BEHIND_AN_OWN_YARD = 1.4  # times the usual, at the quay
 _LATE_FROM_A_BLOCK, _BLOCK_FADE_S = 0.15, 2000.0
 # Such a deadline uses this share of the time that a quay crane has to spare, less a margin.
 _SPARE_SHARE, _BLOCK_MARGIN_S = 0.65, 90.0
+HEDGING_DRAWS = 8
 
 
 class LastLift(NamedTuple):
@@ -50,7 +51,11 @@ class Ship(NamedTuple):
 
 
 def closed_loop_objective(
-    horizon: Horizon, settings: Settings, ships: list[Ship], later: list[list[LaterLoad]]
+    horizon: Horizon,
+    settings: Settings,
+    ships: list[Ship],
+    later: list[list[LaterLoad]],
+    may_hedge: bool,
 ) -> Objective:
     work, due = horizon.work, unhindered_starts(horizon)
     urgency, finishes = np.zeros(work.size), []  # by a crane's lift: that of the ships it ends
@@ -78,7 +83,9 @@ def closed_loop_objective(
     fade[NONE] = 1.0
     others = (~work.is_lift | (work.crane >= horizon.quay_cranes)) & ~work.is_release
     weights[others] = _OTHER_EVENT * fade[work.trip[others]]
-    cushion_s, on_means = _cushion_s(horizon, settings), settings.realizations == 1
+    cushion_s = _cushion_s(horizon, settings)
+    hedges = may_hedge and _gains_by_hedging(settings) and bool(cushion_s.any())
+    on_means = settings.realizations == 1 and not hedges
     return Objective(
         quay_sum=0.0,
         quay_max=0.0,
@@ -90,9 +97,16 @@ def closed_loop_objective(
         deadlines=_deadlines(horizon, due, spare_s, later),
         cushion_s=cushion_s * on_means,  # realizations price slack themselves
         cushion_for_means_s=cushion_s,
-        worst_case_weight=settings.worst_case_weight,
+        worst_case_weight=0.0 if hedges else settings.worst_case_weight,
         laden_wait=settings.laden_wait_weight,
+        hedges=hedges,
     )
+
+
+def _gains_by_hedging(settings: Settings) -> bool:
+    """Where the yard chooses, a plan for the means counts on races that it wins by seconds."""
+    searches = settings.solver in ("auto", "search")
+    return settings.yard_order == "first-come" and searches and settings.realizations == 1
 
 
 def _deadlines(

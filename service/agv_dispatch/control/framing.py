@@ -10,7 +10,7 @@ import numpy as np
 
 from agv_dispatch.control.batteries import batteries, out_of_reach
 from agv_dispatch.control.block_deadlines import later_loads
-from agv_dispatch.control.closed_loop import LastLift, Ship, closed_loop_objective
+from agv_dispatch.control.closed_loop import HEDGING_DRAWS, LastLift, Ship, closed_loop_objective
 from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, Position
 from agv_dispatch.control.quay_rules import reaches, release_rules
@@ -104,9 +104,11 @@ class Framing:
                 [] if fixed.is_cut else [*later_loads(self.estimator, crane, in_view)]
                 for crane in self.state.queues
             ]
-            objective = closed_loop_objective(horizon, settings, ships, later)
+            # One-off plans are for the means, and a hurried one has no time for draws.
+            may_hedge = self.state.dispatched is not None and not fixed.is_cut
+            objective = closed_loop_objective(horizon, settings, ships, later, may_hedge)
         return dataclasses.replace(
-            horizon, objective=objective, noise=self._noise(horizon.handling_s)
+            horizon, objective=objective, noise=self._noise(horizon.handling_s, objective.hedges)
         )
 
     def _position(self, agv: Agv, locked: list[int]) -> Position:
@@ -227,9 +229,9 @@ class Framing:
                     last_lifts[end.vessel].append(LastLift(lift, end.tail_s, end.not_before - now))
         return [Ship(self.state.priority(name), lifts) for name, lifts in last_lifts.items()]
 
-    def _noise(self, handling: Floats) -> Noise | None:
+    def _noise(self, handling: Floats, hedges: bool) -> Noise | None:
         settings = self.state.settings
-        if settings.realizations == 1:
+        if settings.realizations == 1 and not hedges:
             return None
         loss = np.array([self.layout.loss_s(crane.id) for crane in self.layout.cranes])
         loss = np.pad(loss, (0, len(self.layout.chargers)))
@@ -238,9 +240,10 @@ class Framing:
             handling,
             np.minimum(loss[self.work.crane], handling),
             settings.travel_loss,
-            realizations=settings.realizations,
+            realizations=HEDGING_DRAWS if hedges else settings.realizations,
             seed=settings.seed,
             shape=settings.weibull_shape,
+            even=hedges,
         )
 
 

@@ -121,7 +121,7 @@ def name_yard_orders(horizon: Horizon, orders: list[list[int]]) -> dict[str, lis
 
 
 def _uncertainty(horizon: Horizon, schedule: Schedule, now: float) -> Uncertainty | None:
-    if horizon.noise is None:
+    if horizon.noise is None or horizon.objective.hedges:
         return None
     start = time_schedule(horizon, schedule, horizon.noise).start_s
     costs = realization_costs(horizon, schedule, horizon.noise)

@@ -26,7 +26,7 @@ class WhatIf:
     """On mean times, also where the plan was chosen for several realizations."""
 
     def __init__(self, horizon: Horizon, schedule: Schedule) -> None:
-        self.horizon = replace(horizon, noise=None)
+        self.horizon = horizon if horizon.objective.hedges else replace(horizon, noise=None)
         self.plan = checked(self.horizon, schedule, "plan")
         self.routes = self.plan.schedule.routes
         self.timing = time_schedule(self.horizon, self.plan.schedule)

@@ -73,7 +73,10 @@ def plan(
 ) -> Solution:
     """Always returns a checked schedule, in time. Setting `stop` ends the search early."""
     stop = stop or threading.Event()
-    if horizon.noise is not None and options.solver in ("auto", "search"):
+    if horizon.objective.hedges and options.solver == "auto":
+        # A MILP would be as many times larger as there are draws, and cannot reorder such a yard.
+        options = dataclasses.replace(options, solver="search")
+    elif horizon.noise and not horizon.objective.hedges and options.solver in ("auto", "search"):
         return _plan_for_draws(horizon, start, options, exact, stop)
     return _plan(horizon, start, options, exact, stop)
 

@@ -53,6 +53,8 @@ class Objective:
     deadlines: Sequence[Finish] = ()
     # With noise, which prices slack itself: the cushion for a plan on mean durations.
     cushion_for_means_s: Floats | None = None
+    # The noise is the default objective's own, and no realizations were asked for.
+    hedges: bool = False
 
 
 @dataclass(frozen=True, eq=False)
