@@ -44,6 +44,7 @@ _LEAST_WINDOW_S, _LONGEST_WINDOW_S = 0.02, 0.15
 _MOVES_PER_PAIR, _MOVES_PER_PAIR_BEFORE_A_PROOF = 300, 8
 _MEANS_SHARE = 0.5  # of the time, where there are draws
 _RESAMPLES, _CONFIDENCE = 200, 0.99
+_CHECKS_FOR_A_COMPARISON = 3  # what `_gains` takes
 _SEARCH_THREADS = min(2, os.cpu_count() or 1)
 
 
@@ -90,6 +91,7 @@ def _plan_for_draws(
     usual = _plan(horizon.on_means(), start, for_means, exact, stop)
     options = dataclasses.replace(options, time_limit_s=began + left_s - time.monotonic())
     run = _Run(horizon, usual.schedule, options, exact, stop)
+    run.deadline -= _CHECKS_FOR_A_COMPARISON * run.check_s
     kept = dataclasses.replace(run.best, source=usual.source)
     found = _solve(run)
     if found.stood_in:

@@ -15,6 +15,7 @@ _AT_LEAST_S = 0.004
 _PER_UNIT_S = 5e-5  # a crane or an AGV
 _PER_TRIP_S, _PER_TRIP_AND_AGV_S, _PER_TRIP_AND_DRAW_S = 2.6e-4, 8e-8, 1.3e-6
 _REPAIR_PER_PREPARE, _STORING_S = 1.5, 0.008
+_SWING = 0.25  # large arrays take fresh pages of memory, at a cost that varies from call to call
 _LEAST_TRIPS_PER_QUAY_CRANE = 3
 
 
@@ -33,8 +34,9 @@ def lone_budget_s(terminal: Terminal) -> float:
 def longest_commit_s(horizon: Horizon, prepare_s: float, last_commit_s: float | None) -> float:
     """After new events, a commit first prepares again and checks the repaired plan."""
     draws: int = horizon.draws.handling_s.shape[1] - 1
-    guess_s = prepare_s + _PER_TRIP_AND_DRAW_S * horizon.trips * draws
-    return _REPAIR_PER_PREPARE * prepare_s + (last_commit_s or guess_s) + _STORING_S
+    drawing_s = _PER_TRIP_AND_DRAW_S * horizon.trips * draws
+    commit_s = last_commit_s + _SWING * drawing_s if last_commit_s else prepare_s + drawing_s
+    return _REPAIR_PER_PREPARE * prepare_s + commit_s + _STORING_S
 
 
 def check_time_limit(terminal: Terminal) -> None:
