@@ -10,6 +10,7 @@ import os
 import statistics
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import RESULTS, main, print_table
@@ -22,20 +23,25 @@ CASES = (
     *("ships strict_host", "large-mixed own_yard", "large-mixed tos_yard", "large-mixed"),
     *("large-mixed 0.025", "large-mixed unreliable", "large-discharge", "large-yard-bound"),
     *("large-breakdowns", "mega 0.5", "small", "medium", "wsc2025"),
+    "large-mixed fewer_agvs",
 )
+FEWER_AGVS = (10, 25, 30)  # large-mixed's cranes; the rules keep its 40 AGVs
 USUAL_LIMIT_S = 0.2
 
 
 def judge(case, url, seeds):
     import referee
+    from scenario import perpendicular
 
     name, *more = case.split()
     flags = {word: True for word in more if word.isidentifier()}
     settings = {"time_limit_s": next((float(w) for w in more if w not in flags), USUAL_LIMIT_S)}
+    fewer_agvs = flags.pop("fewer_agvs", False)
     ours, rules, limits, latencies = [], [], [], []
     for seed in seeds[:1] if name == "mega" else seeds:
         scenario = referee.SCENARIOS[name](seed)
-        shift = referee.Shift(scenario, seed, referee.http(url), settings=settings, **flags)
+        played = replace(scenario, terminal=perpendicular(*FEWER_AGVS)) if fewer_agvs else scenario
+        shift = referee.Shift(played, seed, referee.http(url), settings=settings, **flags)
         world = shift.run()
         ours.append(world.score()["makespan_s"])
         rules.append(referee.rule_makespans([(scenario, seed)], shift.yard))
