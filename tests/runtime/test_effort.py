@@ -4,6 +4,7 @@ import pytest
 
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.runtime.solving.effort import most_trips
 from agv_dispatch.simulation import perpendicular_terminal, vessel_call, with_settings
 from agv_dispatch.state import commands
 
@@ -28,3 +29,13 @@ def test_a_horizon_that_would_take_too_long_is_cut_and_says_so(start):
     assert answer.assignments
     assert planned < 300
     assert any(f"room for {planned} of 1000 horizon_jobs" in a.detail for a in answer.alerts)
+
+
+def test_planning_charges_leaves_room_for_fewer_trips():
+    plain = perpendicular_terminal(10, 25, 40)
+    batteries = {
+        "battery": {"driving_pct_h": 40, "standing_pct_h": 8, "charging_pct_h": 240},
+        "chargers": [{"id": "CH1", "x_m": 0, "y_m": 170}],
+    }
+    charged = plain.model_validate(plain.model_dump(exclude_unset=True) | batteries)
+    assert most_trips(charged, 0.1) < most_trips(plain, 0.1) / 2

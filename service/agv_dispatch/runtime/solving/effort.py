@@ -14,6 +14,7 @@ _SPARE = 1.33  # the figures below are this much more than was measured
 _AT_LEAST_S = 0.004
 _PER_UNIT_S = 5e-5  # a crane or an AGV
 _PER_TRIP_S, _PER_TRIP_AND_AGV_S, _PER_TRIP_AND_DRAW_S = 2.6e-4, 8e-8, 1.3e-6
+_WITH_CHARGES = 2  # which are planned before the solve, and again after it
 _REPAIR_PER_PREPARE, _STORING_S = 1.5, 0.008
 _SWING = 0.25  # large arrays take fresh pages of memory, at a cost that varies from call to call
 _LEAST_TRIPS_PER_QUAY_CRANE = 3
@@ -59,5 +60,6 @@ def least_work_s(terminal: Terminal) -> float:
 def _costs_s(terminal: Terminal) -> tuple[float, float]:
     agvs, draws = len(terminal.agvs), terminal.settings.realizations - 1
     per_trip_s = _PER_TRIP_S + _PER_TRIP_AND_AGV_S * agvs + _PER_TRIP_AND_DRAW_S * draws
+    per_trip_s *= _WITH_CHARGES if terminal.chargers else 1
     units = agvs + len(terminal.quay_cranes) + len(terminal.yard_cranes)
     return _AT_LEAST_S + _PER_UNIT_S * units + per_trip_s * agvs, per_trip_s
