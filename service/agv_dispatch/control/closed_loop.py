@@ -64,9 +64,10 @@ def closed_loop_objective(
     for ship in ships:
         events, tail_s, earliest_s = map(np.array, zip(*ship.last_lifts, strict=True))
         share, finish = ship.priority / usual_priority, due[events] + tail_s
-        decides = np.exp((finish - max(finish.max(), earliest_s.max())) / _SLACK_S)
+        leaves_s = max(finish.max(), earliest_s.max())
+        decides = np.exp((finish - leaves_s) / _SLACK_S)
         for crane, end_s in zip(work.crane[events].tolist(), finish.tolist(), strict=True):
-            spare_s[crane] = min(spare_s[crane], max(finish.max(), earliest_s.max()) - end_s)
+            spare_s[crane] = min(spare_s[crane], leaves_s - end_s)
         urgency[events] += share * (_LEAST_URGENCY + (1 - _LEAST_URGENCY) * decides)
         if finish.max() >= earliest_s.max():  # else a `not_before` decides when it leaves
             weight = round(_LAST_OF_A_SHIP * share, 4)

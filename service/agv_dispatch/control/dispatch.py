@@ -149,8 +149,7 @@ def _bring_up_to_date(
         return situation, solution
     timing = time_schedule(horizon, solution.schedule)
     steps = steps_of(horizon, solution.schedule, timing, timing.by_time())
-    means = situation.means if situation.means.layout is state.layout else None
-    fresh = prepare(state, situation.ask, wall, steps, situation.most_trips, means)
+    fresh = prepare(state, situation.ask, wall, steps, situation.most_trips, situation.means)
     fresh = dataclasses.replace(fresh, warm=situation.warm)
     repaired = as_it_stands(fresh.horizon, fresh.start, fresh.warm)
     return fresh, dataclasses.replace(

@@ -22,7 +22,7 @@ from agv_dispatch.state.fold import apply
 class InMemoryTerminal:
     """With `search_moves`, effort is counted in moves, so results repeat on any machine.
 
-    With none, the due-time rule makes every plan.
+    With 0, the due-time rule makes every plan.
     """
 
     def __init__(

@@ -83,7 +83,9 @@ def prepare(
 ) -> Situation:
     """`steps` is the plan to start from, by default the last. There is time for `most_trips`."""
     now = round(_present(state, ask, wall), 3)
-    estimator = Estimator(state, means or mean_times(state), now)
+    if means is None or means.layout is not state.layout:
+        means = mean_times(state)
+    estimator = Estimator(state, means, now)
     fixed = commitments(state, estimator)
     fixed.most_trips = most_trips
     fixed.late = find_lateness(estimator, fixed)
@@ -150,12 +152,11 @@ def _present(state: TerminalState, ask: DispatchRequest, wall: float) -> float:
     return max((time for time in seen if time is not None), default=wall)
 
 
-def _guides(horizon: Horizon, hint: Hint | None) -> Iterator[Hint | None]:
+def _guides(hint: Hint) -> Iterator[Hint | None]:
     """Each is a last resort for those before it."""
-    if hint:
-        yield hint
-        if hint.slot_lifts or hint.binds:
-            yield replace(hint, slot_lifts=(), binds=False)
+    yield hint
+    if hint.slot_lifts or hint.binds:
+        yield replace(hint, slot_lifts=(), binds=False)
     yield None
 
 
@@ -164,8 +165,8 @@ def _first_schedule(
 ) -> tuple[Construction, bool]:
     """The best that follows one of the hints, else any. If there is none, the last that failed."""
     found: list[Construction] = []
-    for guides in (_guides(horizon, hint) for hint in hints):
-        for guide in guides:
+    for hint in hints:
+        for guide in _guides(hint):
             built = construct(horizon, guide) if guide or not found else found[-1]
             if not built.stuck and is_live(built.schedule):
                 found.append(built)

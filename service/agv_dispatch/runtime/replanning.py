@@ -106,8 +106,7 @@ class Replanner:
         with self._turns.preparing(deadline) as share_s:
             trips = most_trips(terminal, min(share_s, lone_budget_s(terminal)))
             crowded = share_s < least_work_s(terminal)
-            recent = copy.means and copy.means.layout is state.layout
-            reuses = crowded and recent and state.plan_version % _PLANS_ON_THE_SAME_MEANS
+            reuses = crowded and state.plan_version % _PLANS_ON_THE_SAME_MEANS
             situation = prepare(
                 state, ask, time.time(), None, trips, copy.means if reuses else None
             )
