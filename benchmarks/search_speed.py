@@ -26,8 +26,8 @@ HORIZONS, MOVES, ROUNDS = 8, 60_000, 5
 
 def measure():
     """Uses only what every release has."""
+    from agv_dispatch.control.framing.situation import prepare
     from agv_dispatch.control.in_memory import InMemoryTerminal
-    from agv_dispatch.control.situation import prepare
     from agv_dispatch.model.requests import DispatchRequest
     from agv_dispatch.planning.search.annealing import Effort, run_annealing
     from agv_dispatch.planning.search.graph import build_graph, seeded_copy

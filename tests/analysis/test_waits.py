@@ -6,7 +6,7 @@ import pytest
 
 from agv_dispatch.analysis.subject import requested_subject
 from agv_dispatch.analysis.waits import explain_waits
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from tests.control.desk import BATTERY, Desk, at, job

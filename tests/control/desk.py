@@ -7,7 +7,7 @@ from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, DispatchRequest, EventBatch
 from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.state import commands, job_commands
+from agv_dispatch.state.judging import commands, job_commands
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
 BATTERY = {"driving_pct_h": 60, "standing_pct_h": 0, "charging_pct_h": 360, "reserve_pct": 15}

@@ -2,8 +2,9 @@ import pytest
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Conflict, Invalid
-from agv_dispatch.state import commands, job_commands, records, views
-from agv_dispatch.state.fold import apply
+from agv_dispatch.state import records, views
+from agv_dispatch.state.folding.fold import apply
+from agv_dispatch.state.judging import commands, job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, at, job, seconds, terminal, withdrawn
 

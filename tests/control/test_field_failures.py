@@ -5,10 +5,10 @@ import random
 import pytest
 
 from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.model.errors import Conflict, Invalid
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import commands, job_commands
+from agv_dispatch.state.judging import commands, job_commands
 from tests.control.desk import Desk, agv_of, alerts, at, job, seconds, terminal, withdrawn
 
 

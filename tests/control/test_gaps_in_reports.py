@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import commands, job_commands
+from agv_dispatch.state.judging import commands, job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import Desk, agv_of, alerts, at, job, terminal, withdrawn
 

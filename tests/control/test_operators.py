@@ -3,7 +3,7 @@
 import pytest
 
 from agv_dispatch.model.errors import Conflict, Invalid
-from agv_dispatch.state import job_commands
+from agv_dispatch.state.judging import job_commands
 from agv_dispatch.store.snapshots import FrozenState, thaw
 from tests.control.desk import BATTERY, Desk, agv_of, alerts, at, job, seconds, twins, withdrawn
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import job_commands
+from agv_dispatch.state.judging import job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import BATTERY, Desk, agv_of, at, job, withdrawn
 from tests.control.floor import Floor

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from agv_dispatch.model.errors import Conflict, Invalid
-from agv_dispatch.state import job_commands
+from agv_dispatch.state.judging import job_commands
 from tests.control.desk import Desk, agv_of, alerts, job, seconds, twins, withdrawn
 
 

@@ -1,10 +1,10 @@
 import pytest
 
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.control.in_memory import InMemoryTerminal
-from agv_dispatch.control.situation import prepare
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.simulation import Scenario, perpendicular_terminal, play, vessel_call
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.learning import learned
 from tests.control.desk import Desk, at, job
 

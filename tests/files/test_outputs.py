@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from agv_dispatch.control.presenting import present_plan
+from agv_dispatch.control.releasing.presenting import present_plan
 from agv_dispatch.files.activities import Activities
 from agv_dispatch.files.gantt import write_gantt
 from agv_dispatch.files.schedule import schedule_csv, schedule_rows

@@ -14,7 +14,7 @@ from agv_dispatch.simulation import (
     random_breakdowns,
     vessel_call,
 )
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.terminal_state import to_snapshot
 from tests.control.desk import Desk, agv_of, at, job, seconds
 

@@ -1,5 +1,5 @@
 from agv_dispatch.insight.overview import overview
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from tests.control.desk import Desk, agv_of, job
 
 

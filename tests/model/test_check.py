@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.model.graph.check import check, check_times
 from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.horizon import Schedule

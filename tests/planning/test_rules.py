@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.model.graph.check import check, check_times
 from agv_dispatch.model.graph.energy import check_batteries
 from agv_dispatch.model.graph.horizon import Schedule

@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from agv_dispatch.control.warm_start import hint_from, steps_of
+from agv_dispatch.control.framing.warm_start import hint_from, steps_of
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.timing import time_schedule

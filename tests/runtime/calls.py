@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from agv_dispatch.model.requests import DispatchRequest, EventBatch
 from agv_dispatch.planning.exact import ExactResult
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from tests.control.desk import at, job, terminal
 
 

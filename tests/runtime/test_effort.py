@@ -6,7 +6,7 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.runtime.solving.effort import most_trips
 from agv_dispatch.simulation import perpendicular_terminal, vessel_call, with_settings
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 
 
 def test_a_limit_that_cannot_be_kept_is_refused_with_one_that_can(start):

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from agv_dispatch.store.errors import LeaseLost
 from tests.control.desk import agv_of, job, terminal
 from tests.redis_servers import RedisServer

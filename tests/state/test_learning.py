@@ -8,7 +8,7 @@ from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.simulation import Link, Scenario, play, with_settings
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.learning import learned, mean_times
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.analysis.calls import NOW, vessel_call

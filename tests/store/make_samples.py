@@ -16,7 +16,7 @@ from agv_dispatch.runtime.delivery.subscriptions import Progress
 from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery
 from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.transfer import export_terminal, import_terminal
-from agv_dispatch.state import commands, job_commands
+from agv_dispatch.state.judging import commands, job_commands
 from agv_dispatch.state.views import job_page
 from tests.control.desk import BATTERY, at, twins
 from tests.redis_servers import RedisServer

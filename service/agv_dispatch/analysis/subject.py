@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, prepare
 from agv_dispatch.model import limits
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job

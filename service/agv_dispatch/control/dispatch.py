@@ -8,12 +8,16 @@ from __future__ import annotations
 
 import dataclasses
 
-from agv_dispatch.control import release
-from agv_dispatch.control.closed_loop import spread_s
-from agv_dispatch.control.liveness import can_proceed
-from agv_dispatch.control.presenting import name_yard_orders, present_charges, present_plan
-from agv_dispatch.control.situation import STALE_PLANS, Situation, prepare
-from agv_dispatch.control.warm_start import steps_of
+from agv_dispatch.control.framing.closed_loop import spread_s
+from agv_dispatch.control.framing.situation import STALE_PLANS, Situation, prepare
+from agv_dispatch.control.framing.warm_start import steps_of
+from agv_dispatch.control.releasing import release
+from agv_dispatch.control.releasing.liveness import can_proceed
+from agv_dispatch.control.releasing.presenting import (
+    name_yard_orders,
+    present_charges,
+    present_plan,
+)
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Alert, Charge, Dispatch, Move, Withdrawal
 from agv_dispatch.model.graph.check import check

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, prepare
 from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
@@ -15,8 +15,9 @@ from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands
-from agv_dispatch.state import commands, records
-from agv_dispatch.state.fold import apply
+from agv_dispatch.state import records
+from agv_dispatch.state.folding.fold import apply
+from agv_dispatch.state.judging import commands
 
 
 class InMemoryTerminal:

@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import islice
 
-from agv_dispatch.control.commitments import Commitments, yard_order_left
 from agv_dispatch.control.estimate import Estimator, Position, awaits, next_crane
+from agv_dispatch.control.framing.commitments import Commitments, yard_order_left
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.state.facts import JobFacts
 

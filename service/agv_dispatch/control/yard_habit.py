@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator
+from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.records import YardHabit
 

@@ -11,10 +11,10 @@ from functools import partial
 from itertools import takewhile
 
 from agv_dispatch.control.batteries import out_of_reach
-from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.framing.commitments import commitments
+from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.control.lateness import find_lateness
-from agv_dispatch.control.situation import Situation
 from agv_dispatch.insight.explain_models import (
     AgvExplanation,
     Alternative,

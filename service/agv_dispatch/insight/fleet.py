@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from agv_dispatch.control.batteries import level_pct
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator
+from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.insight.explain_models import AgvActivity
 from agv_dispatch.insight.holds import span, when
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
-from agv_dispatch.control.situation import prepare
+from agv_dispatch.control.framing.situation import prepare
 from agv_dispatch.insight.explain_models import HoldReason
 from agv_dispatch.insight.what_if import WhatIf
 from agv_dispatch.model.fields import moment

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 from itertools import islice, takewhile
 
-from agv_dispatch.control.alerts import find_overdue, standing_alerts
-from agv_dispatch.control.commitments import Commitments, commitments
+from agv_dispatch.control.alerts.standing import find_overdue, standing_alerts
 from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.framing.commitments import Commitments, commitments
 from agv_dispatch.control.lateness import find_lateness
 from agv_dispatch.insight.explain import present
 from agv_dispatch.insight.fleet import activity, charge_pct

@@ -15,11 +15,11 @@ from itertools import chain, pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from agv_dispatch.control.commitments import commitments
 from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.framing import Framing
-from agv_dispatch.control.presenting import present_charges
-from agv_dispatch.control.warm_start import Steps, steps_of
+from agv_dispatch.control.framing.commitments import commitments
+from agv_dispatch.control.framing.horizon import Framing
+from agv_dispatch.control.framing.warm_start import Steps, steps_of
+from agv_dispatch.control.releasing.presenting import present_charges
 from agv_dispatch.model.answers import Charge
 from agv_dispatch.model.graph.arrays import NONE, Bools
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
@@ -27,8 +27,8 @@ from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.model.graph.work import Stop
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.charging import Wish
+from agv_dispatch.state.folding.observe import observe
 from agv_dispatch.state.learning import mean_times
-from agv_dispatch.state.observe import observe
 from agv_dispatch.state.reports import Report
 from agv_dispatch.state.terminal_state import TerminalState
 

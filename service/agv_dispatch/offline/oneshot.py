@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from agv_dispatch.control.batteries import out_of_reach
 from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.presenting import present_plan
-from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, prepare
+from agv_dispatch.control.releasing.presenting import present_plan
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.errors import Invalid, Refusal
@@ -17,8 +17,8 @@ from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.charging import settle_charges
 from agv_dispatch.planning.solution import Solution
-from agv_dispatch.state import commands
-from agv_dispatch.state.fold import apply
+from agv_dispatch.state.folding.fold import apply
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.learning import mean_times
 from agv_dispatch.state.terminal_state import TerminalState
 

@@ -9,8 +9,8 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from agv_dispatch.control.presenting import present_plan
-from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, prepare
+from agv_dispatch.control.releasing.presenting import present_plan
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.graph.check import check

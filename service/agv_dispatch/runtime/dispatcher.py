@@ -29,7 +29,7 @@ from agv_dispatch.runtime.solving.solvers import Solvers
 from agv_dispatch.runtime.solving.turns import GivingWay, Turns
 from agv_dispatch.runtime.terminals import Command, Terminals
 from agv_dispatch.runtime.upkeep import Upkeep
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store.urls import open_store, retention_of

@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, prepare
 from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.requests import DispatchRequest

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.fields import moment, stamp
 from agv_dispatch.state import records
-from agv_dispatch.state.fold import apply
+from agv_dispatch.state.folding.fold import apply
 from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store.errors import Unavailable, Unreadable
 from agv_dispatch.store.log import Entry, Position, Snapshot, Store

@@ -15,7 +15,7 @@ from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TerminalName, api_router
 from agv_dispatch.insight.overview import overview
 from agv_dispatch.model.errors import NotFound
-from agv_dispatch.state.desk import DeskEvent, report_from_the_desk
+from agv_dispatch.state.judging.desk import DeskEvent, report_from_the_desk
 
 router = api_router("/board")
 _MEDIA_TYPES = {

@@ -17,7 +17,7 @@ from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.openapi import reference, request_body
 from agv_dispatch.model.answers import EventsTaken, Rejection
 from agv_dispatch.model.requests import EventBatch
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 
 router = api_router(tag="Events")
 _BODIES = {

@@ -21,8 +21,9 @@ from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
-from agv_dispatch.state import commands, job_commands, views
+from agv_dispatch.state import views
 from agv_dispatch.state.history import job_history
+from agv_dispatch.state.judging import commands, job_commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
 

@@ -12,7 +12,8 @@ from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Learned
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.state import commands, learning
+from agv_dispatch.state import learning
+from agv_dispatch.state.judging import commands
 
 router = api_router(tag="Terminals")
 

@@ -16,7 +16,7 @@ from agv_dispatch.api.spec.openapi import request_body
 from agv_dispatch.files.travel import Drives, read_travel, with_drives
 from agv_dispatch.model.exports import Exports, TravelOptions, TravelRead
 from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
 

@@ -12,7 +12,7 @@ from agv_dispatch.api.routing import TERMINAL, NewId, PathId, TerminalName, answ
 from agv_dispatch.insight import vessels
 from agv_dispatch.model.answers import Vessel, VesselList
 from agv_dispatch.model.requests import VesselSettings
-from agv_dispatch.state import commands
+from agv_dispatch.state.judging import commands
 
 router = api_router(TERMINAL, "Ships")
 

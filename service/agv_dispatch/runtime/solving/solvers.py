@@ -7,7 +7,7 @@ import os
 import threading
 from functools import partial
 
-from agv_dispatch.control.situation import Situation
+from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands

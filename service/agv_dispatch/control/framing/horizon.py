@@ -9,13 +9,18 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from agv_dispatch.control.batteries import batteries, out_of_reach
-from agv_dispatch.control.block_deadlines import later_loads
-from agv_dispatch.control.closed_loop import HEDGING_DRAWS, LastLift, Ship, closed_loop_objective
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, Position
-from agv_dispatch.control.quay_rules import reaches, release_rules
+from agv_dispatch.control.framing.block_deadlines import later_loads
+from agv_dispatch.control.framing.closed_loop import (
+    HEDGING_DRAWS,
+    LastLift,
+    Ship,
+    closed_loop_objective,
+)
+from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.control.framing.quay_rules import reaches, release_rules
+from agv_dispatch.control.framing.stops import Stops
 from agv_dispatch.control.ships import ship_ends
-from agv_dispatch.control.stops import Stops
 from agv_dispatch.model.graph.arcs import Lags
 from agv_dispatch.model.graph.arrays import NONE, Bools, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Noise

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import chain, islice, takewhile
 from statistics import fmean
 
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.model import limits
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.terminal_state import TerminalState

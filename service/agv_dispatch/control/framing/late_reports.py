@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from itertools import takewhile
 
-from agv_dispatch.control.commitments import Commitments, yard_order_left
 from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.control.framing.commitments import Commitments, yard_order_left
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.reports import HANDOVERS
 

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from agv_dispatch.control.batteries import reaches_charger
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, awaits, next_crane
+from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.lateness import crane_free_at, next_lift
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.fields import stamp

@@ -16,9 +16,9 @@ from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import check_twin
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import JobFacts
-from agv_dispatch.state.intake import kept_reports
+from agv_dispatch.state.folding.intake import kept_reports
+from agv_dispatch.state.folding.retention import fingerprint
 from agv_dispatch.state.reports import digest
-from agv_dispatch.state.retention import fingerprint
 from agv_dispatch.state.terminal_state import TerminalState
 
 

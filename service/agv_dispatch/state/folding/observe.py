@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TypeVar
 
 from agv_dispatch.state import battery, learning
-from agv_dispatch.state.contradictions import contradiction
 from agv_dispatch.state.facts import JobFacts, Outage, Seen, Sighting
+from agv_dispatch.state.folding.contradictions import contradiction
+from agv_dispatch.state.folding.succession import note_handover
 from agv_dispatch.state.reports import HANDOVERS, Report
-from agv_dispatch.state.succession import note_handover
 from agv_dispatch.state.terminal_state import TerminalState
 
 _Fact = TypeVar("_Fact", Sighting, Seen, float)

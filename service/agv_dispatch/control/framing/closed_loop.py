@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agv_dispatch.control.block_deadlines import LaterLoad, block_deadlines
+from agv_dispatch.control.framing.block_deadlines import LaterLoad, block_deadlines
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Objective
 from agv_dispatch.model.terminal import Settings

@@ -8,16 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from agv_dispatch.control.alerts import find_overdue, standing_alerts
+from agv_dispatch.control.alerts.standing import find_overdue, standing_alerts
 from agv_dispatch.control.clocks import weigh_clocks
-from agv_dispatch.control.commitments import Commitments, commitments, yard_order_left
 from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.framing import Framing
-from agv_dispatch.control.late_reports import await_handovers, await_trips
+from agv_dispatch.control.framing.commitments import Commitments, commitments, yard_order_left
+from agv_dispatch.control.framing.horizon import Framing
+from agv_dispatch.control.framing.late_reports import await_handovers, await_trips
+from agv_dispatch.control.framing.selection import select_trips
+from agv_dispatch.control.framing.warm_start import Steps, charge_places, hint_from, last_steps
 from agv_dispatch.control.lateness import find_lateness
-from agv_dispatch.control.liveness import can_proceed
-from agv_dispatch.control.selection import select_trips
-from agv_dispatch.control.warm_start import Steps, charge_places, hint_from, last_steps
+from agv_dispatch.control.releasing.liveness import can_proceed
 from agv_dispatch.control.yard_habit import watch_the_yard
 from agv_dispatch.model.answers import Alert, Withdrawal
 from agv_dispatch.model.graph.horizon import Horizon, Schedule

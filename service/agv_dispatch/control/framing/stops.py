@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.quay_rules import release_rules
+from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.control.framing.quay_rules import release_rules
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.work import Stop, WorkBuilder
 from agv_dispatch.state.facts import JobFacts

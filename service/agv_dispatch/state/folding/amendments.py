@@ -9,8 +9,8 @@ from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.fields import stamp
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import Change, JobFacts
-from agv_dispatch.state.intake import renew_job
-from agv_dispatch.state.observe import settle
+from agv_dispatch.state.folding.intake import renew_job
+from agv_dispatch.state.folding.observe import settle
 from agv_dispatch.state.terminal_state import TerminalState
 
 

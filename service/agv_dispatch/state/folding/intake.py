@@ -8,7 +8,7 @@ from itertools import chain
 from agv_dispatch.model import limits
 from agv_dispatch.model.events import Event
 from agv_dispatch.state.facts import AgvFacts, CraneFacts, JobFacts, Outage, Release
-from agv_dispatch.state.observe import follow_giver, note_job, note_unit, observe, settle
+from agv_dispatch.state.folding.observe import follow_giver, note_job, note_unit, observe, settle
 from agv_dispatch.state.reports import (
     HANDOVERS,
     Report,

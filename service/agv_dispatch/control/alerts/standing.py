@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
+from agv_dispatch.control.alerts.hold_ups import hold_ups, why_blocked
 from agv_dispatch.control.batteries import battery_alerts
 from agv_dispatch.control.clocks import clock_alerts
-from agv_dispatch.control.commitments import Commitments
 from agv_dispatch.control.estimate import Estimator, next_crane
-from agv_dispatch.control.hold_ups import hold_ups, why_blocked
+from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.model.answers import Alert
-from agv_dispatch.state.contradictions import contradiction
+from agv_dispatch.state.folding.contradictions import contradiction
 from agv_dispatch.state.records import ClockError
 from agv_dispatch.state.terminal_state import TerminalState
 

@@ -11,7 +11,8 @@ from agv_dispatch.model.errors import Conflict
 from agv_dispatch.model.fields import Id, Message, moment
 from agv_dispatch.model.requests import EventBatch
 from agv_dispatch.model.validation import explain
-from agv_dispatch.state import commands, records
+from agv_dispatch.state import records
+from agv_dispatch.state.judging import commands
 from agv_dispatch.state.reports import Report, as_stamped
 from agv_dispatch.state.terminal_state import TerminalState
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.control.liveness import next_pickups, one_is_independent, release_order
+from agv_dispatch.control.releasing.liveness import next_pickups, one_is_independent, release_order
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing

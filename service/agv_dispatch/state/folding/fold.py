@@ -5,10 +5,11 @@ from __future__ import annotations
 from itertools import pairwise
 
 from agv_dispatch.model.answers import Dispatch, Withdrawal
-from agv_dispatch.state import amendments, battery, intake, learning, records
+from agv_dispatch.state import battery, learning, records
 from agv_dispatch.state.facts import Change, ChargeOrder, Clock, JobFacts, Release, Sighting
+from agv_dispatch.state.folding import amendments, intake
+from agv_dispatch.state.folding.retention import expire, retire
 from agv_dispatch.state.reports import digest
-from agv_dispatch.state.retention import expire, retire
 from agv_dispatch.state.terminal_state import TerminalState
 
 

@@ -1,0 +1,1 @@
+"""The present and what was released in; one alert for each cause out."""

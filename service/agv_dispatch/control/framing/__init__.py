@@ -1,0 +1,1 @@
+"""The present in; a horizon, its objective and a valid start out."""

@@ -1,0 +1,1 @@
+"""A checked plan in; assignments, yard orders and charges out."""

@@ -1,0 +1,1 @@
+"""Log records in, facts out."""
