@@ -42,3 +42,32 @@ def test_a_damaged_cache_is_dropped_and_made_anew(run, tmp_path):
 
 def test_without_room_for_a_cache_the_code_stays_in_memory(run):
     assert run("100") == "42 compiled"
+
+
+ASK = """
+import os, numba
+numba.__version__ = os.environ.get("OTHER_VERSION", numba.__version__)
+from agv_dispatch.planning.search.compiling import is_cached
+print(is_cached())
+"""
+
+
+def test_a_cache_counts_only_for_its_processor_and_version(run, tmp_path):
+    def is_cached(**env):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | env
+        return subprocess.check_output([sys.executable, "-c", ASK], env=env, text=True).strip()
+
+    run()
+    others = [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_CPU_FEATURES": ""}, {"OTHER_VERSION": "9.9"}]
+    assert [is_cached(**other) for other in others] == ["False"] * 3
+    assert is_cached() == "True"
+
+
+def test_the_service_says_when_it_has_to_compile_for_itself(tmp_path):
+    (tmp_path / "file").touch()
+    program = "from agv_dispatch.runtime.solving.compiler import Compiler; Compiler().fill_cache()"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file/cache")}
+    said = subprocess.check_output(
+        [sys.executable, "-c", program], env=env, text=True, stderr=subprocess.STDOUT
+    )
+    assert "compiling the search in the service itself" in said

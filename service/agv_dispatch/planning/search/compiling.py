@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -13,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.registry import cpu_target
 
 from agv_dispatch.model.graph import arcs
 
@@ -29,7 +31,7 @@ def step(function: _Function) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    folder, before = _cache_folder(), numba.config.CACHE_DIR
+    folder, before = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
         return cast(_Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
@@ -37,13 +39,24 @@ def kernel(function: _Function) -> _Function:
         numba.config.CACHE_DIR = before
 
 
+def _cache_name() -> str:
+    """Of all that the machine code depends on, so that a filled folder is one that numba loads.
+
+    That includes every source of the kernels, because numba notices changes in one file only.
+    """
+    here = Path(__file__).parent
+    paths = [*sorted(here.rglob("*.py")), Path(arcs.__file__)]  # for its constants
+    system, processor, features = cpu_target.target_context.codegen().magic_tuple()
+    parts = (system, features, sys.version_info[:2], here, [path.read_bytes() for path in paths])
+    digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return f"kernels-{processor}-{numba.__version__}-{digest}"
+
+
 @cache
-def _cache_folder() -> Path | None:
-    """Named after all the kernels' sources, because numba notices changes in one file only."""
-    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(arcs.__file__)]  # for its constants
-    sources = b"".join(path.read_bytes() for path in paths)
+def cache_folder() -> Path | None:
+    """None where it cannot be written. A damaged cache is emptied."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("agv-dispatch")
-    folder = Path(root) / f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
+    folder = Path(root) / _cache_name()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -56,9 +69,15 @@ def _cache_folder() -> Path | None:
     return folder
 
 
+def is_cached() -> bool:
+    """Whether `first_call` has left the kernels for this processor and these versions."""
+    folder = cache_folder()
+    return folder is not None and (folder / _CHECKSUMS).exists()
+
+
 def first_call(call: Callable[[], object]) -> None:
     """It loads the kernels or compiles them. A cache that fails is dropped."""
-    folder = _cache_folder()
+    folder = cache_folder()
     if folder is None:
         call()
         return

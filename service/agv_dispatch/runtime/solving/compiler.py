@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import contextlib
 import subprocess
-from pathlib import Path
 
+from agv_dispatch.planning.search.compiling import cache_folder, is_cached
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.solving.children import end_with_parent, spawn
 
@@ -20,12 +20,13 @@ class Compiler:
 
     def fill_cache(self) -> None:
         """If this fails, or there is no cache, the service compiles for itself."""
-        from agv_dispatch.planning.search.kernels import anneal
+        if cache_folder() and not is_cached():
+            log.info("compiling the search; later starts load it from the cache")
+            self._compile()
+        if not is_cached() and not self.closed:
+            log.warning("compiling the search in the service itself, as no cache could be filled")
 
-        folder = anneal.stats.cache_path  # type: ignore[attr-defined]
-        if folder is None or any(Path(folder).glob("*.nbc")):
-            return
-        log.info("compiling the search; later starts load it from the cache")
+    def _compile(self) -> None:
         with contextlib.suppress(OSError), spawn("compiler") as self._process:
             if self.closed:
                 self._process.kill()
