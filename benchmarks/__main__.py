@@ -4,9 +4,8 @@ import subprocess
 import sys
 
 NAMES = (
-    *("refereed", "parts", "horizons", "baseline", "benders", "service", "replicas"),
-    *("stochastic", "stochastic_loop", "learning", "real_terminals", "offline", "work_lists"),
-    *("board", "search_speed", "deadlines", "milp", "peer", "charts"),
+    *("refereed", "service", "deadlines", "milp", "baseline", "peer"),
+    *("learning", "stochastic_loop", "charts"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

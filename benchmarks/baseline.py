@@ -5,7 +5,7 @@ import time
 
 from benchmarks import published, thesis_matrix
 from benchmarks.common import main, print_table
-from benchmarks.horizons import timed_plan, warm_up
+from benchmarks.published import timed_plan, warm_up
 
 JOBS = 15  # as in table 5-4
 LIMIT_S, TOTAL_S = 20.0, 80.0

@@ -6,7 +6,7 @@ from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.planning.planner import Options, plan
 from agv_dispatch.simulation import OperatingSystem, Scenario, perpendicular_terminal, vessel_call
 from benchmarks.common import main, print_table
-from benchmarks.horizons import warm_up
+from benchmarks.published import warm_up
 
 SIZES = {"small": (2, 5, 6), "medium": (5, 15, 18), "large": (10, 25, 40)}
 LIMITS_S = (0.2, 1.0)

@@ -8,8 +8,9 @@ from pyjobshop import Model, SolveStatus
 
 from benchmarks import published
 from benchmarks.common import main, print_table
-from benchmarks.horizons import JOBS, timed_plan, warm_up
+from benchmarks.published import timed_plan, warm_up
 
+JOBS = 25
 SHORT_S, LONG_S = 1.0, 10.0
 OUR_LIMITS_S = (0.005, 0.02, 0.05, 0.1, 0.3, 1.0, 3.0, LONG_S)
 NEVER_S = 100_000

@@ -1,9 +1,11 @@
 """Single horizons on the thesis's 18 terminal sizes. Its layout is lost, so the layout is ours."""
 
+import time
 from datetime import UTC, datetime, timedelta
 
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import prepare_once
+from agv_dispatch.planning.planner import plan
 
 # By test case, from table 5-4.
 QUAY_CRANES = [2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8, 9, 9, 10, 10]
@@ -55,6 +57,21 @@ def situation(case, jobs, fleet=1.0, **settings):
 def prepared(body):
     """The request as the planner gets it: a horizon, its greedy start and the options."""
     return prepare_once(SolveRequest.model_validate(body), NOW.timestamp())
+
+
+def timed_plan(case, jobs, fleet=1.0, **settings):
+    """The solution, and the seconds from the request's body to it."""
+    began = time.perf_counter()
+    found = situation(case, jobs, fleet, **settings)
+    options = found.options(time.perf_counter() - began)
+    solution = plan(found.horizon, found.start, options)
+    return solution, time.perf_counter() - began
+
+
+def warm_up():
+    """Loads the kernels and OR-Tools, as a running service has."""
+    for solver in ("search", "cp-sat"):
+        timed_plan(1, 6, solver=solver, time_limit_s=30.0)
 
 
 def _time(seconds):

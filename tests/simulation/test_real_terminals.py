@@ -1,9 +1,12 @@
 """Whole calls with the quay's rules, hosts, batteries and traffic."""
 
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.simulation import (
     RULES,
     BrokenPromise,
@@ -16,9 +19,32 @@ from agv_dispatch.simulation import (
     with_settings,
 )
 from agv_dispatch.state.learning import learned
-from benchmarks.real_terminals import HandoversOnly, days_of_calls
 from tests.simulation.odd_lists import odd_scenario
 from tests.simulation.test_operating import Wiretap
+
+BATTERY = {"driving_pct_h": 40, "standing_pct_h": 8, "charging_pct_h": 240}
+
+
+class HandoversOnly(InMemoryTerminal):
+    def __init__(self, scenario, search_moves=100):
+        super().__init__(scenario.as_told(), search_moves)
+
+    def report(self, events):
+        return super().report([event for event in events if event.type.startswith("handover")])
+
+
+def days_of_calls(calls, moves, every_h, cranes):
+    """One charger, and a fleet that starts at 60%."""
+    spec = perpendicular_terminal(*cranes).model_dump(exclude_unset=True)
+    spec |= {"battery": BATTERY, "chargers": [{"id": "CH1", "x_m": 0, "y_m": 170, "connect_s": 30}]}
+    spec["agvs"] = [agv | {"charge_pct": 60} for agv in spec["agvs"]]
+    terminal, jobs = Terminal.model_validate(spec), []
+    for call in range(calls):
+        berths_at = datetime(2026, 1, 5, tzinfo=UTC) + timedelta(hours=every_h * call)
+        for job in vessel_call(terminal, moves, "after", seed=call):
+            own = {"id": f"{call}-{job.id}", "vessel": f"Ship {call}", "not_before": berths_at}
+            jobs.append(job.model_copy(update=own))
+    return Scenario(terminal, jobs)
 
 
 @pytest.mark.parametrize("seed", range(16))
