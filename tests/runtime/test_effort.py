@@ -1,21 +1,7 @@
-import re
-
-import pytest
-
-from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.runtime.solving.effort import most_trips
-from agv_dispatch.simulation import perpendicular_terminal, vessel_call, with_settings
+from agv_dispatch.simulation import perpendicular_terminal, vessel_call
 from agv_dispatch.state.judging import commands
-
-
-def test_a_limit_that_cannot_be_kept_is_refused_with_one_that_can(start):
-    dispatcher, terminal = start(), perpendicular_terminal(4, 8, 1000, time_limit_s=0.05)
-    with pytest.raises(Invalid) as refusal:
-        dispatcher.put_terminal("t", terminal)
-    assert refusal.value.field == ("settings", "time_limit_s")
-    enough_s = float(re.search(r"give it ([\d.]+) s", refusal.value.detail)[1])
-    assert dispatcher.put_terminal("t", with_settings(terminal, time_limit_s=enough_s))
 
 
 def test_a_horizon_that_would_take_too_long_is_cut_and_says_so(start):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.exports import Exports
@@ -156,6 +156,10 @@ class Terminal(Message):
     settings: Settings = Settings()
     exports: Exports | None = None
     """How this terminal's files are read."""
+    notes: Annotated[list[str], AfterValidator(lambda _: [])] = Field(
+        default=[], exclude_if=lambda notes: not notes
+    )
+    """In answers, warnings about this terminal. It is ignored when it is sent back."""
 
 
 def with_settings(terminal: Terminal, **changes: object) -> Terminal:

@@ -24,7 +24,6 @@ from agv_dispatch.runtime.errors import Busy, Unavailable
 from agv_dispatch.runtime.keeper import Keeper
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.replanning import Replanner
-from agv_dispatch.runtime.solving.effort import check_time_limit
 from agv_dispatch.runtime.solving.solvers import Solvers
 from agv_dispatch.runtime.solving.turns import GivingWay, Turns
 from agv_dispatch.runtime.terminals import Command, Terminals
@@ -99,7 +98,6 @@ class Dispatcher:
 
     def put_terminal(self, t: str, terminal: Terminal) -> bool:
         """Returns whether it was created."""
-        check_time_limit(terminal)
         with self._terminals.current(t) as copy:
 
             def configure(wall: float) -> tuple[Record | None, bool]:

@@ -6,6 +6,7 @@ sees all that was stored before they came, and releases what each of them asked 
 
 from __future__ import annotations
 
+import copy as copying
 import dataclasses
 import threading
 import time
@@ -14,7 +15,7 @@ from dataclasses import dataclass, field
 
 from agv_dispatch.control.dispatch import commit
 from agv_dispatch.control.framing.situation import Situation, prepare
-from agv_dispatch.model.answers import Dispatch
+from agv_dispatch.model.answers import Alert, Dispatch
 from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.planning.solution import Solution
@@ -26,11 +27,13 @@ from agv_dispatch.runtime.solving.effort import (
     lone_budget_s,
     longest_commit_s,
     most_trips,
+    what_fits,
 )
 from agv_dispatch.runtime.solving.solvers import Solvers, stand_in
 from agv_dispatch.runtime.solving.turns import Turn, Turns
 from agv_dispatch.runtime.terminals import Copy, Terminals
 from agv_dispatch.state.records import Dispatched
+from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store.log import Lease, Position
 
 # Where preparing has used up a short limit, a lone dispatch searches within the promised margin.
@@ -102,7 +105,8 @@ class Replanner:
         self, copy: Copy, ask: DispatchRequest, lease: Lease | None, began: float, deadline: float
     ) -> _Round:
         folded, cpu_s = copy.existing(), time.thread_time()
-        state, terminal = folded.state, folded.state.terminal
+        state = _as_time_allows(folded.state)
+        terminal = state.terminal
         with self._turns.preparing(deadline) as share_s:
             trips = most_trips(terminal, min(share_s, lone_budget_s(terminal)))
             crowded = share_s < least_work_s(terminal)
@@ -163,19 +167,30 @@ class Replanner:
         )
 
 
+def _as_time_allows(state: TerminalState) -> TerminalState:
+    """A view of the state with the realizations that fit. The stored terminal stays as it is."""
+    view = copying.copy(state)
+    view.terminal = what_fits(state.terminal)
+    return view
+
+
 def _commit(
     copy: Copy, mine: _Round, solution: Solution, wall: float
 ) -> tuple[Dispatched, Dispatched]:
     folded = copy.existing()
+    state = _as_time_allows(folded.state)
     situation = dataclasses.replace(mine.situation, ask=mine.ask)
     # Equal versions are not enough: the terminal may have been deleted and made again.
     if folded.position != mine.position or mine.ask.now != mine.situation.ask.now:
         situation = dataclasses.replace(situation, version=_OUT_OF_DATE)
     try:
-        record = commit(folded.state, situation, solution, wall, time.monotonic() - mine.began)
+        record = commit(state, situation, solution, wall, time.monotonic() - mine.began)
     except InvalidSchedule as error:
         log.exception("a plan failed its check", terminal=copy.name)
-        situation = prepare(folded.state, mine.ask, wall, most_trips=situation.most_trips)
+        situation = prepare(state, mine.ask, wall, most_trips=situation.most_trips)
         solution = stand_in(situation, f"the plan failed its check: {error}")
-        record = commit(folded.state, situation, solution, wall, time.monotonic() - mine.began)
+        record = commit(state, situation, solution, wall, time.monotonic() - mine.began)
+    if (draws := state.settings.realizations) < (asked := folded.state.settings.realizations):
+        detail = f"the time limit left room for {draws} of {asked} realizations"
+        record.answer.alerts.append(Alert(kind="fallback", detail=detail))
     return record, record

@@ -12,6 +12,7 @@ from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Learned
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.runtime.solving.effort import time_limit_notes
 from agv_dispatch.state import learning
 from agv_dispatch.state.judging import commands
 
@@ -39,13 +40,18 @@ def put_terminal(
     dispatcher: TheDispatcher,
 ) -> Response:
     """Creates or updates a terminal. An update keeps its jobs and state."""
-    return answer(terminal, 201 if dispatcher.put_terminal(t, terminal) else 200, nulls=False)
+    return _with_notes(terminal, 201 if dispatcher.put_terminal(t, terminal) else 200)
 
 
 @router.get(TERMINAL, response_model=Terminal)
 def get_terminal(t: TerminalName, dispatcher: TheDispatcher) -> Response:
     """The answer can be changed and PUT back."""
-    return answer(dispatcher.read(t, lambda state: state.terminal), nulls=False)
+    return _with_notes(dispatcher.read(t, lambda state: state.terminal))
+
+
+def _with_notes(terminal: Terminal, status: int = 200) -> Response:
+    notes = time_limit_notes(terminal)
+    return answer(terminal.model_copy(update={"notes": notes}), status, nulls=False)
 
 
 @router.delete(TERMINAL, status_code=204)

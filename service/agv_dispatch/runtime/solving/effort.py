@@ -5,9 +5,8 @@ The figures are fitted on a core of a small virtual machine.
 
 from __future__ import annotations
 
-from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.graph.horizon import Horizon
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.terminal import Terminal, with_settings
 
 PROMISED_MARGIN_S = 0.1
 _SPARE = 1.33  # the figures below are this much more than was measured
@@ -18,6 +17,7 @@ _WITH_CHARGES = 2  # which are planned before the solve, and again after it
 _REPAIR_PER_PREPARE, _STORING_S = 1.5, 0.008
 _SWING = 0.25  # large arrays take fresh pages of memory, at a cost that varies from call to call
 _LEAST_TRIPS_PER_QUAY_CRANE = 3
+_FEWEST_DRAWS = 8  # a plan for fewer follows their luck, so mean times serve better
 
 
 def most_trips(terminal: Terminal, within_s: float) -> int:
@@ -40,14 +40,34 @@ def longest_commit_s(horizon: Horizon, prepare_s: float, last_commit_s: float | 
     return _REPAIR_PER_PREPARE * prepare_s + commit_s + _STORING_S
 
 
-def check_time_limit(terminal: Terminal) -> None:
-    needed_s = least_work_s(terminal) / _SPARE - PROMISED_MARGIN_S
-    if needed_s > terminal.settings.time_limit_s:
-        draws = ", or fewer realizations" * (terminal.settings.realizations > 1)
-        detail = (
-            f"a terminal of this size cannot be answered so soon; give it {needed_s + 0.005:.2f} s"
-        )
-        raise Invalid(detail + draws, ("settings", "time_limit_s"))
+def what_fits(terminal: Terminal) -> Terminal:
+    """As it is dispatched: where its realizations cannot be kept in time, with fewer of them."""
+    if _least_limit_s(terminal) <= terminal.settings.time_limit_s:
+        return terminal
+    on_means_s = least_work_s(with_settings(terminal, realizations=1))
+    draws_s = max(least_work_s(terminal) - on_means_s, 1e-9)
+    share = (lone_budget_s(terminal) - on_means_s) / draws_s
+    fitting = int(share * (terminal.settings.realizations - 1))
+    return with_settings(terminal, realizations=fitting if fitting >= _FEWEST_DRAWS else 1)
+
+
+def time_limit_notes(terminal: Terminal) -> list[str]:
+    """A warning if the terminal cannot be planned as it asks, with a limit that will do."""
+    settings, fitted = terminal.settings, what_fits(terminal)
+    if fitted is terminal:
+        return []
+    outcomes = []
+    if (draws := fitted.settings.realizations) < settings.realizations:
+        outcomes.append(f"plan on {draws} of {settings.realizations} realizations")
+    if _least_limit_s(fitted) > settings.time_limit_s:
+        outcomes.append("may be late")
+    cause = "time_limit_s is too short for a terminal of this size"
+    remedy = f"give it {_least_limit_s(terminal) + 0.005:.2f} s"
+    return [f"{cause}, so dispatches {' and '.join(outcomes)}; {remedy}"]
+
+
+def _least_limit_s(terminal: Terminal) -> float:
+    return least_work_s(terminal) / _SPARE - PROMISED_MARGIN_S
 
 
 def least_work_s(terminal: Terminal) -> float:
