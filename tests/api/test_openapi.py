@@ -7,6 +7,7 @@ import jsonschema_rs
 import pytest
 
 from agv_dispatch.api.spec import examples, schemas
+from agv_dispatch.api.spec.tolerance import reached
 from tests.api.calls import dispatch, example
 from tests.servers import service_environment
 
@@ -43,6 +44,37 @@ def test_each_schema_stands_alone_and_fits_real_messages(client, terminal, folde
         schema = json.loads((folder / f"{name}.schema.json").read_text())
         assert jsonschema_rs.is_valid(schema, message), name
         assert not jsonschema_rs.is_valid(schema, {}), name
+
+
+def test_answers_are_open_and_requests_are_closed(client, terminal, folder):
+    def fits(name, message):
+        schema = json.loads((folder / f"{name}.schema.json").read_text())
+        return jsonschema_rs.is_valid(schema, message)
+
+    alert = {"kind": "later", "detail": "", "later": 1}
+    assert fits("dispatch", dispatch(client, terminal) | {"alerts": [alert], "later": 1})
+    stored = client.get(terminal).json()
+    assert fits("terminal", stored)
+    for later in ({"later": 1}, {"settings": {"later": 1}}, {"settings": {"solver": "later"}}):
+        assert fits("terminal-answer", stored | later)
+        assert not fits("terminal", stored | later)
+
+    document = client.get("/openapi.json").json()
+    known = document["components"]["schemas"]
+    answers = [call["responses"] for path in document["paths"].values() for call in path.values()]
+    text = json.dumps([known[name] for name in reached(answers, known)])
+    assert '"enum"' not in text
+    assert '"additionalProperties": false' not in text
+    assert "held-up" in known["Alert"]["properties"]["kind"]["examples"]
+
+
+def test_no_field_has_the_keyword_that_makes_it_required_in_typescript(client, folder):
+    known = client.get("/openapi.json").json()["components"]["schemas"]
+    fields = [field for schema in known.values() for field in schema["properties"].values()]
+    assert not any("default" in field for field in fields)
+    assert known["Settings"]["properties"]["time_limit_s"]["x-default"] == 0.5
+    alone = json.loads((folder / "terminal.schema.json").read_text())
+    assert alone["$defs"]["Settings"]["properties"]["time_limit_s"]["default"] == 0.5
 
 
 def test_the_documented_examples_work_in_their_order(client):

@@ -6,6 +6,7 @@ import typer
 
 from agv_dispatch.api.app import create_routes
 from agv_dispatch.api.settings import ServiceSettings
+from agv_dispatch.api.spec.tolerance import DEFAULT
 from agv_dispatch.cli.file_options import FileOptions
 from agv_dispatch.cli.main import app
 from agv_dispatch.files import headers, kinds
@@ -47,8 +48,8 @@ def shape(schema):
         return f"[{name}](#{name.lower()})" if name in (*SENT, *ANSWERED) else name
     if "anyOf" in schema:
         return " or ".join(shape(one) for one in schema["anyOf"] if one.get("type") != "null")
-    if "enum" in schema:
-        return code(schema["enum"])
+    if known := schema.get("enum") or schema.get("examples"):
+        return code(known)
     if schema["type"] == "array":
         most = f", up to {schema['maxItems']:,}" if "maxItems" in schema else ""
         return f"list of {shape(schema['items'])}{most}"
@@ -72,8 +73,8 @@ def message(name, schemas):
     rows = []
     for field, spec in schema["properties"].items():
         if not (base and field in schemas[base]["properties"]):
-            given = spec.get("default") not in (None, [], {}) and "$ref" not in spec
-            usual = json.dumps(spec["default"]).strip('"').removesuffix(".0") if given else ""
+            given = spec.get(DEFAULT) not in (None, [], {}) and "$ref" not in spec
+            usual = json.dumps(spec[DEFAULT]).strip('"').removesuffix(".0") if given else ""
             usual = "required" if field in schema.get("required", ()) else usual
             rows.append([f"`{field}`", shape(spec), usual, spec.get("description", "")])
     heading = ["Field", "Type", "Default", "Meaning"]

@@ -6,6 +6,7 @@ the limits, refuses unknown query parameters, and takes a slash in a path parame
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any, get_args
@@ -13,14 +14,17 @@ from urllib.parse import unquote
 
 from fastapi import APIRouter, Path, Request, Response
 from fastapi.dependencies.utils import get_flat_params
+from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 from pydantic import AfterValidator, BaseModel
 
 from agv_dispatch.api.access import access_for, authorize
+from agv_dispatch.api.context import context_of
 from agv_dispatch.api.reading.bodies import BoundedRequest, read_message
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import Id
+from agv_dispatch.model.first_release import STAND_INS, in_first_words
 from agv_dispatch.model.layout import unknown_name
 
 TERMINAL = "/v1/terminals/{t}"
@@ -57,6 +61,7 @@ class GuardedRoute(APIRoute):
         access = access_for(self.endpoint, self.methods or set())
         parameters = [parameter.alias for parameter in get_flat_params(self.dependant)]
         model = self._body_model()
+        answers = getattr(self.response_model, "__name__", "")
 
         async def guarded(plain: Request) -> Response:
             request = BoundedRequest(plain.scope, plain.receive)
@@ -67,7 +72,10 @@ class GuardedRoute(APIRoute):
                     _refuse_unknown_parameters(request, parameters)
                 if model and await request.body() not in (b"", b"null"):
                     request.message = await read_message(request, model)
-                return await handle(request)
+                response = await handle(request)
+                if answers in STAND_INS and context_of(request).settings.first_release_kinds:
+                    return JSONResponse(in_first_words(answers, json.loads(bytes(response.body))))
+                return response
             finally:
                 request.release()
 

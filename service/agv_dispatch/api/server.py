@@ -77,7 +77,10 @@ def run(settings: ServiceSettings) -> None:
 def _open_dispatcher(settings: ServiceSettings) -> Dispatcher:
     store = settings.store.get_secret_value() if settings.store else default_store_url()
     return Dispatcher(
-        store, webhook_hosts=settings.webhook_hosts, solves_at_once=settings.solves_at_once
+        store,
+        webhook_hosts=settings.webhook_hosts,
+        solves_at_once=settings.solves_at_once,
+        first_release_kinds=settings.first_release_kinds,
     )
 
 

@@ -44,6 +44,7 @@ class ServiceSettings(BaseSettings):
         "localhost",
     ]
     solves_at_once: int = Field(default=2, ge=1, le=32)
+    first_release_kinds: bool = False
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = (
         "info"
     )

@@ -67,6 +67,7 @@ def plan(
     """
     from agv_dispatch.files.charts import check_chart
     from agv_dispatch.files.load import load_request
+    from agv_dispatch.model.layout import travel_notes
     from agv_dispatch.model.requests import SolveRequest
 
     if gantt:
@@ -84,6 +85,8 @@ def plan(
         request = load_request(terminal_file, files.terminal_encoding)
         terminal, jobs, start = request.terminal, request.jobs, start or request.now
         vessels = request.vessels
+        for line in travel_notes(terminal):
+            note(line)
     terminal = inputs.override(
         terminal,
         solver=solver,

@@ -29,6 +29,9 @@ class Files:
     work: WorkList
 
     def lines(self) -> Iterator[str]:
+        from agv_dispatch.model.layout import travel_notes
+
+        yield from travel_notes(self.terminal)
         if self.travel:
             said = [*_table_lines(self.travel.table), f"{self.travel.drives:,} drives"]
             yield from (f"{self.travel_file}: {line}" for line in (*said, *self.travel.notes))

@@ -27,6 +27,13 @@ def serve(
     solves_at_once: Annotated[
         int | None, _option("One-off solves and analyses at one time.", "2", "NUMBER")
     ] = None,
+    first_release_kinds: Annotated[
+        bool | None,
+        typer.Option(
+            "--first-release-kinds",
+            help="Give only the alert kinds and reasons that the first release's clients know.",
+        ),
+    ] = None,
     log_level: Annotated[
         str | None, _option("debug, info, warning or error.", "info", "LEVEL")
     ] = None,
@@ -50,6 +57,7 @@ def serve(
         store=store,
         webhook_hosts=webhook_hosts,
         solves_at_once=solves_at_once,
+        first_release_kinds=first_release_kinds,
         log_level=log_level,
         log_format=log_format,
     )

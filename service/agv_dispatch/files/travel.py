@@ -67,9 +67,7 @@ def read_travel(
             if not 0 <= seconds <= limits.DURATION_S:
                 raise ValueError(f"{quoted(leg.value)} is negative or takes more than a day")
             if origin == target and seconds and origin in parking:
-                raise ValueError(
-                    f"the drive from {origin!r} to itself is not 0, but it is no crane"
-                )
+                continue  # no lap is driven there, so it is a placeholder
             if drives.setdefault(origin, {}).setdefault(target, seconds) != seconds:
                 raise ValueError(f"the drive from {origin!r} to {target!r} has two values")
         except ValueError as error:

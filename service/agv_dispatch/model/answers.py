@@ -12,6 +12,7 @@ from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
 
 SolveStatus = Literal["optimal", "feasible", "fallback"]
+# Released, and so closed: a new alert takes the nearest kind, and says the rest in a new field.
 AlertKind = Literal[
     "overdue",
     "agv.silent",
@@ -188,6 +189,8 @@ class Plan(Message):
     uncertainty: Uncertainty | None = None
     """Only with more than one realization."""
     charges: list[Charge] = []
+    notes: list[str] = Field(default=[], exclude_if=lambda notes: not notes)
+    """Of a plan that is made once: what was ignored in its terminal."""
 
 
 class Dispatch(Message):

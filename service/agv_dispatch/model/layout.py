@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -39,7 +39,11 @@ class Layout:
         # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
         self.travel_s = self._fill_travel([*self.cranes, *terminal.chargers, *terminal.places])
         laps = (terminal.travel_s.get(place, {}).get(place, 0.0) for place in self.place_index)
-        self.lap_s: Floats = np.fromiter(laps, dtype=float)
+        diagonal = np.fromiter(laps, dtype=float)
+        # Matrices often hold a number such as 9999 there, which the first release ignored.
+        is_placeholder = diagonal > 2 * self.travel_s.max()
+        self.lap_s: Floats = np.where(is_placeholder, 0.0, diagonal)
+        self.placeholders = list(compress(self.place_index, is_placeholder))
         check_combinations(terminal)
 
     def crane(self, name: str) -> Crane:
@@ -132,6 +136,16 @@ class Layout:
                 raise Invalid(f"there is no route {pair}: {hint}", ("travel_s",))
             raise Invalid(f"the drive {pair} takes more than a day", ("travel_s",))
         return given
+
+
+def travel_notes(terminal: Terminal) -> list[str]:
+    """What is ignored in the `travel_s` of a sound terminal."""
+    has_diagonal = any(row.get(place) for place, row in terminal.travel_s.items())
+    if not has_diagonal or not (places := Layout(terminal).placeholders):
+        return []
+    where = repr(places[0]) + (f" and {len(places) - 1} more" if places[1:] else "")
+    cause = "above twice the longest drive, it is a placeholder and no lap"
+    return [f"the diagonal of travel_s is ignored at {where}: {cause}"]
 
 
 def _number(terminal: Terminal, *lists: str) -> dict[str, int]:

@@ -150,7 +150,8 @@ class Terminal(Message):
     chargers: list[Charger] = Field(default=[], max_length=limits.CHARGERS)
     travel_s: dict[Id, dict[Id, Seconds]] = {}
     """From, to, seconds. One direction holds for both; a missing pair takes the shortest path.
-    From a crane to itself is the lap between a drop-off and a pick-up there."""
+    From a crane to itself is the lap between a drop-off and a pick-up there. Above twice
+    the longest drive, it is ignored as a placeholder."""
     speed_m_s: float | None = Field(default=None, ge=0.01, le=100, strict=True)
     """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
     settings: Settings = Settings()

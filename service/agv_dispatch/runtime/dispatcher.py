@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from agv_dispatch.model.answers import Dispatch, EventsTaken, Plan
 from agv_dispatch.model.errors import Conflict
+from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.offline.oneshot import answer_once, prepare_once
@@ -48,6 +49,7 @@ class Dispatcher:
         *,
         webhook_hosts: Sequence[str] = ("127.0.0.1", "localhost"),
         solves_at_once: int = 2,
+        first_release_kinds: bool = False,
         exact: ExactSolver | None = None,
     ) -> None:
         self.metrics = metrics = Metrics()
@@ -58,9 +60,9 @@ class Dispatcher:
         self._turns = Turns(self._stopping)
         self._replanner = Replanner(terminals, self.solvers, self._turns, metrics)
         self._subscriptions = Subscriptions(self.store, webhook_hosts)
-        self._streams = Streams(terminals, self._stopping)
+        self._streams = Streams(terminals, self._stopping, first_release_kinds)
         self.upkeep = Upkeep(terminals, retention_of(store_url), metrics, self._stopping)
-        courier = Courier(self.store, self._subscriptions, metrics)
+        courier = Courier(self.store, self._subscriptions, metrics, first_release_kinds)
         self.keeper = Keeper(terminals, Autopilot(terminals, self._replanner), courier, metrics)
         self._solves_at_once = solves_at_once
         self._offline_slots = threading.BoundedSemaphore(solves_at_once)
@@ -133,7 +135,7 @@ class Dispatcher:
             solution = self.solvers.solve(situation, budget_s, stop, self.solvers.offline)
             plan = answer_once(situation, solution, time.monotonic() - began)
         self.metrics.count_solve("solve", plan.solve, solution.failure is not None)
-        return plan
+        return plan.model_copy(update={"notes": travel_notes(request.terminal)})
 
     @contextmanager
     def offline_slot(self) -> Iterator[threading.Event]:

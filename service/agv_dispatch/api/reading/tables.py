@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 # What tools call a table when they do not know better. Its content tells which kind it is.
-_VAGUE_TYPES = ("application/csv", "application/octet-stream", "application/vnd.ms-excel")
+_VAGUE_TYPES = ("application/csv", "application/vnd.ms-excel")
 _FLAG = re.compile(f"--({'|'.join(['speed', *Exports.model_fields]).replace('_', '-')})\\b")
 
 
@@ -32,6 +32,8 @@ def bodies(example: str | None) -> dict[str, tuple[dict[str, Any], Any]]:
         "text/csv": ({"type": "string"}, example),
         "text/tab-separated-values": ({"type": "string"}, None),
         _XLSX: ({"type": "string", "format": "binary"}, None),
+        # The only one of these that openapi-python-client can send.
+        "application/octet-stream": ({"type": "string", "format": "binary"}, None),
     }
 
 

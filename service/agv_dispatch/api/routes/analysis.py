@@ -18,6 +18,7 @@ from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Plan
+from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.runtime.errors import Unavailable
@@ -51,13 +52,14 @@ async def solve_offline(
     solvers = dispatcher.solvers
 
     def work(stop: threading.Event) -> Plan:
-        return plan_shifting(
+        plan = plan_shifting(
             call,
             time.time(),
             total_s=request.state.began + total_s - time.monotonic(),
             stop=stop,
             solve=lambda horizon, limit_s: solvers.solve(horizon, limit_s, stop, solvers.offline),
         )
+        return plan.model_copy(update={"notes": travel_notes(call.terminal)})
 
     return await _offline(request, work)
 

@@ -20,10 +20,12 @@ from agv_dispatch.model.requests import EventBatch
 from agv_dispatch.state.judging import commands
 
 router = api_router(tag="Events")
+_CLOUD_EVENTS = {"type": "array", "items": reference(CloudEvent)}
 _BODIES = {
     "application/json": (reference(EventBatch), examples.EVENTS),
     STRUCTURED: (reference(CloudEvent), examples.CLOUD_EVENT),
-    BATCHED: ({"type": "array", "items": reference(CloudEvent)}, [examples.CLOUD_EVENT]),
+    # A bare array makes openapi-python-client write a type check that fails for every body.
+    BATCHED: ({"allOf": [_CLOUD_EVENTS]}, [examples.CLOUD_EVENT]),
 }
 
 

@@ -11,6 +11,7 @@ from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Learned
 from agv_dispatch.model.fields import Message
+from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.runtime.solving.effort import time_limit_notes
 from agv_dispatch.state import learning
@@ -50,7 +51,7 @@ def get_terminal(t: TerminalName, dispatcher: TheDispatcher) -> Response:
 
 
 def _with_notes(terminal: Terminal, status: int = 200) -> Response:
-    notes = time_limit_notes(terminal)
+    notes = [*travel_notes(terminal), *time_limit_notes(terminal)]
     return answer(terminal.model_copy(update={"notes": notes}), status, nulls=False)
 
 

@@ -15,6 +15,7 @@ from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
 from agv_dispatch.api.spec.openapi import request_body
 from agv_dispatch.files.travel import Drives, read_travel, with_drives
 from agv_dispatch.model.exports import Exports, TravelOptions, TravelRead
+from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.records import Record
@@ -52,9 +53,10 @@ async def put_travel(
 
     drives, read = await tables.read(request, t, options, reader)
 
-    def update(state: TerminalState, wall: float) -> tuple[Record | None, None]:
-        record = commands.configure(state, with_drives(state.terminal, drives), wall)
-        return None if given.check else record, None
+    def update(state: TerminalState, wall: float) -> tuple[Record | None, list[str]]:
+        terminal = with_drives(state.terminal, drives)
+        record = commands.configure(state, terminal, wall)
+        return None if given.check else record, travel_notes(terminal)
 
-    await to_thread.run_sync(context_of(request).dispatcher.execute, t, update)
-    return answer(read)
+    notes = await to_thread.run_sync(context_of(request).dispatcher.execute, t, update)
+    return answer(read.model_copy(update={"notes": [*read.notes, *notes]}))

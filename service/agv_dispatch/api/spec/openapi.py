@@ -13,10 +13,9 @@ from pydantic.json_schema import models_json_schema
 from agv_dispatch.api.access import Access, access_for
 from agv_dispatch.api.problems import PROBLEM_JSON, Problem
 from agv_dispatch.api.reading.cloud_events import CloudEvent
+from agv_dispatch.api.spec.tolerance import SCHEMAS, Json, keep_fields_optional, open_answers
 from agv_dispatch.model.requests import EventBatch, JobBatch
 
-Json = dict[str, Any]
-SCHEMAS = "#/components/schemas/"
 _UNSEEN_BY_FASTAPI = (Problem, JobBatch, EventBatch, CloudEvent)
 _SECURITY_SCHEMES = {
     "key": {"type": "http", "scheme": "bearer", "description": "Needed once keys are set."},
@@ -61,16 +60,16 @@ def describe(app: FastAPI) -> Json:
     )
     schemas = unseen["$defs"] | document["components"]["schemas"]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
-    document["components"] = {
-        "schemas": dict(sorted(schemas.items())),
-        "securitySchemes": _SECURITY_SCHEMES,
-    }
+    document["components"] = {"schemas": schemas, "securitySchemes": _SECURITY_SCHEMES}
     for route in iter_route_contexts(app.routes):
         methods = route.methods or set()
         for method in methods:
             if operation := document["paths"].get(route.path_format, {}).get(method.lower()):
                 assert route.endpoint is not None
                 _complete(operation, access_for(route.endpoint, methods))
+    keep_fields_optional(schemas)
+    open_answers(document)
+    document["components"]["schemas"] = dict(sorted(schemas.items()))
     return document
 
 

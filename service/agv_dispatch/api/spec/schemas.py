@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from agv_dispatch.api.app import create_routes
-from agv_dispatch.api.spec.openapi import SCHEMAS, Json
+from agv_dispatch.api.spec.tolerance import DEFAULT, SCHEMAS, Json, reached, references
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
@@ -18,27 +18,18 @@ def render() -> dict[str, str]:
     """The text of each file, by its name."""
     document = create_routes().openapi()
     files = {"openapi.json": document}
-    for name in _references(document["paths"]):
+    for name in references(document["paths"]):
         file = re.sub(r"(?<!^)(?=[A-Z])", "-", name).lower() + ".schema.json"
         files[file] = _stand_alone(name, document["components"]["schemas"])
     return {name: json.dumps(content, indent=1) + "\n" for name, content in files.items()}
 
 
-def _references(part: Json) -> set[str]:
-    return set(re.findall(rf'"{SCHEMAS}([^"]+)"', json.dumps(part)))
-
-
 def _stand_alone(name: str, schemas: Json) -> Json:
-    parts: Json = {}
-    wanted = _references(schemas[name])
-    while wanted:
-        part = wanted.pop()
-        parts[part] = schemas[part]
-        wanted |= _references(schemas[part]) - parts.keys()
     whole = {"$schema": _DIALECT} | schemas[name]
-    if parts:
-        whole["$defs"] = dict(sorted(parts.items()))
-    schema: Json = json.loads(json.dumps(whole).replace(SCHEMAS, "#/$defs/"))
+    if parts := sorted(reached(schemas[name], schemas)):
+        whole["$defs"] = {part: schemas[part] for part in parts}
+    text = json.dumps(whole).replace(SCHEMAS, "#/$defs/").replace(f'"{DEFAULT}"', '"default"')
+    schema: Json = json.loads(text)
     return schema
 
 

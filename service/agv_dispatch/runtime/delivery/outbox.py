@@ -6,8 +6,11 @@ import json
 import re
 from dataclasses import dataclass
 
+from pydantic_core import to_json
+
 from agv_dispatch.model.answers import Alert, Dispatch
 from agv_dispatch.model.fields import Message, moment, stamp
+from agv_dispatch.model.first_release import in_first_words
 from agv_dispatch.store.log import Letter, Position, Store
 from agv_dispatch.store.packing import pack, unpack
 
@@ -35,7 +38,7 @@ def letters_for(
     known = {_subject(alert) for alert in before.alerts} if before else set()
     alerts = [alert for alert in answer.alerts if _subject(alert) not in known]
     news: list[tuple[str, Message]] = [(ORDERS, answer)] if _changed(before, answer) else []
-    news += [(f"alert.{a.kind.replace('-', '_')}", a) for a in alerts[:_MOST_ALERTS_AT_ONCE]]
+    news += [(_type_of(a.kind), a) for a in alerts[:_MOST_ALERTS_AT_ONCE]]
     letters = []
     for number, (kind, data) in enumerate(news):
         envelope = {"type": kind, "timestamp": stamp(moment(at)), "terminal": terminal}
@@ -43,6 +46,10 @@ def letters_for(
         body = f'{opening},"data":{data.model_dump_json()}}}'
         letters.append(Letter(position, number, kind, at, pack(body.encode())))
     return letters
+
+
+def _type_of(alert_kind: str) -> str:
+    return f"alert.{alert_kind.replace('-', '_')}"
 
 
 def _subject(alert: Alert) -> tuple[str | None, ...]:
@@ -74,8 +81,14 @@ def id_of(letter: Letter) -> str:
     return f"msg_{letter.position.version}_{letter.number}_{letter.position.stamp}"
 
 
-def opened(letter: Letter) -> OutboundMessage:
-    return OutboundMessage(id_of(letter), letter.type, unpack(letter.data))
+def opened(letter: Letter, first_kinds: bool) -> OutboundMessage:
+    """The outbox keeps the true kinds, so `first_kinds` also holds for what was stored before."""
+    if not first_kinds:
+        return OutboundMessage(id_of(letter), letter.type, unpack(letter.data))
+    body, is_orders = json.loads(unpack(letter.data)), letter.type == ORDERS
+    body["data"] = in_first_words("Dispatch" if is_orders else "Alert", body["data"])
+    body["type"] = ORDERS if is_orders else _type_of(body["data"]["kind"])
+    return OutboundMessage(id_of(letter), body["type"], to_json(body))
 
 
 def worth_sending(backlog: list[Letter], wall: float) -> list[Letter]:

@@ -45,7 +45,10 @@ class _Failure:
 
 
 class Courier:
-    def __init__(self, store: Store, subscriptions: Subscriptions, metrics: Metrics) -> None:
+    def __init__(
+        self, store: Store, subscriptions: Subscriptions, metrics: Metrics, first_kinds: bool
+    ) -> None:
+        self._first_kinds = first_kinds
         self._store, self._subscriptions, self._metrics = store, subscriptions, metrics
 
     async def step(self, webhook: str, owner: Ownership) -> float | None:
@@ -81,7 +84,7 @@ class Courier:
         return httpx.AsyncClient(verify=trust, trust_env=False, timeout=None, limits=limits)
 
     async def _send(self, owner: Ownership, endpoint: Endpoint, letter: Letter) -> _Failure | None:
-        message = outbox.opened(letter)
+        message = outbox.opened(letter, self._first_kinds)
         try:
             url = self._subscriptions.allowed(endpoint.url)  # the list may have changed
             request = httpx.Request(

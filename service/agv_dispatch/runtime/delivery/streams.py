@@ -10,8 +10,8 @@ from agv_dispatch.runtime.terminals import Copy, Terminals, no_terminal
 
 
 class Streams:
-    def __init__(self, terminals: Terminals, stopping: threading.Event) -> None:
-        self._store, self._stopping = terminals.store, stopping
+    def __init__(self, terminals: Terminals, stopping: threading.Event, first_kinds: bool) -> None:
+        self._store, self._stopping, self._first_kinds = terminals.store, stopping, first_kinds
         self._readers: dict[threading.Event, str] = {}
         terminals.listeners.append(self._notice)
 
@@ -23,7 +23,7 @@ class Streams:
                 news.clear()
                 letters = outbox.following(self._store, name, after)
                 if fresh := outbox.worth_sending(letters, time.time()):
-                    return [outbox.opened(letter) for letter in fresh]
+                    return [outbox.opened(letter, self._first_kinds) for letter in fresh]
                 if self._store.head(name) is None:
                     raise no_terminal(name)
                 if self._stopping.is_set() or not news.wait(max(0.0, deadline - time.monotonic())):
