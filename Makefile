@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Three workers fill two cores, as many tests wait. tests/conftest.py gives the order.
+PARALLEL := -q -n 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo serve test lowest lint schemas bench
 
@@ -11,13 +13,13 @@ serve: $(VENV)/.run
 	$(BIN)/agv-dispatch serve
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest $(PARALLEL)
 
 lowest:
 	$(PYTHON) -m venv --clear $(VENV)-lowest
 	grep -oE '"[a-z-]+>=[0-9a-z.]+' pyproject.toml | sed 's/"//; s/>=/==/' | sort -u > $(VENV)-lowest/pins
 	$(VENV)-lowest/bin/pip install --quiet --constraint $(VENV)-lowest/pins --editable '.[test]'
-	$(VENV)-lowest/bin/pytest -q -n 2 --dist loadfile
+	$(VENV)-lowest/bin/pytest $(PARALLEL)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import httpx
 
+from tests.forking import ForkedCommand
+
 READY_WAIT_S = 240  # the first start on a machine compiles the kernels
 SERVE = (sys.executable, "-m", "agv_dispatch", "serve")
 
@@ -27,10 +29,11 @@ def service_environment(env=None):
 
 
 def wait_until(condition, wait_s=60):
-    deadline = time.monotonic() + wait_s
+    began = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"still waiting after {wait_s} s"
-        time.sleep(0.02)
+        waited_s = time.monotonic() - began
+        assert waited_s < wait_s, f"still waiting after {wait_s} s"
+        time.sleep(0.02 if waited_s < 3 else 0.1)  # asking takes time from what is awaited
     return result
 
 
@@ -80,19 +83,25 @@ class Service:
         self.stop()
 
 
-def start_service(tmp_path, store=None, env=None, port=None, *, wait=True):
-    """With the same `tmp_path` it finds the same store. Its client sends the first key."""
+def start_service(tmp_path, store=None, env=None, port=None, *, wait=True, fresh=False):
+    """With the same `tmp_path` it finds the same store. Its client sends the first key.
+
+    It gets a new interpreter if it is to be `fresh`, if `env` has more than the service's settings,
+    and in a benchmark. Otherwise it is forked, with the search loaded.
+    """
+    fresh |= "PYTEST_VERSION" not in os.environ
+    fresh |= not all(name.startswith("AGV_DISPATCH_") for name in env or ())
     port = port or free_port()
     store = store or f"sqlite:///{Path(tmp_path) / 'store.db'}"
     key = (env or {}).get("AGV_DISPATCH_API_KEYS", "").split(",")[0]
+    options, env = ["--port", str(port), "--store", store], service_environment(env)
     with tempfile.NamedTemporaryFile(dir=tmp_path, suffix=".log", delete=False) as log:
-        process = subprocess.Popen(
-            [*SERVE, "--port", str(port), "--store", store],
-            env=service_environment(env),
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-        )
+        if fresh:
+            process = subprocess.Popen(
+                [*SERVE, *options], env=env, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            )
+        else:
+            process = ForkedCommand(["serve", *options], env, log.name)
     service = Service(process, port, store, Path(log.name), key)
     try:
         if wait:

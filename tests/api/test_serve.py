@@ -1,39 +1,39 @@
 import json
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.api.calls import dispatch, hard_problem, new_terminal, read_message, refused
-from tests.servers import SERVE, service_environment, start_service, wait_until
+from tests.forking import ForkedCommand
+from tests.servers import service_environment, start_service, wait_until
 
 
-def failure_of(*options):
-    ended = subprocess.run(
-        [*SERVE, *options], env=service_environment(), capture_output=True, text=True, timeout=120
-    )
-    assert ended.returncode in (1, 2)
-    [line] = ended.stderr.splitlines()
+def failure_of(folder, *options):
+    command = ForkedCommand(["serve", *options], service_environment(), folder / "output")
+    assert command.wait(120) in (1, 2)
+    [line] = (folder / "output").read_text().splitlines()
     return line
 
 
 def test_a_port_in_use_gives_one_line(service, tmp_path):
-    line = failure_of("--port", str(service.port), "--store", f"sqlite:///{tmp_path}/s.db")
+    line = failure_of(
+        tmp_path, "--port", str(service.port), "--store", f"sqlite:///{tmp_path}/s.db"
+    )
     assert f"port {service.port}: address already in use" in line
 
 
 @pytest.mark.parametrize(
     "store", ["postgres://me:hidden@localhost/x", "redis://:hidden@localhost:x"]
 )
-def test_a_bad_store_url_gives_one_line_without_its_password(store):
-    line = failure_of("--port", "0", "--store", store)
+def test_a_bad_store_url_gives_one_line_without_its_password(store, tmp_path):
+    line = failure_of(tmp_path, "--port", "0", "--store", store)
     assert "URL" in line
     assert "hidden" not in line
 
 
 def test_sigterm_ends_solves_and_streams_cleanly_and_loses_nothing(tmp_path):
     env = {"AGV_DISPATCH_SOLVES_AT_ONCE": "1"}
-    with start_service(tmp_path, env=env) as service, ThreadPoolExecutor() as pool:
+    with start_service(tmp_path, env=env, fresh=True) as service, ThreadPoolExecutor() as pool:
         client, hard = service.client, hard_problem(time_limit_s=60)
         quick, slow = new_terminal(client), "/v1/terminals/slow"
         client.put(slow, json=hard["terminal"])

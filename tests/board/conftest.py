@@ -15,20 +15,23 @@ def service(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
+    """One window, as each costs seconds. The board keeps nothing beyond its tab."""
     program(find_chromium() or "chromium")
     with chromium() as running:
-        yield running
+        window = running.new_context(viewport={"width": 1200, "height": 700}, timezone_id="UTC")
+        window.new_page()  # holds it open
+        yield window
 
 
 @pytest.fixture
 def page(browser, service):
     """Fails a test in which the page throws, breaks its policy or calls anyone else."""
-    context = browser.new_context(viewport={"width": 1200, "height": 700}, timezone_id="UTC")
-    page, faults, urls = context.new_page(), [], []
+    page, faults, urls = browser.new_page(), [], []
     page.on("pageerror", lambda error: faults.append(error.message))
     page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
     page.on("request", lambda request: urls.append(request.url))
     yield page
-    context.close()
+    page.close()
+    browser.set_offline(False)
     assert not faults
     assert all(url.startswith(f"{service.url}/") and "-key" not in url for url in urls)

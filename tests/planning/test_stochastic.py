@@ -3,7 +3,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from agv_dispatch.model.graph.horizon import Noise, Schedule
 from agv_dispatch.model.graph.noise import sample_noise
@@ -64,6 +63,8 @@ def test_a_seed_repeats_a_plan_and_another_draws_afresh():
 
 @pytest.mark.parametrize("shape", [0.7, 2, 20])
 def test_extra_times_are_independent_weibull_draws_with_the_stated_means(shape):
+    from scipy import stats  # over a second, which every worker would spend on collecting
+
     noise = draws([f"J{j}" for j in range(10)], 1000, shape=shape)
     law = stats.weibull_min(shape, scale=1 / math.gamma(1 + 1 / shape))
     extras = [(noise.handling_s - 80) / 20, (noise.drive_factor * 1.2 - 1) / 0.2]
