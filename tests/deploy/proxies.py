@@ -1,5 +1,7 @@
 """Runs deploy/nginx.conf on loopback, with a name server in the place of the container engine's."""
 
+import os
+import re
 import socket
 import struct
 import subprocess
@@ -8,6 +10,7 @@ import threading
 from contextlib import contextmanager, suppress
 
 import httpx
+import pytest
 import yaml
 
 from tests.api.calls import ROOT
@@ -15,6 +18,18 @@ from tests.redis_servers import program
 from tests.servers import free_port, wait_until
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+CONFIG = (ROOT / "deploy/nginx.conf").read_text()
+
+
+def _stream_module(nginx):
+    """The image has it built in, and Debian in a package of its own."""
+    built = subprocess.run([nginx, "-V"], capture_output=True, text=True).stderr
+    if "--with-stream" in built.split():
+        return ""
+    module = "/usr/lib/nginx/modules/ngx_stream_module.so"
+    if not os.path.exists(module):
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("nginx has no streams")
+    return f"load_module {module};\n"
 
 
 def _answer_names(listener, known):
@@ -35,13 +50,19 @@ def _is_listening(client):
 
 
 @contextmanager
-def proxy_for(ports, known, headers=None):
-    """`known` holds the replicas' names that can be looked up, and may change."""
+def proxy_for(ports, known, headers=None, haste=1):
+    """`known` holds the replicas' names that can be looked up, and may change.
+
+    Replies are waited for `haste` times less long, except the probe's.
+    """
     nginx, port = program("nginx"), free_port()
     with socket.socket(type=socket.SOCK_DGRAM) as names, tempfile.TemporaryDirectory() as folder:
         names.bind(("127.0.0.1", 0))
         threading.Thread(target=_answer_names, args=(names, known), daemon=True).start()
-        config = (ROOT / "deploy/nginx.conf").read_text().replace("/tmp/", f"{folder}/")
+        config = _stream_module(nginx) + CONFIG.replace("/tmp/", f"{folder}/")
+        config = re.sub(
+            r"(?<=read_timeout )(\d\d+)s", lambda wait: f"{1000 * int(wait[1]) // haste}ms", config
+        )
         config = config.replace("listen 8080", f"listen 127.0.0.1:{port}")
         config = config.replace("127.0.0.11", f"127.0.0.1:{names.getsockname()[1]}")
         for name, own in zip(SERVICES["proxy"]["depends_on"], ports, strict=True):
