@@ -23,6 +23,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot reach its store."
 
+      - alert: StoreRefusesWrites
+        expr: agv_dispatch_store_writable == 0 and agv_dispatch_store_up == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} can read its store but not write. Its memory or disk may be full."
+
       - alert: CallsFailing
         expr: sum by (instance) (rate(agv_dispatch_http_requests_total{status=~"5..", route!="/readyz"}[2m])) > 0
         for: 3m

@@ -46,3 +46,18 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, terminal: new}
             exp_annotations: {summary: "new has open jobs, but had no dispatch for five minutes."}
+
+  - name: writes fail where reads work, and where the store is away
+    interval: 1m
+    input_series:
+      - {series: 'agv_dispatch_store_up{instance="a"}', values: "1+0x10"}
+      - {series: 'agv_dispatch_store_writable{instance="a"}', values: "1+0x5 0+0x5"}
+      - {series: 'agv_dispatch_store_up{instance="b"}', values: "0+0x10"}
+      - {series: 'agv_dispatch_store_writable{instance="b"}', values: "0+0x10"}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: StoreRefusesWrites, exp_alerts: []}
+      - eval_time: 9m
+        alertname: StoreRefusesWrites
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "a can read its store but not write. Its memory or disk may be full."}

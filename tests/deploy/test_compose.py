@@ -9,12 +9,14 @@ from contextlib import ExitStack
 from functools import partial
 
 import pytest
+import redis
 
 from agv_dispatch.api.routes.analysis import TotalSeconds
 from agv_dispatch.model import limits
 from tests.api.calls import JSON, ROOT, dispatch, job, new_terminal, read_message, refused
-from tests.deploy.proxies import SERVICES, proxy_for
+from tests.deploy.proxies import CONFIG, SERVICES, proxy_for
 from tests.redis_servers import RedisServer, program
+from tests.relay import Relay
 from tests.servers import READY_WAIT_S, start_service, wait_until
 
 ALERTS = ROOT / "deploy/alerts.yml"
@@ -79,9 +81,41 @@ def test_the_proxy_passes_ids_streams_and_refusals_unchanged(proxy):
 
 def test_the_documented_limits_hold_behind_the_proxy(proxy):
     assert proxy.get("/v1/terminals", headers={"X-Trace": "x" * 60_000}).is_success
-    waits_s = re.findall(r"proxy_read_timeout (\d+)s", (ROOT / "deploy/nginx.conf").read_text())
+    waits_s = dict(re.findall(r"location @(\w+) {[^}]*proxy_read_timeout (\d+)s", CONFIG))
     [longest_s] = (rule.le for rule in TotalSeconds.__metadata__[0].metadata if hasattr(rule, "le"))
-    assert (int(waits_s[0]) > longest_s, int(waits_s[1]) > limits.TIME_LIMIT_S) == (True, True)
+    assert int(waits_s["study"]) > longest_s
+    assert int(waits_s["plan"]) > limits.TIME_LIMIT_S
+
+
+def test_a_call_whose_reply_is_lost_takes_effect_once(replicas, names):
+    with (
+        Relay(replicas[0].port) as relay,
+        proxy_for([relay.port] * 2, names, replicas[0].client.headers) as proxy,
+    ):
+        terminal = new_terminal(proxy)
+        relay.lose_reply_to = b"/webhooks"
+        refused(proxy.post(f"{terminal}/webhooks", json={"url": replicas[1].url}), 503)
+        [webhook] = proxy.get(f"{terminal}/webhooks").json()["webhooks"]
+        proxy.delete(f"{terminal}/webhooks/{webhook['id']}").raise_for_status()
+        relay.lose_reply_to = b"/jobs"
+        assert proxy.post(f"{terminal}/jobs", json={"jobs": [job("again")]}).json()["added"] == 0
+        assert proxy.get(f"{terminal}/jobs/again").is_success
+
+
+@pytest.mark.parametrize(("setting", "value"), [("maxmemory", 1), ("min-replicas-to-write", 1)])
+def test_a_replica_is_ready_while_only_writes_fail(replicas, setting, value):
+    client = replicas[0].client
+    terminal = new_terminal(client)
+    with redis.Redis.from_url(replicas[0].store, protocol=2) as store:
+        store.config_set(setting, value)
+        try:
+            wait_until(lambda: "agv_dispatch_store_writable 0" in client.get("/metrics").text)
+            refused(client.post(f"{terminal}/jobs", json={"jobs": [job("late")]}), 503)
+            assert [client.get(path).status_code for path in ("/readyz", terminal)] == [200, 200]
+        finally:
+            store.config_set(setting, 0)
+    wait_until(lambda: "agv_dispatch_store_writable 1" in client.get("/metrics").text)
+    assert "the store takes no writes" in replicas[0].log()
 
 
 def test_a_replica_that_hangs_gets_no_calls(proxy, replicas):

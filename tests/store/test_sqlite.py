@@ -36,8 +36,10 @@ def test_a_full_disk_refuses_writes_and_damages_nothing(store):
     with pytest.raises(Unavailable, match="disk is full"):
         store.append("t", entries[-1].position, large)
     assert (store.head("t"), store.entries("t", 1, 9)) == (entries[-1].position, entries)
+    assert "disk is full" in store.probe_writes()
     store.file.change("PRAGMA max_page_count=100000")
     store.append("t", entries[-1].position, large)
+    assert store.probe_writes() is None
     assert store.file.query("PRAGMA integrity_check") == [("ok",)]
 
 

@@ -90,7 +90,7 @@ class Dispatcher:
             return "the service is shutting down"
         try:
             self.store.ping()
-            self.store.check_writable()
+            self.store.probe_writes()
         except Unavailable as error:
             return error.detail
         return self.solvers.not_ready() or (None if self.upkeep.loaded else "terminals are loading")

@@ -48,6 +48,7 @@ class Metrics:
             "solver_restarts", "Solver processes replaced.", reason=("stalled", "crashed", "grown")
         )
         self.store_up = self._gauge("store_up", "1 while the store answers.")
+        self.store_writable = self._gauge("store_writable", "1 while the store takes writes.")
         self.owned = self._gauge("owned_terminals", "Terminals whose background work is here.")
         self.quay_wait = self._gauge(
             "predicted_quay_wait_seconds", "Quay cranes' waiting in the last plan.", "terminal"

@@ -16,7 +16,7 @@ from agv_dispatch.store.snapshots import FrozenState
 from agv_dispatch.store.urls import Retention
 
 _FOLLOW_S = 0.1
-_SNAPSHOT_LOOK_S = 1.0
+_SNAPSHOT_LOOK_S = _PROBE_S = 1.0
 _PAUSE_PER_TERMINAL_S = 0.002  # so that looking never takes much of a core
 # A snapshot is due when the log has grown by this much, and by this share of the last one's size.
 # So its cost for each entry is constant, and so is the share of start-up spent on folding.
@@ -32,11 +32,16 @@ class Upkeep:
         self._metrics, self._stop = metrics, stop
         self.loaded = False
         self._reachable: bool | None = None
+        self._write_fault: str | None = None
         self._unreadable: dict[str, Position | None] = {}
         self._looked_at: dict[str, Position] = {}
 
     def start(self) -> None:
-        for work, pause_s in ((self._follow, _FOLLOW_S), (self._snapshot_all, _SNAPSHOT_LOOK_S)):
+        for work, pause_s in (
+            (self._follow, _FOLLOW_S),
+            (self._snapshot_all, _SNAPSHOT_LOOK_S),
+            (self._probe_writes, _PROBE_S),
+        ):
             threading.Thread(
                 target=self._repeat, args=(work, pause_s), name="upkeep", daemon=True
             ).start()
@@ -86,6 +91,17 @@ class Upkeep:
             log.info("the store is back")
         self._reachable = error is None
         self._metrics.store_up.set(self._reachable)
+
+    def _probe_writes(self) -> None:
+        try:
+            fault = self._store.probe_writes()
+        except Unavailable:
+            self._metrics.store_writable.set(False)
+            return
+        if fault and not self._write_fault:
+            log.error("the store takes no writes", detail=fault)
+        self._write_fault = fault
+        self._metrics.store_writable.set(not fault)
 
     def _snapshot_all(self) -> None:
         """It falls to the replica that wrote last. Two at once would do no harm."""

@@ -76,8 +76,11 @@ class Store(Protocol):
     def ping(self) -> None:
         """Raises `Unreadable` for a store of a newer format."""
 
-    def check_writable(self) -> None:
-        """Raises `Unavailable` while a store that replicas share refuses writes."""
+    def probe_writes(self) -> str | None:
+        """Why writes fail for every replica, while reads work.
+
+        Raises `Unavailable` where the fault may be this replica's alone, as after a failover.
+        """
 
     def durability_warnings(self) -> list[str]: ...
 

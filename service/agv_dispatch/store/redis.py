@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 import redis
-from redis.exceptions import NoScriptError, ReadOnlyError
+from redis.exceptions import NoScriptError, OutOfMemoryError, ReadOnlyError
 from redis.sentinel import MasterNotFoundError
 
 from agv_dispatch.store import redis_scripts as lua
@@ -40,6 +40,7 @@ FORMAT_KEY = "agv-dispatch:format"
 _NAMES_KEY = "agv-dispatch:terminals"  # may name some that are gone; a terminal's head decides
 _REPLICAS_KEY = "agv-dispatch:replicas"
 _PROBE_KEY = "agv-dispatch:probe"
+_NO_SAFE_COPY = ("MISCONF", "NOREPLICAS")  # on its disk, or on enough replicas
 _URGENT_TURN_MS = 200
 _STAGED_S = 3600
 _STAGED_AT_ONCE = 100
@@ -67,8 +68,15 @@ class RedisStore:
     def ping(self) -> None:
         refuse_newer(int(self._send("GET", FORMAT_KEY) or FORMAT), "the Redis store")
 
-    def check_writable(self) -> None:
-        self._send("SET", _PROBE_KEY, "", "PX", 1)
+    def probe_writes(self) -> str | None:
+        with _explained():
+            try:
+                self._pipe([("SET", _PROBE_KEY, "", "PX", 1)])
+            except redis.ResponseError as error:
+                if isinstance(error, OutOfMemoryError) or str(error).startswith(_NO_SAFE_COPY):
+                    return f"Redis refuses: {error}"
+                raise
+        return None
 
     def durability_warnings(self) -> list[str]:
         try:

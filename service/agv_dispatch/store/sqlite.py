@@ -47,8 +47,8 @@ class SqliteStore:
     def ping(self) -> None:
         self.file.check_format()
 
-    def check_writable(self) -> None:
-        """There is no other replica to turn to, and reads go on."""
+    def probe_writes(self) -> str | None:
+        return self.file.write_fault
 
     def durability_warnings(self) -> list[str]:
         return []

@@ -20,6 +20,7 @@ _WAL_KEPT_BYTES = 16 << 20
 class SqliteFile:
     def __init__(self, path: Path, schema: list[str]) -> None:
         self.path = path
+        self.write_fault: str | None = None  # of the last transaction
         self._reading, self._writing = threading.Lock(), threading.Lock()
         with self._explained():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -60,13 +61,18 @@ class SqliteFile:
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._writing, self._explained(), self._my_turn():
-            self._writer.execute("BEGIN IMMEDIATE")
-            try:
-                yield self._writer
-                self._writer.commit()
-            finally:
-                self._writer.rollback()
+        try:
+            with self._writing, self._explained(), self._my_turn():
+                self._writer.execute("BEGIN IMMEDIATE")
+                try:
+                    yield self._writer
+                    self._writer.commit()
+                finally:
+                    self._writer.rollback()
+        except Unavailable as error:
+            self.write_fault = error.detail
+            raise
+        self.write_fault = None
 
     def change(self, sql: str, *values: object) -> int:
         with self.transaction() as db:
