@@ -84,5 +84,5 @@ def test_chart_refusals(tmp_path, monkeypatch):
     with pytest.raises(Invalid, match="there is no folder"):
         write_gantt(*small("J1"), tmp_path / "nowhere" / "plan.svg")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(Invalid, match=r"agv-dispatch\[charts\]"):
+    with pytest.raises(Invalid, match=r"pip install '\.\[charts\]'"):
         write_gantt(*small("J1"), tmp_path / "plan.png")

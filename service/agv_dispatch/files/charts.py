@@ -15,4 +15,5 @@ def check_chart(path: Path) -> None:
     if not path.parent.is_dir():
         raise Invalid(f"{path}: there is no folder {path.parent}")
     if find_spec("matplotlib") is None:
-        raise Invalid("a chart needs the extra 'charts': pip install 'agv-dispatch[charts]'")
+        hint = "in the project's folder, run pip install '.[charts]'"
+        raise Invalid(f"a chart needs the extra 'charts': {hint}")
