@@ -30,6 +30,13 @@ def test_a_refusal_names_parameters_and_not_flags(client, terminal):
     assert "'kinds'" in refused(post(client, terminal, "kinds=load"), 422, "kinds")
 
 
+def test_a_doubt_is_a_note_unless_the_call_is_strict(client, terminal):
+    rows = "Container,Kind,QC,Block,Vessel\nK1,load,QC1,YC1,#N/A\n"
+    assert "formula's error" in refused(post(client, terminal, "strict=true", rows), 422)
+    [note] = post(client, terminal, rows=rows).json()["notes"]
+    assert "?strict" in note
+
+
 def test_options_can_stand_in_the_terminal(client, terminal):
     exports = {"columns": "quay_crane:Kran", "kind": "load"}
     assert client.put(terminal, json=quick_terminal() | {"exports": exports}).status_code == 200

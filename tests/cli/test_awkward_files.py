@@ -114,7 +114,6 @@ def test_travel_times(given, number, options, drives):
 @pytest.mark.parametrize(
     ("number", "words"),
     [
-        (5, ["a filter hides row 2", "--hidden-rows"]),
         (15, ["name suggests distances", "--travel-unit", "--speed"]),
         (18, ["row 2, column 'A 2': '~110' is not a number"]),
         (31, ["row 2", "row 3", "row 4", "'Container No.'", "a formula's error"]),
@@ -137,6 +136,15 @@ def test_a_refusal_names_the_cause_and_the_cure(given, number, words):
     assert [word for word in words if word not in err] == []
     assert "damaged" not in err
     assert "may settle it: --columns quay_crane:Start" not in err
+
+
+@pytest.mark.parametrize(("options", "status"), [("", 0), ("--strict", 2)])
+def test_hidden_rows_are_named_and_refused_on_request(given, options, status):
+    code, out, err = given("check", 5, options)
+    assert code == status
+    assert [
+        word for word in ("a filter hides row 2", "--hidden-rows") if word not in out + err
+    ] == []
 
 
 def test_cranes_that_the_terminal_lacks_are_named(given):

@@ -115,7 +115,10 @@ def options():
 def render():
     document = create_routes().openapi()
     schemas = document["components"]["schemas"]
-    known = ((f"`{field}`", *f"{names}|".split("|")[:2]) for field, names in headers.NAMES.items())
+    known = (
+        (f"`{field}`", *f"{names}|".replace("?", "").split("|")[:2])
+        for field, names in headers.NAMES.items()
+    )
     parts = [
         HEAD,
         "## Routes\n\n`…` stands for `/v1/terminals/{t}`.\n",

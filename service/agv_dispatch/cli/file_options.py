@@ -41,7 +41,10 @@ class FileOptions:
         Literal["discharge", "load"] | None, option("Of every move, where the list does not say.")
     ] = None
     hidden_rows: Annotated[
-        Literal["read", "skip"] | None, option("For a workbook that hides rows.")
+        Literal["read", "skip"] | None, option("For a workbook that hides rows. By default read.")
+    ] = None
+    strict: Annotated[
+        bool | None, option("Refuse a work list that leaves a doubt, in place of a note.")
     ] = None
     decimal: Annotated[Literal[".", ","] | None, option("The tables' decimal mark.")] = None
     terminal_encoding: Annotated[str | None, option("The terminal's encoding.", "NAME")] = None

@@ -54,12 +54,12 @@ class Uncomputed(str):
     __slots__ = ()
 
 
-def refuse_formula_trouble(cell: str) -> None:
+def formula_trouble(cell: str) -> str | None:
     if isinstance(cell, Uncomputed):
-        hint = "open the workbook in a spreadsheet and save it"
-        raise ValueError(f"its formula has no saved value; {hint}")
+        return "its formula has no saved value; open the workbook in a spreadsheet and save it"
     if cell.startswith(("#", "Err:")) and _FORMULA_ERROR.fullmatch(cell):
-        raise ValueError(f"{quoted(cell)} is a formula's error, not a value")
+        return f"{quoted(cell)} is a formula's error, not a value"
+    return None
 
 
 def trim(cell: str) -> str:

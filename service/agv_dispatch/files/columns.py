@@ -51,6 +51,9 @@ class Columns:
         self.notes: list[str] = []
         claims = headers.claims(self._cells)
         self.fields = {field: self._choose(field, columns) for field, columns in claims.items()}
+        self.guessed = {
+            field for field, k in self.fields.items() if headers.is_guess(self._cells[k])
+        }
         self.is_whole = self._check_needed()
         for column in self._unread():
             self._check_ignored(column)
@@ -119,7 +122,7 @@ class Columns:
         """A file without an order or a time still reads, so such a column must not pass unseen."""
         header, values = self._cells[column], self._values(column)
         is_time = self._holds(column, looks_like_a_time)
-        field = self._headers.resembled(header)
+        field = resembled = self._headers.resembled(header)
         if not field and is_time and _READY_LIKE.search(word(header)):
             field = "not_before"
         if not field and _ORDER_LIKE.search(word(header)) and _is_another_order(values):
@@ -127,7 +130,10 @@ class Columns:
         if self._is_open(field):
             pair = quoted(f"{field}:{header}")
             cause = f"this may be {field}; if so, put {pair} in --columns, and if not, '{field}:'"
-            self._problems.add(self._line, header, cause)
+            if resembled:
+                self._problems.add(self._line, header, cause)
+            else:
+                self._problems.doubt(self._line, header, cause, "a column is not read")
             self._proposed.setdefault(field, header)
         elif is_time and self._is_open("not_before"):
             pair = quoted(f"not_before:{header}")

@@ -5,16 +5,19 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
 
 from agv_dispatch.files.cells import word
 from agv_dispatch.files.kinds import kind_of
 from agv_dispatch.files.names import Names
-from agv_dispatch.files.units import without_unit
+from agv_dispatch.files.units import stated_in, without_unit
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 
 # Names after the bar are vague, and count only where no column has one from before it.
+# A name with `?` is a guess: exports use it for other things too.
 NAMES = {
     "id": "job, job id, job no, job number, move id, work instruction, work instruction id, wi id",
     "container": "container id, container no, container nr, container nbr, container number, "
@@ -23,20 +26,20 @@ NAMES = {
     "quay_crane": "quay crane id, qc, qc id, qc no, sts, sts crane, pow, point of work, "
     "point of work name, crane che name | crane, crane id, crane no, crane name",
     "yard_crane": "yard crane id, yc, asc | block, block id, yard block, stack",
-    "yard_position": "yard location, yard slot, yard pos, yard loc | position, location",
-    "from_position": "from location, from loc, from pos, current position | from, origin",
-    "to_position": "to location, to loc, to pos, planned position | to, destination",
+    "yard_position": "yard location, yard slot, yard pos?, yard loc? | position, location",
+    "from_position": "from location, from loc?, from pos, current position? | from, origin",
+    "to_position": "to location, to loc?, to pos, planned position? | to, destination",
     "sequence": "seq, seq no, seq nr, seq nbr, sequence no, sequence nr, sequence number, "
     "move sequence, move seq, wi sequence, wi seq, work instruction queue sequence "
-    "| move order, move no, load order, loading order, discharge order, lift order, "
-    "load sequence, load seq, discharge sequence, discharge seq",
+    "| move order, move no, load order?, loading order?, discharge order?, lift order?, "
+    "load sequence?, load seq?, discharge sequence?, discharge seq?",
     "work_queue": "work queue name, work queue id, queue, queue name, wq",
     "work_queue_sequence": "work queue seq, work queue order, queue sequence, queue seq, "
     "queue order, wq seq, wq sequence",
     "quay_handling_s": "quay handling",
     "yard_handling_s": "yard handling",
-    "not_before": "earliest, earliest start, earliest pickup, earliest time "
-    "| ready time, ready at, ready from, available at, available from",
+    "not_before": "earliest, earliest start, earliest pickup, earliest time? "
+    "| ready time?, ready at?, ready from?, available at?, available from?",
     "agv": "agv id, pinned agv",
     "vessel": "vessel name, vessel id, vessel code, vessel visit, vessel call, vsl, ship, "
     "ship name, ship id | visit, visit id, carrier visit",
@@ -50,6 +53,8 @@ _KNOWN = {
     for vague, group in enumerate(f"{field}, {names}".split("|"))
     for name in group.split(",")
 }
+_GUESSES = {word(name) for name in re.findall(r"[\w ]+\?", ",".join(NAMES.values()))}
+_SHIPS = {key for key, (field, _) in _KNOWN.items() if field == "vessel"}
 _YARD = ("yard_crane", "yard_position", "from_position", "to_position")
 _SIDES = {"from_position", "to_position"}
 _DURATIONS = {"quayhandling": "quay_handling_s", "yardhandling": "yard_handling_s"}
@@ -64,11 +69,20 @@ _TELLTALES = {
 }
 
 
+@dataclass(frozen=True)
 class Headers:
-    def __init__(self, columns: str | None, quay_cranes: Names, kind_is_given: bool) -> None:
-        self.mapped = _parse_mapping(columns or "")
-        self._mapped_words = {_key(header) for header in self.mapped.values()}
-        self._quay_cranes, self._kind_is_given = quay_cranes, kind_is_given
+    mapped: dict[str, str]
+    """The user's header for a field, or an empty one if no column holds it."""
+    quay_cranes: Names
+    kind_is_given: bool
+    unread: frozenset[str] = frozenset()
+    """Headers that were guessed wrong."""
+    guessing: bool = True
+    """Without it, only what the headers say for sure counts."""
+
+    @cached_property
+    def _mapped_words(self) -> set[str]:
+        return {_key(header) for header in self.mapped.values()}
 
     def likeness(self, cells: list[str], sheet: str | None) -> float:
         claims = self.claims(cells)
@@ -76,25 +90,34 @@ class Headers:
 
     def lacking(self, fields: Collection[str], sheet: str | None) -> list[str]:
         """A move's two places, or the name of its sheet, can tell its kind and its quay crane."""
-        has_sides = _SIDES.issubset(fields)
+        has_sides = self.guessing and _SIDES.issubset(fields)
+        name = (sheet or "") if self.guessing else ""
         known = {
             "id": "id" in fields or "container" in fields,
-            "kind": has_sides
-            or self._kind_is_given
-            or kind_of(sheet or "") in ("load", "discharge"),
-            "quay_crane": has_sides or (sheet or "") in self._quay_cranes,
+            "kind": has_sides or self.kind_is_given or kind_of(name) in ("load", "discharge"),
+            "quay_crane": has_sides or name in self.quay_cranes,
             "yard_crane": any(field in fields for field in _YARD),
         }
         return [field for field, is_told in known.items() if not (is_told or field in fields)]
+
+    def is_guess(self, header: str) -> bool:
+        key = _key(header)
+        return (key in _SHIPS or _may_mislead(header)) and key not in self._mapped_words
+
+    def _meaning(self, header: str, key: str) -> tuple[str, int] | None:
+        """Its field, and whether it is a vague name for that."""
+        if header in self.unread or (not self.guessing and _may_mislead(header)):
+            return None
+        duration = "handling" in key and _DURATIONS.get(without_unit(header))
+        return (duration, 0) if duration else _KNOWN.get(key)
 
     def claims(self, cells: list[str]) -> dict[str, list[int]]:
         keys = [_key(cell) for cell in cells]
         clear: dict[str, list[int]] = {}
         vague: dict[str, list[int]] = {}
         for column, key in enumerate(keys):
-            duration = "handling" in key and _DURATIONS.get(without_unit(cells[column]))
-            if (duration or key in _KNOWN) and key not in self._mapped_words:
-                field, is_vague = (duration, 0) if duration else _KNOWN[key]
+            if key not in self._mapped_words and (meaning := self._meaning(cells[column], key)):
+                field, is_vague = meaning
                 if field not in self.mapped:
                     (vague if is_vague else clear).setdefault(field, []).append(column)
         for field, name in self.mapped.items():
@@ -102,17 +125,15 @@ class Headers:
             alike = [column for column, key in enumerate(keys) if key == _key(name)]
             if name and alike:
                 clear[field] = exact or alike
-        if clear.keys() & {"yard_crane", "yard_position"} and {"kind", "quay_crane"} <= {
-            *vague,
-            *clear,
-        }:
+        has_place = clear.keys() & {"yard_crane", "yard_position"}
+        if self.guessing and has_place and {"kind", "quay_crane"} <= {*vague, *clear}:
             # Beside a yard position, an origin and a destination are ports.
             vague = {field: columns for field, columns in vague.items() if field not in _SIDES}
         return vague | clear
 
     def resembled(self, cell: str) -> str:
         key = _key(cell)
-        if key in _KNOWN or key in self._mapped_words:
+        if self._meaning(cell, key) or key in self._mapped_words:
             return ""
         for field, pattern in _TELLTALES.items():
             if re.search(pattern, key) or difflib.get_close_matches(key, [word(field)], 1, 0.85):
@@ -120,11 +141,18 @@ class Headers:
         return ""
 
 
+def _may_mislead(header: str) -> bool:
+    """Whether reading it can be the cause of a fault in another column."""
+    key = _key(header)
+    has_unit = "handling" in key and key not in _KNOWN and stated_in(header).units != {"s"}
+    return key in _GUESSES or has_unit
+
+
 def _key(header: str) -> str:
     return word(header) or header
 
 
-def _parse_mapping(columns: str) -> dict[str, str]:
+def parse_mapping(columns: str) -> dict[str, str]:
     """A comma starts a new pair only before `field:`, so a header may hold one."""
     mapped: dict[str, str] = {}
     pairs = re.split(r",(?=\s*\w+\s*:)", columns.strip(", "))

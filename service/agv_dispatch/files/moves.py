@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from agv_dispatch.files import units
-from agv_dispatch.files.cells import Numbers, Row, is_blank, read_id, refuse_formula_trouble
+from agv_dispatch.files.cells import Numbers, Row, formula_trouble, is_blank, read_id
 from agv_dispatch.files.columns import Columns, Equipment
 from agv_dispatch.files.kinds import OTHER, kind_of
 from agv_dispatch.files.names import Names
@@ -25,14 +25,16 @@ from agv_dispatch.model.job import Job
 from agv_dispatch.model.validation import explain, quoted
 
 _REMARK = re.compile(
-    r"#(?![^\W\d]/|[¡¿])|//|[-=_*]{3}|\(?\d+ (row|record|move|job)s?\b"
+    r"#|//|[-=_*]{3}|\(?\d+ (row|record|move|job)s?\b"
     r"|((sub|grand )?totals?|sum|count|page|end of|printed|generated|exported|notes?|source)\b",
     re.IGNORECASE,
 )
 _DURATIONS = ("quay_handling_s", "yard_handling_s")
 _RANKS = ("sequence", "work_queue_sequence")
 _SIDES = ("from_position", "to_position")
-_NEEDED = {"id", "quay_crane", "yard_crane", "yard_position", *_SIDES, *_RANKS}
+_PLACES = ("yard_crane", "yard_position", *_SIDES)
+_LABELS = {"vessel", "length", "twin_of", "work_queue"}
+_NEEDED = {"id", "quay_crane", *_PLACES, *_RANKS}
 
 
 class Moves:
@@ -49,6 +51,7 @@ class Moves:
         self._table, self._header, self._known = table, header, known
         self._options, self._problems = options, problems
         self._columns, self._ignored = dict(columns.fields), columns.ignored
+        self._forgiving = (_LABELS | columns.guessed) - _NEEDED  # of a formula's error
         self.named_by_container = "id" not in self._columns
         if self.named_by_container:
             self._columns["id"] = self._columns.pop("container")
@@ -58,10 +61,7 @@ class Moves:
         self._rows = table.rows
         self._units: dict[str, str] = {}
         self._find_units()
-        places = [
-            name for name in ("yard_crane", "yard_position", *_SIDES) if name in self._columns
-        ]
-        self._block = cache(known.yard.in_positions(self._column(*places), self.notes))
+        self._block = cache(known.yard.in_positions(self._column(*_PLACES), self.notes))
         self._readers = {
             n: read for n, read in self._all_readers(agvs).items() if n in self._columns
         }
@@ -79,6 +79,12 @@ class Moves:
             self.notes.append(
                 f"in {quoted(self.titles[name])}, dots part the steps: 1.10 follows 1.9"
             )
+        for name in (name for name in _RANKS if ranks[name].unclear):
+            cause = (
+                f"{quoted(ranks[name].unclear)} could be a number, or steps that a dot parts; "
+                "give --decimal . for a number, or --decimal , for steps"
+            )
+            self._problems.doubt(self._header, self.titles[name], cause, "a dot is a decimal point")
         zone = find_zone(options.time_zone) if options.time_zone else None
         an_id = partial(read_id, guessed_encoding=self._table.guessed_encoding)
         return {
@@ -102,11 +108,20 @@ class Moves:
         in_title = re.findall(r"\bin \w+|[(\[]\w+[)\]]", self._table.title)
         for name in (name for name in _DURATIONS if name in self._columns):
             texts = [self.titles[name], self._cell(below, name) * is_row_of_units, *in_title]
-            found = next(filter(None, (units.stated_in(text).units for text in texts)), {"s"})
+            stated = [units.stated_in(text).units for text in texts]
+            found = next(filter(None, stated), {"s"})
             if len(found) > 1 or not found <= units.SECONDS.keys():
-                cause = "its unit is unclear; write s or min in its header"
-                self._problems.add(self._header, self.titles[name], cause)
-            self._units[name] = min(found & units.SECONDS.keys(), default="s")
+                fault = (
+                    self._header,
+                    self.titles[name],
+                    "its unit is unclear; write s or min in its header",
+                )
+                if any(stated[:2]):
+                    self._problems.add(*fault)
+                else:  # a title may speak of anything
+                    self._problems.doubt(*fault, "a duration is in seconds")
+                found = {"s"}
+            self._units[name] = min(found)
         self._shown_units: dict[str, set[str]] = {name: set() for name in self._units}
 
     def _duration_s(self, numbers: Numbers, name: str, cell: str) -> float:
@@ -127,20 +142,11 @@ class Moves:
     def rows(self) -> list[Row]:
         """Those that are meant as moves."""
         for row in self._table.above:
-            at_a_crane = self._cell(row, "quay_crane") in self._known.quay
-            if kind_of(self._cell(row, "kind")) and at_a_crane:
+            if all(self._signs(row)) and any(self._cell(row, name) for name in _PLACES):
                 self._problems.add(self._line(row), None, "this move stands above the header")
-        moves, sheet = [], self._table.sheet
+        moves = []
         for row in self._rows:
-            hidden = sheet is not None and row.number in sheet.hidden
-            reason = self._reason_to_skip(row)
-            if sheet and hidden and not reason and self._options.hidden_rows is None:
-                cause = f"a filter hides row {row.number}" if sheet.filtered else "it is hidden"
-                self._problems.add(
-                    self._line(row), None, f"{cause}; give --hidden-rows read or skip"
-                )
-            if hidden and not reason and self._options.hidden_rows == "skip":
-                reason = "it is hidden"
+            reason = self._reason_to_skip(row) or self._reason_to_hide(row)
             if reason:
                 self.skipped.append(
                     Skipped(row=row.number, detail=reason, sheet=self._header.sheet)
@@ -172,14 +178,38 @@ class Moves:
             move = quoted(written) if (written := self._cell(row, "kind")) else "the move"
             move += f" of {quoted(self._cell(row, 'id'))}"
             return f"{move} is no move between the quay and the yard"
-        if kind_of(self._cell(row, "kind")) or self._cell(row, "quay_crane") in self._known.quay:
+        if all(signs := self._signs(row)):
             return None
         filled = {name for name in self._columns if self._cell(row, name)}
-        if not filled or _REMARK.match(first):
-            return f"{quoted(first)} is a remark, not a move"
-        return (
-            "it has only a sequence number" if filled <= {*_RANKS} and first[0].isdigit() else None
-        )
+        if not filled or _REMARK.match(first) or formula_trouble(first):
+            return self._as_remark(row, first, any(signs))
+        is_numbered = filled <= {*_RANKS} and first[0].isdigit()
+        return "it has only a sequence number" if is_numbered else None
+
+    def _signs(self, row: Row) -> tuple[bool, bool]:
+        """Of a move: a kind, and a quay crane."""
+        return bool(kind_of(self._cell(row, "kind"))), self._cell(
+            row, "quay_crane"
+        ) in self._known.quay
+
+    def _as_remark(self, row: Row, first: str, has_a_sign: bool) -> str | None:
+        """A total may name a kind or a crane, and formulas may run on below the list."""
+        if has_a_sign and any(self._known.yard.may_hold(self._cell(row, name)) for name in _PLACES):
+            return None
+        if has_a_sign or formula_trouble(first):
+            cause = formula_trouble(first) or "it begins as a remark, but has a part of a move"
+            self._problems.doubt(self._line(row), None, cause, "a row is skipped")
+        return f"{quoted(first)} is a remark, not a move"
+
+    def _reason_to_hide(self, row: Row) -> str | None:
+        sheet, wish = self._table.sheet, self._options.hidden_rows
+        if not sheet or row.number not in sheet.hidden:
+            return None
+        if wish is None:
+            cause = f"a filter hides row {row.number}" if sheet.filtered else "it is hidden"
+            cause += "; give --hidden-rows read or skip"
+            self._problems.doubt(self._line(row), None, cause, "hidden rows are read")
+        return "it is hidden" if wish == "skip" else None
 
     def entry(self, row: Row) -> Entry | None:
         line, kind = self._line(row), self._kind(row)
@@ -211,10 +241,8 @@ class Moves:
         if "kind" not in self._columns:
             return "neither of its places is in the yard, so it is no load and no discharge"
         written = self._cell(row, "kind")
-        try:
-            refuse_formula_trouble(written)
-        except ValueError as error:
-            return str(error)
+        if trouble := formula_trouble(written):
+            return trouble
         cause = f"{quoted(written)} is no known kind of move" if written else "it is empty"
         return f"{cause}; write discharge or load, or yard for a move to skip"
 
@@ -222,8 +250,14 @@ class Moves:
         self, row: Row, name: str, read: Callable[[str], Any], values: dict[str, Any]
     ) -> bool:
         cell = self._cell(row, name)
+        if (trouble := formula_trouble(cell)) and name in self._forgiving:
+            self._problems.doubt(
+                self._line(row), self.titles[name], trouble, "a cell counts as empty"
+            )
+            return True
         try:
-            refuse_formula_trouble(cell)
+            if trouble:
+                raise ValueError(trouble)
             if not is_blank(cell):
                 values[name] = read(cell)
             elif name in _NEEDED:

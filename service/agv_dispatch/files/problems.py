@@ -58,8 +58,15 @@ def bad_row(row: int, column: str | None, cause: str) -> BadRows:
     return BadRows(str(problem), problems=[problem])
 
 
+def doubted(reading: str, first: Problem, more: int) -> str:
+    """The note on a doubt."""
+    return f"{reading}, unless --strict is given: {first}" + f" (and {more:,} more)" * bool(more)
+
+
 class Problems:
-    def __init__(self) -> None:
+    def __init__(self, strict: bool = False) -> None:
+        self._strict = strict
+        self._doubts: dict[tuple[str | None, str], list[Problem]] = {}
         self._found: list[Problem] = []
         self._counts: Counter[str | None] = Counter()
         self.closing: list[str] = []  # what would settle them
@@ -77,6 +84,20 @@ class Problems:
         elif self._counts.total() > _MOST_COUNTED:
             self.closing.append("and the rest of the file was not read")
             self.raise_any()
+
+    def doubt(self, line: Line, column: str | None, cause: str, reading: str) -> None:
+        """A fault only where the user is strict. Else `reading` says what is done about it."""
+        if self._strict:
+            self.add(line, column, cause)
+        else:
+            self._doubts.setdefault((column, reading), []).append(Problem(line, column, cause))
+
+    def notes(self) -> list[str]:
+        """One for each kind of doubt."""
+        return [
+            doubted(reading, first, len(more))
+            for (_, reading), (first, *more) in self._doubts.items()
+        ]
 
     def raise_any(self) -> None:
         if not self._found:

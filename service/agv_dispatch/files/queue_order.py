@@ -70,12 +70,7 @@ def _order_crane(
         _check_one_rank_per_queue(entries, titles["work_queue_sequence"], problems)
         entries = _apart_by_sheet(entries)
     elif sequence and (on_sheets or "work_queue" in titles):
-        crane = entries[0].job.quay_crane
-        if _sequences_restart(entries):
-            entries = _rank_queues_by_name(entries, titles.get("work_queue", ""), problems)
-            notes.append(f"{crane!r} works queue by queue, as each has its own sequence")
-        elif len({entry.work_queue for entry in entries}) > 1:
-            notes.append(f"{crane!r} has one sequence that runs through its queues")
+        entries = _rank_queues(entries, titles.get("work_queue", ""), problems, notes)
     entries = sorted(entries, key=lambda entry: (entry.queue_rank, entry.rank))
     if not sequence:
         return entries
@@ -120,12 +115,35 @@ def _check_one_rank_per_queue(entries: list[Entry], title: str, problems: Proble
             problems.add(entry.row, title, cause)
 
 
-def _sequences_restart(entries: list[Entry]) -> bool:
+def _rank_queues(
+    entries: list[Entry], title: str, problems: Problems, notes: list[str]
+) -> list[Entry]:
+    """By their names, where each has a sequence of its own."""
+    crane, queues = entries[0].job.quay_crane, {entry.work_queue for entry in entries}
+    is_sure = _ranks_repeat(entries)
+    if is_sure or _seem_to_restart(entries):
+        if not (fault := _out_of_order(entries)):
+            place = {name: k for k, name in enumerate(sorted(queues, key=_natural))}
+            notes.append(f"{crane!r} works queue by queue, as each has its own sequence")
+            return [e._replace(queue_rank=Rank("", (place[e.work_queue],))) for e in entries]
+        line, cause = fault
+        if is_sure:
+            problems.add(line, title, cause)
+            return [e._replace(queue_rank=Rank(e.work_queue, ())) for e in entries]
+        problems.doubt(line, title, cause, "one sequence runs through a crane's queues")
+    elif len(queues) > 1:
+        notes.append(f"{crane!r} has one sequence that runs through its queues")
+    return entries
+
+
+def _ranks_repeat(entries: list[Entry]) -> bool:
     ranks = {entry.rank for entry in entries}
     lifts = {(entry.work_queue, entry.rank) for entry in entries}
-    if len(ranks) < len(lifts) or len({rank.pattern for rank in ranks}) > 1:
-        return True
-    # In mid-call a queue's first numbers are gone, so none may repeat.
+    return len(ranks) < len(lifts) or len({rank.pattern for rank in ranks}) > 1
+
+
+def _seem_to_restart(entries: list[Entry]) -> bool:
+    """In mid-call a queue's first numbers are gone, so none may repeat."""
     listed, numbered = (
         [[*run] for _, run in groupby(order, lambda entry: entry.work_queue)]
         for order in (entries, sorted(entries, key=lambda entry: entry.rank))
@@ -149,21 +167,20 @@ def _apart_by_sheet(entries: list[Entry]) -> list[Entry]:
     ]
 
 
-def _rank_queues_by_name(entries: list[Entry], title: str, problems: Problems) -> list[Entry]:
+def _out_of_order(entries: list[Entry]) -> tuple[Line, str] | None:
     """Names tell the order if they are numbers, or if the file lists them in their own order."""
-    natural = {
-        name: _DIGITS.sub(lambda digits: digits[0].zfill(12), name)
-        for name in {entry.work_queue for entry in entries}
-    }
-    if not all(name.isdecimal() for name in natural):
-        for first, second in pairwise(entries):
-            if natural[first.work_queue] > natural[second.work_queue]:
-                cause = (
-                    f"nothing tells whether {quoted(first.work_queue)} or "
-                    f"{quoted(second.work_queue)} comes first; add a column work_queue_sequence, "
-                    "or put 'sequence:' in --columns to keep the order of the rows"
-                )
-                problems.add(second.row, title, cause)
-                break
-    place = {name: k for k, name in enumerate(sorted(natural, key=natural.__getitem__))}
-    return [entry._replace(queue_rank=Rank("", (place[entry.work_queue],))) for entry in entries]
+    if all(entry.work_queue.isdecimal() for entry in entries):
+        return None
+    for first, second in pairwise(entries):
+        names = first.work_queue, second.work_queue
+        if names[0] != names[1] and _natural(names[0]) > _natural(names[1]):
+            return second.row, (
+                f"nothing tells whether {quoted(names[0])} or {quoted(names[1])} comes first; "
+                "add a column work_queue_sequence, or put 'sequence:' in --columns to keep the "
+                "order of the rows"
+            )
+    return None
+
+
+def _natural(name: str) -> str:
+    return _DIGITS.sub(lambda digits: digits[0].zfill(12), name)

@@ -29,7 +29,7 @@ class Ranks:
     def __init__(self, cells: list[str], decimal: DecimalMark | None) -> None:
         texts = [c for c in cells if not isinstance(c, StoredNumber) and _DOTTED.fullmatch(c)]
         self.dotted = False
-        self._unclear: str | None = None
+        self.unclear = ""  # a cell that could be either, and is read as a number
         if not any("." in cell for cell in texts) or all(map(_GROUPED.fullmatch, texts)):
             return
         steps = list(map(_steps, texts))
@@ -45,14 +45,13 @@ class Ranks:
         widths = {len(cell.partition(".")[2]) for cell in texts} - {0}
         padded = any(cell.endswith("0") and "." in cell[:-2] for cell in texts)
         numbers = list(map(float, texts))
+        if len(set(steps)) < len(set(numbers)):
+            return  # 1.05 and 1.5 would be one step
         self.dotted = (padded and len(widths) > 1) or steps == sorted(steps)
         if not self.dotted and numbers != sorted(numbers):
-            self._unclear = max(texts, key=lambda cell: len(cell.partition(".")[2]))
+            self.unclear = max(texts, key=lambda cell: len(cell.partition(".")[2]))
 
     def read(self, cell: str, numbers: Numbers) -> Rank:
-        if cell == self._unclear:
-            hint = "give --decimal . for a number, or --decimal , for steps"
-            raise ValueError(f"{quoted(cell)} could be a number, or steps that a dot parts; {hint}")
         if self.dotted and _DOTTED.fullmatch(cell):
             return Rank("", _steps(cell))
         if not _LABEL.match(cell):

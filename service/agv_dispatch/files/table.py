@@ -10,7 +10,7 @@ from itertools import islice
 from agv_dispatch.files import formats, sizes
 from agv_dispatch.files.cells import Row
 from agv_dispatch.files.delimited import misshapen, separators, split_rows
-from agv_dispatch.files.problems import BadRows, Problems
+from agv_dispatch.files.problems import Problems
 from agv_dispatch.files.text import decode
 from agv_dispatch.files.workbook import Sheet, read_sheets
 from agv_dispatch.model.errors import Invalid
@@ -76,8 +76,10 @@ def listed(names: Iterable[str | None]) -> str:
 
 
 def _delimited(text: str, guessed: bool, likeness: Likeness, check_size: sizes.SizeCheck) -> Found:
-    formats.refuse_other_texts(text)
-    separator = max(separators(text), key=lambda s: _likeness_with(s, text, likeness))
+    scores = {mark: _likeness_with(mark, text, likeness) for mark in separators(text)}
+    separator = max(scores, key=scores.__getitem__)
+    if scores[separator][0] < 1:  # else it is a title that looks like another format
+        formats.refuse_other_texts(text)
     reader = split_rows(text, separator)
     rows = list(islice(reader, sizes.SAMPLE_ROWS))
     if len(rows) == sizes.SAMPLE_ROWS:
@@ -124,7 +126,7 @@ def _find_header(rows: Iterable[Row], likeness: Likeness, sheet: str | None) -> 
 def _likeness_with(separator: str, text: str, likeness: Likeness) -> tuple[float, int]:
     """Where no header is known, the separator that splits the most is the likeliest."""
     rows: list[Row] = []
-    with suppress(BadRows):  # the rows before a broken one tell enough
+    with suppress(Invalid):  # the rows before a broken one tell enough
         rows.extend(islice(split_rows(text[: 2**17], separator), _TITLE_ROWS))
     score = _find_header(rows, likeness, None)[0]
     return score, 0 if score else sum(len(row.cells) for row in rows)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from agv_dispatch.files import units
-from agv_dispatch.files.cells import Numbers, is_blank, refuse_formula_trouble, word
+from agv_dispatch.files.cells import Numbers, formula_trouble, is_blank, word
 from agv_dispatch.files.names import Names
 from agv_dispatch.files.problems import Problems, bad_row
 from agv_dispatch.files.table import Table, find_tables, listed
@@ -62,7 +62,8 @@ def read_travel(
             origin, target = places.find(leg.origin), places.find(leg.target)
             if is_blank(leg.value) or (origin == target and leg.value in ("x", "X")):
                 continue
-            refuse_formula_trouble(leg.value)
+            if trouble := formula_trouble(leg.value):
+                raise ValueError(trouble)
             seconds = unit.seconds(*units.read_measure(leg.value, numbers))
             if not 0 <= seconds <= limits.DURATION_S:
                 raise ValueError(f"{quoted(leg.value)} is negative or takes more than a day")

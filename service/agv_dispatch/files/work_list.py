@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 from agv_dispatch.files.cells import Row
 from agv_dispatch.files.columns import Columns, Equipment
-from agv_dispatch.files.headers import Headers
+from agv_dispatch.files.headers import Headers, parse_mapping
 from agv_dispatch.files.kinds import OTHER, kind_of
 from agv_dispatch.files.moves import Moves
 from agv_dispatch.files.names import Names
-from agv_dispatch.files.problems import Line, Problems
+from agv_dispatch.files.problems import BadRows, Line, Problems, doubted
 from agv_dispatch.files.queue_order import UNRANKED, Entry, in_queue_order
 from agv_dispatch.files.ranks import Rank
 from agv_dispatch.files.table import Found, Table, find_tables, listed
@@ -42,15 +44,36 @@ class WorkList:
 
 def read_work_list(data: bytes, terminal: Terminal, options: WorkListOptions) -> WorkList:
     """Reads CSV, TSV or xlsx, all or nothing. The options settle what a file leaves open."""
-    quay_ids = [crane.id for crane in terminal.quay_cranes]
-    known = Equipment(
-        Names("quay crane", quay_ids), Names("yard crane", (c.id for c in terminal.yard_cranes))
-    )
-    headers, problems = Headers(options.columns, known.quay, bool(options.kind)), Problems()
     if options.time_zone:
         find_zone(options.time_zone)
+    quay = Names("quay crane", (crane.id for crane in terminal.quay_cranes))
+    headers = Headers(parse_mapping(options.columns or ""), quay, bool(options.kind))
+    try:
+        return _read(data, terminal, options, headers)
+    except BadRows as fault:
+        for cautious in () if options.strict else _with_fewer_guesses(headers, fault):
+            with suppress(Invalid):
+                work = _read(data, terminal, options, cautious)
+                reading = "a column or sheet that does not fit is not read"
+                note = doubted(reading, fault.problems[0], len(fault.problems) - 1)
+                return replace(work, notes=[note, *work.notes])
+        raise
+
+
+def _with_fewer_guesses(headers: Headers, fault: BadRows) -> Iterator[Headers]:
+    """A guess at a column or a sheet must not cost a list that can be read without it."""
+    blamed = frozenset(filter(headers.is_guess, (found.column or "" for found in fault.problems)))
+    if blamed:
+        yield replace(headers, unread=blamed)
+    yield replace(headers, unread=blamed, guessing=False)
+
+
+def _read(data: bytes, terminal: Terminal, options: WorkListOptions, headers: Headers) -> WorkList:
+    quay_ids = [crane.id for crane in terminal.quay_cranes]
+    yard = Names("yard crane", (crane.id for crane in terminal.yard_cranes))
+    known, problems = Equipment(headers.quay_cranes, yard), Problems(bool(options.strict))
     found = find_tables(data, headers.likeness, options.encoding, options.sheet, _check_size)
-    tables, notes = _work_lists(found, problems)
+    tables, notes = _work_lists(found, _NEARLY if headers.guessing else 1, problems)
     agvs, sheets = Names("AGV", (agv.id for agv in terminal.agvs)), []
     for tab, table in enumerate(tables):
         header = Line(tab, table.header.number, table.name if tables[1:] else None)
@@ -67,6 +90,7 @@ def read_work_list(data: bytes, terminal: Terminal, options: WorkListOptions) ->
         [skipped for moves in sheets for skipped in moves.skipped],
         [
             *_assumed_twins(jobs, entries),
+            *problems.notes(),
             *notes,
             *(note for moves in sheets for note in moves.notes),
         ],
@@ -91,10 +115,10 @@ def _check_size(rows: int, first: list[Row]) -> None:
             raise Invalid(_TOO_MANY.format(limits.JOBS_PER_CALL))
 
 
-def _work_lists(found: Found, problems: Problems) -> tuple[list[Table], list[str]]:
-    """Every sheet that is one or nearly so, else the likeliest."""
+def _work_lists(found: Found, likeness: float, problems: Problems) -> tuple[list[Table], list[str]]:
+    """Every sheet that is so much like one, else the likeliest."""
     best = max(found.tables, key=lambda table: table.likeness)
-    chosen = [table for table in found.tables if table.likeness >= _NEARLY] or [best]
+    chosen = [table for table in found.tables if table.likeness >= likeness] or [best]
     others = [table.name for table in found.tables if all(table is not t for t in chosen)]
     notes = [f"no work list is known in the sheet {listed(others)}"] if others else []
     if found.tables[1:]:

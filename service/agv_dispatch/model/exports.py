@@ -31,7 +31,9 @@ class WorkListOptions(Message):
     kind: JobKind | None = None
     """Of every move, for a list that does not say."""
     hidden_rows: Literal["read", "skip"] | None = None
-    """For a workbook that hides rows."""
+    """For a workbook that hides rows. By default they are read, with a note."""
+    strict: bool | None = None
+    """Refuses a list that leaves a doubt, in place of reading it with a note."""
 
 
 class TravelOptions(Message):
