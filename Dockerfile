@@ -1,9 +1,13 @@
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
+# Only pinned wheels are fetched, and the build and the install see no others.
+COPY requirements.lock ./
+RUN python -m venv /opt/agv-dispatch \
+    && /opt/agv-dispatch/bin/pip download --no-cache-dir --disable-pip-version-check \
+        --no-deps --only-binary :all: --requirement requirements.lock --dest wheels
 COPY pyproject.toml README.md ./
 COPY service service
-RUN python -m venv /opt/agv-dispatch \
-    && /opt/agv-dispatch/bin/pip install --no-cache-dir --disable-pip-version-check .
+RUN /opt/agv-dispatch/bin/pip install --no-cache-dir --no-index --find-links wheels .
 
 FROM python:3.11-slim-bookworm
 RUN install -d -o 10001 -g 10001 /data

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Three workers fill two cores, as many tests wait. tests/conftest.py gives the order.
 PARALLEL := -q -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo serve test lowest lint schemas bench
+.PHONY: demo serve test lowest lock lint schemas bench
 
 demo: $(VENV)/.run
 	$(BIN)/agv-dispatch demo
@@ -20,6 +20,13 @@ lowest:
 	grep -oE '"[a-z-]+>=[0-9a-z.]+' pyproject.toml | sed 's/"//; s/>=/==/' | sort -u > $(VENV)-lowest/pins
 	$(VENV)-lowest/bin/pip install --quiet --constraint $(VENV)-lowest/pins --editable '.[test]'
 	$(VENV)-lowest/bin/pytest $(PARALLEL)
+
+# Run it with Python 3.11 on Linux, as in the image. Before 3.11.3, redis needs async-timeout.
+lock:
+	$(PYTHON) -m venv --clear $(VENV)-lock
+	$(VENV)-lock/bin/pip install --quiet --disable-pip-version-check --no-compile . hatchling async-timeout
+	{ echo '# What the image installs, and what builds it. `make lock` writes this file.'; \
+	  $(VENV)-lock/bin/pip freeze --exclude agv-dispatch; } > requirements.lock
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
