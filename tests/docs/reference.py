@@ -9,7 +9,7 @@ from agv_dispatch.api.settings import ServiceSettings
 from agv_dispatch.api.spec.tolerance import DEFAULT
 from agv_dispatch.cli.file_options import FileOptions
 from agv_dispatch.cli.main import app
-from agv_dispatch.files import headers, kinds
+from agv_dispatch.files.reading import headers, kinds
 
 SENT = (
     *("Terminal", "Place", "Crane", "QuayCrane", "Agv", "Charger", "Battery", "Settings"),

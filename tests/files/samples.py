@@ -9,7 +9,7 @@ import pytest
 
 from agv_dispatch.cli.file_options import FileOptions
 from agv_dispatch.cli.reading import load_files
-from agv_dispatch.files.work_list import read_work_list
+from agv_dispatch.files.reading.work_list import read_work_list
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.terminal import Terminal

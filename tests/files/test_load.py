@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from agv_dispatch.files.load import load_jobs
+from agv_dispatch.files.reading.load import load_jobs
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.layout import Layout

@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import pytest
 
 from agv_dispatch.control.releasing.presenting import present_plan
-from agv_dispatch.files.activities import Activities
-from agv_dispatch.files.gantt import write_gantt
-from agv_dispatch.files.schedule import schedule_csv, schedule_rows
+from agv_dispatch.files.writing.activities import Activities
+from agv_dispatch.files.writing.gantt import write_gantt
+from agv_dispatch.files.writing.schedule import schedule_csv, schedule_rows
 from agv_dispatch.model.answers import SolveReport
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.graph.timing import time_schedule

@@ -1,6 +1,6 @@
 import pytest
 
-from agv_dispatch.files.travel import read_travel
+from agv_dispatch.files.reading.travel import read_travel
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import TravelOptions
 from tests.files.samples import terminal, workbook

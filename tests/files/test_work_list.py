@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from agv_dispatch.files.problems import BadRows
+from agv_dispatch.files.tables.problems import BadRows
 from agv_dispatch.model import limits
 from tests.files.samples import CLEAN, WORK_LISTS, read, refusal, terminal
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import MAC_EPOCH
 
-from agv_dispatch.files import sizes
+from agv_dispatch.files.tables import sizes
 from agv_dispatch.model.errors import Invalid
 from tests.files.samples import CLEAN, read, refusal, workbook
 

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from agv_dispatch.api import limits
-from agv_dispatch.files.problems import BadRows
+from agv_dispatch.files.tables.problems import BadRows
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound, Path, Refusal
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.validation import explain, field_text, quoted

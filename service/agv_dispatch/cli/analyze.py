@@ -88,7 +88,7 @@ def analyze(
     from agv_dispatch.analysis import study
     from agv_dispatch.analysis.chart import write_chart
     from agv_dispatch.analysis.subject import requested_subject
-    from agv_dispatch.files.charts import check_chart
+    from agv_dispatch.files.writing.charts import check_chart
     from agv_dispatch.model.requests import SolveRequest
 
     start, precision = inputs.read_time(now, "--now"), _precision(error, confidence)

@@ -65,8 +65,8 @@ def plan(
     Example:
       agv-dispatch plan terminal.yaml work-list.csv --travel travel.csv --gantt plan.png
     """
-    from agv_dispatch.files.charts import check_chart
-    from agv_dispatch.files.load import load_request
+    from agv_dispatch.files.reading.load import load_request
+    from agv_dispatch.files.writing.charts import check_chart
     from agv_dispatch.model.layout import travel_notes
     from agv_dispatch.model.requests import SolveRequest
 
@@ -106,8 +106,8 @@ def plan(
     if as_json:
         print(result.model_dump_json(indent=2, ensure_ascii=True))
     elif as_csv:
-        from agv_dispatch.files.schedule import ids_at_risk, schedule_csv
-        from agv_dispatch.files.table import listed
+        from agv_dispatch.files.tables.table import listed
+        from agv_dispatch.files.writing.schedule import ids_at_risk, schedule_csv
 
         sys.stdout.buffer.write(schedule_csv(result).encode())
         if at_risk := ids_at_risk(result):
@@ -120,7 +120,7 @@ def plan(
     if result.solve.status == "fallback":
         note("A solver gave no plan in time, so a rule stood in. Try a longer --time-limit.")
     if gantt:
-        from agv_dispatch.files.gantt import write_gantt
+        from agv_dispatch.files.writing.gantt import write_gantt
 
         write_gantt(result, terminal, jobs, gantt)
         note(f"The chart is in {gantt}")

@@ -12,7 +12,7 @@ from agv_dispatch.cli.file_options import FileOptions
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
-    from agv_dispatch.files.work_list import WorkList
+    from agv_dispatch.files.reading.work_list import WorkList
     from agv_dispatch.model.exports import TableRead, TravelRead
     from agv_dispatch.model.job import Job
     from agv_dispatch.model.terminal import Terminal
@@ -51,7 +51,7 @@ def read_files(
 
 def load_files(terminal_file: Path, jobs_file: Path, options: FileOptions) -> Files:
     """One refusal says what is wrong with the travel times and with the work list."""
-    from agv_dispatch.files import load
+    from agv_dispatch.files.reading import load
     from agv_dispatch.model.exports import Exports
 
     refuse_a_table(terminal_file)

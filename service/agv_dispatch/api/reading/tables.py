@@ -13,7 +13,7 @@ from fastapi import Request
 
 from agv_dispatch.api.context import context_of
 from agv_dispatch.api.reading.bodies import media_type
-from agv_dispatch.files.problems import BadRows
+from agv_dispatch.files.tables.problems import BadRows
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import Exports
 from agv_dispatch.model.fields import Message

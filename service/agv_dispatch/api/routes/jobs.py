@@ -15,7 +15,7 @@ from agv_dispatch.api.reading.bodies import is_json, media_type, read_message, w
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.openapi import reference, request_body
-from agv_dispatch.files.work_list import WorkList, read_work_list, restow_id
+from agv_dispatch.files.reading.work_list import WorkList, read_work_list, restow_id
 from agv_dispatch.model.answers import JobHistory, JobPage, JobsAdded, JobView, Skipped
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.exports import WorkListOptions

@@ -13,7 +13,7 @@ from agv_dispatch.api.problems import HttpRefusal
 from agv_dispatch.api.reading import tables
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
 from agv_dispatch.api.spec.openapi import request_body
-from agv_dispatch.files.travel import Drives, read_travel, with_drives
+from agv_dispatch.files.reading.travel import Drives, read_travel, with_drives
 from agv_dispatch.model.exports import Exports, TravelOptions, TravelRead
 from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.terminal import Terminal

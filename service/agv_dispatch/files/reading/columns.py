@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from agv_dispatch.files.cells import is_blank, word
-from agv_dispatch.files.headers import Headers
-from agv_dispatch.files.kinds import kind_of
-from agv_dispatch.files.names import Names
-from agv_dispatch.files.problems import Line, Problems
-from agv_dispatch.files.table import Table
-from agv_dispatch.files.times import looks_like_a_time
+from agv_dispatch.files.reading.headers import Headers
+from agv_dispatch.files.reading.kinds import kind_of
+from agv_dispatch.files.reading.names import Names
+from agv_dispatch.files.tables.cells import is_blank, word
+from agv_dispatch.files.tables.problems import Line, Problems
+from agv_dispatch.files.tables.table import Table
+from agv_dispatch.files.tables.times import looks_like_a_time
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from agv_dispatch.files import sizes
-from agv_dispatch.files.cells import Row, trim
-from agv_dispatch.files.problems import bad_row
+from agv_dispatch.files.tables import sizes
+from agv_dispatch.files.tables.cells import Row, trim
+from agv_dispatch.files.tables.problems import bad_row
 from agv_dispatch.model.errors import Invalid
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from agv_dispatch.files.cells import Row
-from agv_dispatch.files.columns import Columns, Equipment
-from agv_dispatch.files.headers import Headers, parse_mapping
-from agv_dispatch.files.kinds import OTHER, kind_of
-from agv_dispatch.files.moves import Moves
-from agv_dispatch.files.names import Names
-from agv_dispatch.files.problems import BadRows, Line, Problems, doubted
-from agv_dispatch.files.queue_order import UNRANKED, Entry, in_queue_order
-from agv_dispatch.files.ranks import Rank
-from agv_dispatch.files.table import Found, Table, find_tables, listed
-from agv_dispatch.files.times import find_zone
+from agv_dispatch.files.reading.columns import Columns, Equipment
+from agv_dispatch.files.reading.headers import Headers, parse_mapping
+from agv_dispatch.files.reading.kinds import OTHER, kind_of
+from agv_dispatch.files.reading.moves import Moves
+from agv_dispatch.files.reading.names import Names
+from agv_dispatch.files.reading.queue_order import UNRANKED, Entry, in_queue_order
+from agv_dispatch.files.reading.ranks import Rank
+from agv_dispatch.files.tables.cells import Row
+from agv_dispatch.files.tables.problems import BadRows, Line, Problems, doubted
+from agv_dispatch.files.tables.table import Found, Table, find_tables, listed
+from agv_dispatch.files.tables.times import find_zone
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Skipped
 from agv_dispatch.model.errors import Invalid

@@ -6,11 +6,11 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from agv_dispatch.files import units
-from agv_dispatch.files.cells import Numbers, formula_trouble, is_blank, word
-from agv_dispatch.files.names import Names
-from agv_dispatch.files.problems import Problems, bad_row
-from agv_dispatch.files.table import Table, find_tables, listed
+from agv_dispatch.files.reading.names import Names
+from agv_dispatch.files.tables import units
+from agv_dispatch.files.tables.cells import Numbers, formula_trouble, is_blank, word
+from agv_dispatch.files.tables.problems import Problems, bad_row
+from agv_dispatch.files.tables.table import Table, find_tables, listed
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import TableRead, TravelOptions, TravelRead, TravelUnit

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from agv_dispatch.files.text import NAME_THE_ENCODING
+from agv_dispatch.files.tables.text import NAME_THE_ENCODING
 from agv_dispatch.model.exports import DecimalMark
 from agv_dispatch.model.validation import quoted
 

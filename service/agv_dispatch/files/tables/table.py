@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
-from agv_dispatch.files import formats, sizes
-from agv_dispatch.files.cells import Row
-from agv_dispatch.files.delimited import misshapen, separators, split_rows
-from agv_dispatch.files.problems import Problems
-from agv_dispatch.files.text import decode
-from agv_dispatch.files.workbook import Sheet, read_sheets
+from agv_dispatch.files.tables import formats, sizes
+from agv_dispatch.files.tables.cells import Row
+from agv_dispatch.files.tables.delimited import misshapen, separators, split_rows
+from agv_dispatch.files.tables.problems import Problems
+from agv_dispatch.files.tables.text import decode
+from agv_dispatch.files.tables.workbook import Sheet, read_sheets
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
 

@@ -6,7 +6,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from agv_dispatch.files.cells import Numbers, StoredNumber
+from agv_dispatch.files.tables.cells import Numbers, StoredNumber
 from agv_dispatch.model.exports import DecimalMark
 from agv_dispatch.model.validation import quoted
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from agv_dispatch.files import sizes
-from agv_dispatch.files.text import NAME_THE_ENCODING, decode
+from agv_dispatch.files.tables import sizes
+from agv_dispatch.files.tables.text import NAME_THE_ENCODING, decode
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted

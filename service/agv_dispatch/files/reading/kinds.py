@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-from agv_dispatch.files.cells import word
+from agv_dispatch.files.tables.cells import word
 
 OTHER = "other"
 SPELLINGS = {

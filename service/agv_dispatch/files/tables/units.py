@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Literal, NamedTuple
 
-from agv_dispatch.files.cells import Numbers, StoredMeasure
+from agv_dispatch.files.tables.cells import Numbers, StoredMeasure
 from agv_dispatch.model.validation import quoted
 
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}

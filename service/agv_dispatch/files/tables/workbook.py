@@ -17,8 +17,8 @@ from datetime import datetime, timedelta
 from functools import lru_cache, reduce
 from xml.parsers import expat
 
-from agv_dispatch.files import formats, sizes
-from agv_dispatch.files.cells import Row, StoredMeasure, StoredNumber, Uncomputed, trim
+from agv_dispatch.files.tables import formats, sizes
+from agv_dispatch.files.tables.cells import Row, StoredMeasure, StoredNumber, Uncomputed, trim
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted

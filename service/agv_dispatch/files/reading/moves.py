@@ -9,16 +9,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from agv_dispatch.files import units
-from agv_dispatch.files.cells import Numbers, Row, formula_trouble, is_blank, read_id
-from agv_dispatch.files.columns import Columns, Equipment
-from agv_dispatch.files.kinds import OTHER, kind_of
-from agv_dispatch.files.names import Names
-from agv_dispatch.files.problems import Line, Problems
-from agv_dispatch.files.queue_order import UNRANKED, Entry
-from agv_dispatch.files.ranks import Ranks
-from agv_dispatch.files.table import Table
-from agv_dispatch.files.times import Times, find_zone
+from agv_dispatch.files.reading.columns import Columns, Equipment
+from agv_dispatch.files.reading.kinds import OTHER, kind_of
+from agv_dispatch.files.reading.names import Names
+from agv_dispatch.files.reading.queue_order import UNRANKED, Entry
+from agv_dispatch.files.reading.ranks import Ranks
+from agv_dispatch.files.tables import units
+from agv_dispatch.files.tables.cells import Numbers, Row, formula_trouble, is_blank, read_id
+from agv_dispatch.files.tables.problems import Line, Problems
+from agv_dispatch.files.tables.table import Table
+from agv_dispatch.files.tables.times import Times, find_zone
 from agv_dispatch.model.answers import Skipped
 from agv_dispatch.model.exports import TableRead, WorkListOptions
 from agv_dispatch.model.job import Job

@@ -8,10 +8,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
-from agv_dispatch.files.cells import word
-from agv_dispatch.files.kinds import kind_of
-from agv_dispatch.files.names import Names
-from agv_dispatch.files.units import stated_in, without_unit
+from agv_dispatch.files.reading.kinds import kind_of
+from agv_dispatch.files.reading.names import Names
+from agv_dispatch.files.tables.cells import word
+from agv_dispatch.files.tables.units import stated_in, without_unit
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from agv_dispatch.files import sizes
-from agv_dispatch.files.documents import read_document
-from agv_dispatch.files.problems import LISTED
-from agv_dispatch.files.travel import read_travel, with_drives
-from agv_dispatch.files.work_list import WorkList, read_work_list
+from agv_dispatch.files.reading.documents import read_document
+from agv_dispatch.files.reading.travel import read_travel, with_drives
+from agv_dispatch.files.reading.work_list import WorkList, read_work_list
+from agv_dispatch.files.tables import sizes
+from agv_dispatch.files.tables.problems import LISTED
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import Reading, TravelOptions, TravelRead, WorkListOptions

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from itertools import groupby, pairwise, zip_longest
 from typing import NamedTuple
 
-from agv_dispatch.files.problems import Line, Problems
-from agv_dispatch.files.ranks import Rank
-from agv_dispatch.files.twins import Box, as_twin
+from agv_dispatch.files.reading.ranks import Rank
+from agv_dispatch.files.reading.twins import Box, as_twin
+from agv_dispatch.files.tables.problems import Line, Problems
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.twins import in_trips, twin_fault
 from agv_dispatch.model.validation import quoted

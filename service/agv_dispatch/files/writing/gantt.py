@@ -6,8 +6,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agv_dispatch.files.activities import Activities, Activity, Span
-from agv_dispatch.files.charts import check_chart
+from agv_dispatch.files.writing.activities import Activities, Activity, Span
+from agv_dispatch.files.writing.charts import check_chart
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from itertools import islice
 
-from agv_dispatch.files.cells import Row
+from agv_dispatch.files.tables.cells import Row
 from agv_dispatch.model.errors import Invalid
 
 # Raises for a table of so many rows, given its first ones.

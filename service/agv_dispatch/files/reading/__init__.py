@@ -1,0 +1,1 @@
+"""Cells and documents to jobs, drives and terminals."""
