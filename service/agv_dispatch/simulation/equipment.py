@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agv_dispatch.model.job import Job
+from agv_dispatch.model.terminal import Agv
 from agv_dispatch.simulation.scenario import Scenario
 
 
@@ -68,7 +69,7 @@ class Vehicle(Unit):
     emptied: bool = False  # it has not moved since a drop-off
     driving: bool = False
     errand: Errand | None = None
-    plugged: bool = False
+    plugged: Plug | None = None
     pct: float = 100.0
     reported_pct: float = 100.0
     metered_at: float = 0.0
@@ -123,6 +124,7 @@ class Trip:
     pin: str | None = None
     due_at: float = 0.0  # at the quay, by mean times, if its crane never waits
     vehicle: Vehicle | None = None
+    cancelled: bool = False
 
     @property
     def quay(self) -> Leg:
@@ -171,18 +173,16 @@ def build_cranes(scenario: Scenario) -> dict[str, Gantry]:
     }
 
 
-def build_vehicles(scenario: Scenario) -> dict[str, Vehicle]:
-    return {
-        agv.id: Vehicle(
-            id=agv.id,
-            place=scenario.layout.place_index[agv.at],
-            free_at=scenario.seconds_to(agv.free_at),
-            metered_at=scenario.seconds_to(agv.free_at),
-            pool=agv.pool,
-            pct=100.0 if agv.charge_pct is None else agv.charge_pct,
-        )
-        for agv in scenario.terminal.agvs
-    }
+def build_vehicle(scenario: Scenario, agv: Agv, now: float = 0.0) -> Vehicle:
+    free_at = max(now, scenario.seconds_to(agv.free_at))
+    return Vehicle(
+        id=agv.id,
+        place=scenario.layout.place_index[agv.at],
+        free_at=free_at,
+        metered_at=free_at,
+        pool=agv.pool,
+        pct=100.0 if agv.charge_pct is None else agv.charge_pct,
+    )
 
 
 def build_boxes(scenario: Scenario, cranes: dict[str, Gantry], seed: int) -> dict[str, Box]:

@@ -11,8 +11,8 @@ from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.model.terminal import with_settings
-from agv_dispatch.simulation.equipment import Box, Errand
+from agv_dispatch.model.terminal import Agv, Terminal, with_settings
+from agv_dispatch.simulation.equipment import Box, Errand, build_vehicle
 from agv_dispatch.simulation.faults import Crew, Distortion
 from agv_dispatch.simulation.link import Link, Post
 from agv_dispatch.simulation.promises import (
@@ -29,7 +29,7 @@ from agv_dispatch.simulation.site import Happening, Site
 _STALL_S = 1800.0
 _ASKS_IN_A_TICK = 4
 _USUAL_LINK = Link()
-_CHANGE_WHO_HAS_IT = ("handover", "agv.dispatched", "event.retracted")
+_CHANGE_WHO_HAS_IT = ("handover", "agv.dispatched", "event.retracted", "job.cancelled")
 
 
 class Service(Protocol):
@@ -49,12 +49,11 @@ class OperatingSystem:
     ) -> None:
         own_yard = scenario.terminal.settings.yard_order == "first-come"
         self.site = Site(scenario, seed, scenario.own_yard if own_yard else "obeys")
-        self.service, self.link = service, link
+        self.scenario, self.service, self.link = scenario, service, link
         self.post = Post(scenario.begins, link.unreliable, seed)
         self.distortion = link.faults and Distortion(self.site, link.faults, seed)
         self.crew = link.faults and Crew(self.site, link.faults, seed)
-        told = scenario.as_told()
-        self._settings = told.settings
+        self.told = told = scenario.as_told()
         self._release_jobs = told.settings.release_jobs or len(told.agvs)
         longest_drive_s = scenario.layout.travel_s.max() * self.site.mean_drive_factor
         self._patience_s = _STALL_S + 3 * (link.tick_s + longest_drive_s)
@@ -73,7 +72,7 @@ class OperatingSystem:
             DispatchRequest(now=self.post.time(site.now), within_s=within_s)
         )
         misled = site.had_breakdown or link.unreliable or link.faults is not None
-        surprised, unheard = misled or site.yard != "obeys", self._unheard()
+        surprised, unheard = misled or site.yard != "obeys", self.unheard()
         # People are not bound by the limits, and a correction can put work back beyond them.
         limit = len(site.trips) if self.crew else self._release_jobs
         check_answer(site, answer, limit, unheard, surprised)
@@ -82,17 +81,23 @@ class OperatingSystem:
         if self.crew:
             self.crew.act(answer)
         else:
-            check_limits(site, self._settings, surprised)
+            check_limits(site, self.told.settings, surprised)
         self._let_time_pass()
         self._report()
         if site.finished:
             self._report()  # what the link held back
         elif site.now > site.occupied_until + self._patience_s:
-            left, idle_s = len(site.boxes) - site.delivered, site.now - site.occupied_until
+            left, idle_s = site.jobs - site.delivered, site.now - site.occupied_until
             raise BrokenPromise(f"no work was done for {idle_s:.0f} s, with {left} jobs left")
         return answer
 
-    def _unheard(self) -> Unheard:
+    def join(self, agv: Agv) -> Terminal:
+        """Adds an AGV to the fleet. Returns the terminal, which the service has to be given."""
+        self.site.join(build_vehicle(self.scenario, agv, self.site.now))
+        self.told = self.told.model_copy(update={"agvs": [*self.told.agvs, agv]})
+        return self.told
+
+    def unheard(self) -> Unheard:
         events: list[Happening] = [event.__dict__ for event in self.post.delayed]
         events += self.distortion.untold if self.distortion else []
         about = [(str(e["type"]), str(e.get("job", "")), str(e.get("agv"))) for e in events]
@@ -105,7 +110,7 @@ class OperatingSystem:
 
     def _let_time_pass(self) -> None:
         """A host that gives orders to idle vehicles only asks again soon after one gets free."""
-        site, steps = self.site, _ASKS_IN_A_TICK if self._settings.trips_per_agv == 1 else 1
+        site, steps = self.site, _ASKS_IN_A_TICK if self.told.settings.trips_per_agv == 1 else 1
         working = [vehicle for vehicle in site.vehicles.values() if vehicle.trip]
         for _ in range(steps):
             site.run_until(site.now + self.link.tick_s / steps)

@@ -18,13 +18,16 @@ class Power:
             for c in scenario.terminal.chargers
         }
         self.begun: set[str] = set()  # the ids of charges
+        # By id: the share of its gain after which a charge ends. With 0 it does not start.
+        self.shares: dict[str, float] = {}
         self.lowest_pct = 100.0
         self.lowest_agv: str | None = None
 
     def meter(self, vehicle: Vehicle, now: float) -> float:
         """Brings its charge up to the present. This precedes every change of its motion."""
-        if self.battery and now > vehicle.metered_at and not vehicle.faults:
+        if self.battery and now > vehicle.metered_at and (vehicle.plugged or not vehicle.faults):
             rate = self.battery.driving_pct_h if vehicle.driving else self.battery.standing_pct_h
+            rate = -self.battery.charging_pct_h if vehicle.plugged else rate
             vehicle.pct = max(0.0, vehicle.pct - rate * (now - vehicle.metered_at) / 3600)
             if vehicle.pct < self.lowest_pct:
                 self.lowest_pct, self.lowest_agv = vehicle.pct, vehicle.id
@@ -40,17 +43,18 @@ class Power:
 
     def first_in_line(self, plug: Plug, vehicles: Iterable[Vehicle]) -> Vehicle | None:
         there = (v for v in vehicles if v.available and v.place == plug.place)
+        there = (v for v in there if v.errand and self.shares.get(v.errand.id) != 0)
         waiting = (v for v in there if v.errand_now and v.errand_now.plug is plug)
         return min(waiting, key=lambda v: v.since, default=None) if plug.available else None
 
     def plug_in(self, vehicle: Vehicle, now: float) -> float:
-        """Returns when the charge ends. The battery has its new level at once."""
+        """Returns when the charge ends."""
         errand, vehicle.errand = vehicle.errand, None
         assert errand is not None and self.battery is not None
         self.begun.add(errand.id)
         gain_pct = max(0.0, errand.until_pct - self.meter(vehicle, now))
-        vehicle.pct = vehicle.reported_pct = vehicle.pct + gain_pct
-        vehicle.busy = vehicle.plugged = errand.plug.busy = True
-        ends = now + errand.plug.connect_s + 3600 * gain_pct / self.battery.charging_pct_h
-        vehicle.metered_at = vehicle.expected_at = errand.plug.expected_at = ends
-        return ends
+        gain_pct *= self.shares.get(errand.id, 1.0)
+        vehicle.busy = errand.plug.busy = True
+        vehicle.plugged, vehicle.metered_at = errand.plug, now + errand.plug.connect_s
+        vehicle.expected_at = vehicle.metered_at + 3600 * gain_pct / self.battery.charging_pct_h
+        return vehicle.expected_at

@@ -51,7 +51,7 @@ def _check_assignments(site: Site, answer: Dispatch, unheard: Unheard) -> None:
         elif not vehicle.may_take(box.trip):
             fault = "that AGV is in another pool"
         elif box.pickup.met:
-            fault = "its pick-up was reported"
+            fault = f"its {'cancellation' if box.trip.cancelled else 'pick-up'} was reported"
         elif vehicle.faults and move.agv not in unheard.agvs:
             fault = "that AGV was reported down"
         else:

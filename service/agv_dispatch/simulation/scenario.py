@@ -24,11 +24,12 @@ _LONGEST_WAIT = timedelta(days=14)
 
 @dataclass(frozen=True)
 class Breakdown:
-    """The AGV, crane or charger ends the motion that it is in, and then stands still."""
+    """An AGV or crane ends the motion that it is in, and then stands still. A charger stops."""
 
     unit: str
     at_s: float
     lasts_s: float
+    reported: bool = True
 
 
 @dataclass(frozen=True)

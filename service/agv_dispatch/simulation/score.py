@@ -23,7 +23,7 @@ class Score:
 
 
 def score(site: Site) -> Score:
-    moves = len(site.boxes)
+    moves = site.delivered
     quay = [crane for crane in site.cranes.values() if crane.at_quay]
     ends = {crane: crane.last_lift for crane in quay if crane.last_lift is not None}
     worked_s = sum(end + crane.handover_s - crane.free_at for crane, end in ends.items())

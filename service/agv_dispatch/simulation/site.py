@@ -20,16 +20,17 @@ from agv_dispatch.simulation.equipment import (
     Vehicle,
     build_boxes,
     build_cranes,
-    build_vehicles,
+    build_vehicle,
 )
 from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
 from agv_dispatch.simulation.power import Power
-from agv_dispatch.simulation.scenario import Scenario
+from agv_dispatch.simulation.scenario import Breakdown, Scenario
 
 # An event of the API without its id, and with its times in seconds after the start.
 Happening = dict[str, str | float]
 
 _ABORTED_AFTER_S = 25.0
+_TAKEN_OFF_AFTER_S = 240.0
 
 
 class Site:
@@ -39,14 +40,15 @@ class Site:
         self.lap_s: list[float] = scenario.layout.lap_s.tolist()
         self.priorities = scenario.priorities
         self.mean_drive_factor = 1 + scenario.terminal.settings.travel_loss
-        self.cranes, self.vehicles = build_cranes(scenario), build_vehicles(scenario)
+        self.cranes = build_cranes(scenario)
+        self.vehicles = {agv.id: build_vehicle(scenario, agv) for agv in scenario.terminal.agvs}
         self.power, self.traffic = Power(scenario), scenario.traffic
         self.boxes = build_boxes(scenario, self.cranes, seed)
         self.trips = list(dict.fromkeys(box.trip for box in self.boxes.values()))
         self.now = 0.0
         self.ship_ends: dict[str | None, float] = {}  # when each one's last lift so far began
         self._quay_lifts_left = len(self.trips)
-        self.delivered = 0
+        self.delivered, self.jobs = 0, len(self.boxes)  # but for the cancelled
         self.empty_travel_s = self.laden_wait_s = 0.0
         self._driving = 0
         self._has_limits = any(crane.max_agvs for crane in self.cranes.values())
@@ -55,24 +57,23 @@ class Site:
         self.aborting: set[Leg] = set()
         self.happenings: list[Happening] = []
         self.on_fleet_change: Callable[[], None] = lambda: None
-        self._place_ids = list(scenario.layout.place_index)
+        self.place_ids = list(scenario.layout.place_index)
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._turn = count()
         self._stirred: dict[Unit, None] = {}
         for unit in (*self.vehicles.values(), *self.cranes.values()):
-            unit.busy = True
-            self.at(unit.free_at, partial(self._set_free, unit))
+            self._hold(unit, unit.free_at)
         for box in self.boxes.values():
             if box.pickup.not_before:
                 self.at(box.pickup.not_before, partial(self._stir, box.pickup.crane))
         for fault in scenario.breakdowns:
             others: dict[str, Unit] = {**self.cranes, **self.power.plugs}
             unit = self.vehicles.get(fault.unit) or others[fault.unit]
-            self._schedule(fault.at_s, partial(self._break, unit, fault.at_s + fault.lasts_s))
+            self._schedule(fault.at_s, partial(self._break, unit, fault))
 
     @property
     def finished(self) -> bool:
-        return self.delivered == len(self.boxes) and not self._quay_lifts_left
+        return self.delivered == self.jobs and not self._quay_lifts_left
 
     def at(self, time: float, action: Callable[[], None]) -> None:
         self.occupied_until = max(self.occupied_until, time)
@@ -130,6 +131,33 @@ class Site:
         self.tell("put back", job=leg.jobs[0])
         self._stir(leg.crane)
 
+    def join(self, vehicle: Vehicle) -> None:
+        self.vehicles[vehicle.id] = vehicle
+        self._hold(vehicle, vehicle.free_at)
+
+    def cancel(self, trip: Trip) -> None:
+        """One that no crane has begun, or a load on an AGV that stands. That is taken off later."""
+        for leg in trip.legs:
+            leg.crane.order = deque(other for other in leg.crane.order if other is not leg)
+            leg.crane.callers.pop(leg, None)
+            leg.met = leg.lifted = trip.cancelled = True
+            self._stir(leg.crane)
+        for job in trip.quay.jobs:
+            self.tell("job.cancelled", job=job)
+        self.trips.remove(trip)
+        self._quay_lifts_left -= 1
+        self.jobs -= len(trip.quay.jobs)
+        if (vehicle := trip.vehicle) and vehicle.cargo is trip:
+            self.at(self.now + _TAKEN_OFF_AFTER_S, partial(self._take_off, vehicle))
+            self._hold(vehicle, self.now + _TAKEN_OFF_AFTER_S)
+        elif vehicle:
+            vehicle.orders = [other for other in vehicle.orders if other is not trip]
+            self._stir(vehicle)
+
+    def mend_contact(self, errand: Errand) -> None:
+        self.power.shares[errand.id] = 1.0
+        self._stir(errand.plug)
+
     def drive_s(self, vehicle: Vehicle, leg: Leg) -> float:
         """Losses left out."""
         place = leg.crane.place
@@ -167,6 +195,14 @@ class Site:
             elif isinstance(unit, Plug):
                 self._plug_in(unit)
 
+    def _hold(self, unit: Unit, until: float) -> None:
+        unit.busy = True
+        self.at(until, partial(self._set_free, unit))
+
+    def _take_off(self, vehicle: Vehicle) -> None:
+        self.tell("agv.emptied", agv=vehicle.id)
+        vehicle.cargo = None
+
     def _set_free(self, unit: Unit) -> None:
         unit.busy, unit.since = False, self.now
         self._stir(unit)
@@ -196,8 +232,10 @@ class Site:
             self._schedule(ends, partial(self._unplug, vehicle, plug))
 
     def _unplug(self, vehicle: Vehicle, plug: Plug) -> None:
+        if vehicle.plugged is not plug or (self.now < vehicle.expected_at and not plug.faults):
+            return  # the charge that was to end now has been cut short
         self._tell_charge("charge.finished", vehicle, charger=plug.id)
-        vehicle.plugged = False
+        vehicle.plugged, vehicle.reported_pct = None, vehicle.pct
         self._set_free(vehicle)
         self._set_free(plug)
 
@@ -229,7 +267,7 @@ class Site:
             self._stir(twin.crane)
 
     def _arrive(self, vehicle: Vehicle) -> None:
-        self.tell("agv.arrived", agv=vehicle.id, at=self._place_ids[vehicle.place])
+        self.tell("agv.arrived", agv=vehicle.id, at=self.place_ids[vehicle.place])
         self.power.meter(vehicle, self.now)
         self._driving, vehicle.driving = self._driving - 1, False
         if self.power.has_news(vehicle):
@@ -337,22 +375,28 @@ class Site:
             leg.crane.slots.remove(leg)
         self._stir(leg.crane)
 
-    def _break(self, unit: Unit, until: float) -> None:
+    def _break(self, unit: Unit, fault: Breakdown) -> None:
         kind = {Vehicle: "agv", Gantry: "crane", Plug: "charger"}[type(unit)]
         self.had_breakdown = True
         if isinstance(unit, Vehicle):
             self.power.meter(unit, self.now)
         unit.faults += 1
-        self.tell(f"{kind}.down", until=until, **{kind: unit.id})
+        until = fault.at_s + fault.lasts_s
+        if fault.reported:
+            self.tell(f"{kind}.down", until=until, **{kind: unit.id})
         if isinstance(unit, Vehicle):
             self.give_orders(unit, [])
-        self.at(until, partial(self._repair, unit, kind))
+        elif isinstance(unit, Plug):
+            for vehicle in self.vehicles.values():
+                self._unplug(vehicle, unit)
+        self.at(until, partial(self._repair, unit, kind, fault.reported))
 
-    def _repair(self, unit: Unit, kind: str) -> None:
+    def _repair(self, unit: Unit, kind: str, reported: bool) -> None:
         if isinstance(unit, Vehicle):
             self.power.meter(unit, self.now)
         unit.faults -= 1
         if not unit.faults:
-            self.tell(f"{kind}.up", **{kind: unit.id})
+            if reported:
+                self.tell(f"{kind}.up", **{kind: unit.id})
             unit.since = self.now
             self._stir(unit)
