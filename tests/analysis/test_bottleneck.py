@@ -1,10 +1,10 @@
 import pytest
 
 from agv_dispatch.analysis.bottleneck import find_bottleneck, measure_workload
+from agv_dispatch.estimation.learning.times import mean_times
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.offline.shifting import plan_shifting
-from agv_dispatch.state.learning import mean_times
 from tests.analysis.calls import vessel_call
 
 

@@ -6,9 +6,10 @@ import pytest
 
 from agv_dispatch.analysis.subject import requested_subject
 from agv_dispatch.analysis.waits import explain_waits
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.graph.timing import time_schedule
-from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.requests import SolveRequest
 from tests.control.desk import BATTERY, Desk, at, job
 from tests.horizons import random_horizon
 
@@ -61,7 +62,7 @@ def test_every_path_is_unbroken_and_ends_at_its_handover(yard_order):
 
 def test_a_full_buffer_is_named():
     desk = Desk([job(f"J{k}") for k in range(3)], agvs=1, buffers={"QC1": 1})
-    situation = prepare(desk.state, DispatchRequest(now=at(0)), 0)
+    situation = frame(take_picture(desk.state, 0, at(0)))
     [crane] = explain_waits(situation.horizon, situation.start, 0)
     # J2 is on the hook from 260, and the AGV has taken J1 from the slot at 335.
     assert (crane.longest.job, crane.longest.full_buffer, crane.wait_s) == ("J2", "QC1", 75)
@@ -77,7 +78,7 @@ def test_a_full_buffer_is_named():
 )
 def test_a_limit_and_a_charge_are_named(settings, cause):
     jobs = [job(f"J{k}", "load", yard_handling_s=0, quay_handling_s=0) for k in range(3)]
-    situation = prepare(Desk(jobs, 3, **settings).state, DispatchRequest(now=at(0)), 0)
+    situation = frame(Desk(jobs, 3, **settings).look())
     [crane] = explain_waits(situation.horizon, situation.start, 0)
     last = situation.start.crane_orders[0][-1]
     ends_s = time_schedule(situation.horizon, situation.start).start_s[last]

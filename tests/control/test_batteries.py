@@ -1,6 +1,6 @@
 import pytest
 
-from agv_dispatch.insight.explain import ask_agv, ask_job
+from agv_dispatch.insight.explain import explain_agv, explain_job
 from agv_dispatch.insight.overview import overview
 from agv_dispatch.model.errors import Invalid
 from tests.control.desk import BATTERY, Desk, agv_of, alerts, job, seconds
@@ -12,7 +12,7 @@ def desk_with(jobs, *levels, battery=BATTERY, **settings):
 
 
 def level_of(desk, agv="AGV1"):
-    return ask_agv(desk.state, agv, 0)().charge_pct
+    return explain_agv(desk.look(), agv).charge_pct
 
 
 def test_an_agv_below_its_reserve_charges_before_any_trip():
@@ -30,10 +30,10 @@ def test_a_charge_stays_as_ordered_until_it_starts():
     assert desk.ask(10).charges[0].model_dump(exclude={"start_at", "end_at"}) == charge.model_dump(
         exclude={"start_at", "end_at"}
     )
-    assert overview(desk.state, 0).agvs[0].state == "to-charger"
+    assert overview(desk.look(past_s=1800), 0).agvs[0].state == "to-charger"
     desk.tell("charge.started", 25, agv="AGV1", charger="CH1", charge_pct=9.5)
     assert desk.ask(30).charges == []
-    [row] = overview(desk.state, 0).agvs
+    [row] = overview(desk.look(past_s=1800), 0).agvs
     assert (row.state, row.low, row.charges[0].begins) == ("charging", True, -5)
 
 
@@ -94,7 +94,7 @@ def test_the_explanation_names_the_agv_that_has_too_little():
     for charger in ("CH1", "CH2"):
         desk.tell("charger.down", 0, charger=charger)
     assert agv_of(desk.ask(0)) == {"A": "AGV1"}
-    [out] = ask_job(desk.state, "A", 0)().kept_out
+    [out] = explain_job(desk.look(about="A"), "A").kept_out
     assert (out.agv, out.rule) == ("AGV2", "battery")
 
 

@@ -1,4 +1,4 @@
-from agv_dispatch.insight.explain import ask_job
+from agv_dispatch.insight.explain import explain_job
 from tests.control.desk import Desk, agv_of, alerts, job, seconds
 
 
@@ -82,7 +82,7 @@ def test_an_agv_that_waits_for_a_slot_is_not_overdue_and_the_buffer_is_named():
     desk.hand_over(190, "QC1", "D2", "AGV2")
     desk.ask(220)
     assert alerts(desk.ask(900)) == {("held-up", "L")}
-    told = ask_job(desk.state, "D2", 0)()
+    told = explain_job(desk.look(about="D2"), "D2")
     assert told.full_buffer == "YC1"
     assert "The buffer of YC1 is full" in told.summary
 

@@ -4,8 +4,7 @@ import random
 
 import pytest
 
-from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import frame
 from agv_dispatch.model.errors import Conflict, Invalid
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.state.judging import commands, job_commands
@@ -13,12 +12,12 @@ from tests.control.desk import Desk, agv_of, alerts, at, job, seconds, terminal,
 
 
 def during_a_solve(desk, happening):
-    situation = prepare(desk.state, DispatchRequest(now=at(0)), desk.wall())
+    ask = DispatchRequest(now=at(0))
+    situation = frame(desk.look(ask))
     solution = desk.solve(situation, 0)
     happening()
-    record = commit(desk.state, situation, solution, desk.wall(), 0)
-    desk.append(record)
-    return record
+    desk.commit(situation, solution, ask)
+    return desk.state.dispatched
 
 
 def test_a_pickup_during_a_solve_leads_to_no_second_assignment():

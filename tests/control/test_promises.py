@@ -8,8 +8,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import frame
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.state.judging import job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
@@ -120,12 +119,12 @@ class Promises(RuleBasedStateMachine):
     @rule(within_s=st.sampled_from([None, 0, 60]), meanwhile=st.lists(PICK, max_size=3))
     def dispatch(self, within_s, meanwhile):
         desk, floor = self.desk, self.floor
-        situation = prepare(desk.state, DispatchRequest(now=at(self.time), within_s=within_s), 0)
+        ask = DispatchRequest(now=at(self.time), within_s=within_s)
+        situation = frame(desk.look(ask))
         solution = desk.solve(situation, 0)
         self.work(meanwhile)
-        record = commit(desk.state, situation, solution, 0, 0)
-        desk.append(record)
-        answer, now_open = record.answer, agv_of(record.answer)
+        answer = desk.commit(situation, solution, ask)
+        now_open = agv_of(answer)
         assert len(now_open) == len(answer.assignments)
         self.check_trips(answer)
         assert not set(now_open) & (floor.picked | floor.closed)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agv_dispatch.insight.explain import ask_agv, ask_job
+from agv_dispatch.insight.explain import explain_agv, explain_job
 from agv_dispatch.model.errors import Invalid
 from tests.control.desk import Desk, agv_of, alerts, job, seconds
 
@@ -10,7 +10,7 @@ POOLS = {"QC2": {"pool": "P"}, "AGV1": {"pool": "P"}}
 
 
 def why(desk, name):
-    return ask_job(desk.state, name, 0)()
+    return explain_job(desk.look(about=name), name)
 
 
 @pytest.mark.parametrize(("window", "order"), [(1, "ABC"), (2, "BAC"), (3, "BCA")])
@@ -54,7 +54,7 @@ def test_a_pool_keeps_an_agv_out_and_the_explanation_says_so():
     assert [(out.agv, out.rule) for out in why(desk, "A").kept_out] == [("AGV1", "pool")]
     desk.add_jobs([job("C")])
     desk.ask(1, 0)
-    assert ask_agv(desk.state, "AGV1", 0)().reason == "pool"
+    assert explain_agv(desk.look(), "AGV1").reason == "pool"
 
 
 def test_a_crane_that_no_agv_may_serve_raises_an_alert_and_the_others_work():

@@ -1,17 +1,18 @@
 import pytest
 
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import Room, frame
 from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.estimation.learning.times import learned
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.simulation import Scenario, perpendicular_terminal, play, vessel_call
 from agv_dispatch.state.judging import commands
-from agv_dispatch.state.learning import learned
 from tests.control.desk import Desk, at, job
 
 
 def deadlines(jobs):
     desk = Desk(jobs, agvs=6, horizon_jobs=4)
-    horizon = prepare(desk.state, DispatchRequest(now=at(0)), 0).horizon
+    horizon = frame(take_picture(desk.state, 0, at(0))).horizon
     return {horizon.work.job_id(f.events[0]): f.floor_s for f in horizon.objective.deadlines}
 
 
@@ -38,7 +39,7 @@ def test_the_habit_of_a_yard_that_chooses_is_learned(own_yard, habit):
     play(scenario, 1, service)
     found = learned(service.state)
     assert (found.yard_habit, found.yard_samples > 2) == (habit, True)
-    horizon = prepare(service.state, DispatchRequest(), 0).horizon
+    horizon = frame(take_picture(service.state, 0)).horizon
     assert horizon.loads_first == (habit == "loads-first")
     service.append(commands.reset_learning(0))
     assert (learned(service.state).yard_habit, learned(service.state).yard_samples) == (
@@ -57,7 +58,7 @@ def running_call(**settings):
 
 def test_behind_a_yard_that_chooses_plans_are_judged_on_draws_that_favour_no_job():
     service = running_call()
-    horizon = prepare(service.state, DispatchRequest(), 1.9e9).horizon
+    horizon = frame(take_picture(service.state, 1.9e9)).horizon
     noise = horizon.noise
     assert noise.handling_s.mean(axis=1) == pytest.approx(horizon.handling_s)
     assert noise.drive_factor.mean(axis=1) == pytest.approx(1)
@@ -82,4 +83,4 @@ def test_the_worst_case_weight_plays_no_part_in_such_draws():
 )
 def test_other_plans_and_hurried_ones_are_for_the_means(settings, most_trips):
     state = running_call(**settings).state
-    assert prepare(state, DispatchRequest(), 1.9e9, most_trips=most_trips).horizon.noise is None
+    assert frame(take_picture(state, 1.9e9), room=Room(most_trips)).horizon.noise is None

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from agv_dispatch.control.releasing.checked_plan import CheckedPlan
 from agv_dispatch.control.releasing.presenting import present_plan
 from agv_dispatch.files.writing.activities import Activities
 from agv_dispatch.files.writing.gantt import write_gantt
@@ -26,7 +27,9 @@ REPORT = SolveReport(
 def greedy_plan(berth, jobs):
     situation = prepare_once(SolveRequest(terminal=berth, jobs=jobs), 0)
     horizon, schedule = situation.horizon, situation.start
-    return present_plan(horizon, schedule, time_schedule(horizon, schedule), 0, REPORT)[0]
+    return present_plan(
+        CheckedPlan(horizon, schedule, time_schedule(horizon, schedule), None), 0, REPORT
+    )
 
 
 def small(*ids):

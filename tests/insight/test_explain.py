@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
-from agv_dispatch.insight.explain import ask_agv, ask_job
+from agv_dispatch.insight.explain import explain_agv, explain_job
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.simulation import (
@@ -22,11 +22,11 @@ QUAY_ONLY = {"quay_sum": 1}
 
 
 def why(desk, name):
-    return ask_job(desk.state, name, desk.wall())()
+    return explain_job(desk.look(about=name), name)
 
 
 def why_idle(desk, agv):
-    return ask_agv(desk.state, agv, desk.wall())()
+    return explain_agv(desk.look(), agv)
 
 
 def jobs(count):

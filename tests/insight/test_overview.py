@@ -4,7 +4,7 @@ from tests.control.desk import Desk, agv_of, job
 
 
 def look(desk, later_s=0):
-    return overview(desk.state, desk.wall() + later_s)
+    return overview(desk.look(past_s=1800), desk.wall() + later_s)
 
 
 def work_off(desk, times):

@@ -8,7 +8,7 @@ from tests.control.desk import Desk, at, job, seconds, twins
 def ships(desk):
     return {
         v.id: (v.open_jobs, v.finish_at and seconds(v.finish_at), v.deciding_crane)
-        for v in list_vessels(desk.state, desk.wall()).vessels
+        for v in list_vessels(desk.look()).vessels
     }
 
 
@@ -53,7 +53,7 @@ def test_a_finish_follows_the_plan_and_ends_with_the_last_lift():
     desk = Desk([job("J1", vessel="A"), job("J2", vessel="A")], agvs=1)
     desk.ask(0)
     assert ships(desk) == {"A": (2, 325, "QC1")}
-    [row] = overview(desk.state, desk.wall()).ships
+    [row] = overview(desk.look(past_s=1800), desk.wall()).ships
     assert (row.id, row.finish, row.deciding_crane) == ("A", 325, "QC1")
     desk.hand_over(110, "QC1", "J1", "AGV1")
     desk.tell("job.cancelled", 111, job="J2")
@@ -63,5 +63,5 @@ def test_a_finish_follows_the_plan_and_ends_with_the_last_lift():
 def test_the_board_shows_one_lift_for_twins_at_the_crane_s_own_time():
     desk = Desk(twins("T"), buffers={"QC1": 2})
     desk.ask(0)
-    [lift] = overview(desk.state, desk.wall()).quay_cranes[0].lifts
+    [lift] = overview(desk.look(past_s=1800), desk.wall()).quay_cranes[0].lifts
     assert (lift.job, lift.begins, lift.ends) == ("Ta", 0, 90)

@@ -3,12 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.graph.check import check, check_times
 from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
-from agv_dispatch.model.requests import DispatchRequest
 from tests.control.desk import Desk, at, job
 from tests.horizons import random_horizon
 
@@ -17,7 +17,7 @@ ROUTES, ORDERS = [[0, 2], [1]], [[0, 4], [3], [2, 1, 5], []]
 
 
 def horizon_of(jobs=JOBS, agvs=2, **settings):
-    return prepare(Desk(jobs, agvs, **settings).state, DispatchRequest(now=at(0)), 0).horizon
+    return frame(Desk(jobs, agvs, **settings).look()).horizon
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_a_container_in_a_slot_cannot_be_moved_out_of_its_reach():
     desk = Desk([job("D"), job("L", "load", "QC2")], buffers={"YC1": 1})
     desk.tell("crane.down", 0, crane="YC1")
     desk.hand_over(1, "YC1", "D", "AGV1")
-    situation = prepare(desk.state, DispatchRequest(now=at(2)), 0)
+    situation = frame(take_picture(desk.state, 0, at(2)))
     orders = [order[::-1] for order in situation.start.crane_orders]
     with pytest.raises(InvalidSchedule, match="YC1 gives away the slot of D"):
         check(situation.horizon, dataclasses.replace(situation.start, crane_orders=orders))

@@ -4,11 +4,11 @@ from random import Random
 
 import pytest
 
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.objective import realization_costs
-from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.planning.exact import ExactResult, SolverFailure
 from agv_dispatch.planning.planner import Options, plan, solve_in_process
 from agv_dispatch.planning.warmup import warm_up
@@ -120,7 +120,7 @@ def test_a_window_holds_the_trip_that_the_quay_waits_for():
     jobs = [job(f"J{k}", quay=f"QC{k % 2 + 1}") for k in range(20)]
     jobs[13] = job("late", "load", "QC2", "YC2", yard_handling_s=3000)
     desk = Desk(jobs, agvs=30, horizon_jobs=20)
-    situation = prepare(desk.state, DispatchRequest(now=at(0)), 0)
+    situation = frame(take_picture(desk.state, 0, at(0)))
     windows = [choose_window(situation.horizon, situation.start, Random(k)) for k in range(20)]
     assert sum(13 in window for window in windows) >= 18
 

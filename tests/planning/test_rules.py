@@ -4,19 +4,19 @@ import dataclasses
 
 import pytest
 
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.framing.situation import frame
 from agv_dispatch.model.graph.check import check, check_times
 from agv_dispatch.model.graph.energy import check_batteries
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
-from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import prepare_once
 from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.exact import ExactTask
 from agv_dispatch.planning.milp import solve_exact
 from agv_dispatch.planning.solution import checked
-from tests.control.desk import BATTERY, Desk, at, job
+from tests.control.desk import BATTERY, Desk, job
 from tests.enumeration import best_cost
 from tests.planning.test_search import searched
 from tests.simulation.odd_lists import START, odd_scenario
@@ -28,7 +28,7 @@ def odd_request(seed, jobs=None, **settings):
 
 
 def situation_of(jobs, agvs, **settings):
-    return prepare(Desk(jobs, agvs, **settings).state, DispatchRequest(now=at(0)), 0)
+    return frame(Desk(jobs, agvs, **settings).look())
 
 
 @pytest.mark.parametrize("settings", [{}, {"realizations": 3}, {"laden_wait_weight": 0.3}], ids=str)

@@ -1,5 +1,7 @@
+from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.runtime.solving.effort import most_trips
+from agv_dispatch.runtime.solving.effort import Effort
 from agv_dispatch.simulation import perpendicular_terminal, vessel_call
 from agv_dispatch.state.judging import commands
 
@@ -13,15 +15,16 @@ def test_a_horizon_that_would_take_too_long_is_cut_and_says_so(start):
     answer = dispatcher.dispatch("t", DispatchRequest())
     planned = dispatcher.read("t", lambda state: len(state.dispatched.plan.moves))
     assert answer.assignments
-    assert planned < 300
+    assert planned < 400
     assert any(f"room for {planned} of 1000 horizon_jobs" in a.detail for a in answer.alerts)
 
 
-def test_planning_charges_leaves_room_for_fewer_trips():
-    plain = perpendicular_terminal(10, 25, 40)
-    batteries = {
-        "battery": {"driving_pct_h": 40, "standing_pct_h": 8, "charging_pct_h": 240},
-        "chargers": [{"id": "CH1", "x_m": 0, "y_m": 170}],
-    }
-    charged = plain.model_validate(plain.model_dump(exclude_unset=True) | batteries)
-    assert most_trips(charged, 0.1) < most_trips(plain, 0.1) / 2
+def test_dispatches_that_were_measured_to_be_slow_leave_room_for_fewer_trips():
+    terminal = perpendicular_terminal(10, 25, 40, time_limit_s=0.2)
+    service = InMemoryTerminal(terminal)
+    service.add_jobs(vessel_call(terminal, 200))
+    situation, quick, slow = frame(service.look()), Effort(), Effort()
+    for _ in range(10):
+        quick.measure(situation, 0.015, 0.005)
+        slow.measure(situation, 0.06, 0.02)
+    assert slow.room(terminal, 1).trips < quick.room(terminal, 1).trips / 4

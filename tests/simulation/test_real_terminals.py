@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.estimation.learning.times import learned
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.simulation import (
     RULES,
@@ -18,7 +19,6 @@ from agv_dispatch.simulation import (
     vessel_call,
     with_settings,
 )
-from agv_dispatch.state.learning import learned
 from tests.simulation.odd_lists import odd_scenario
 from tests.simulation.test_operating import Wiretap
 

@@ -5,11 +5,11 @@ import pytest
 from pydantic import TypeAdapter
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.estimation.learning.times import learned, mean_times
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.simulation import Link, Scenario, play, with_settings
 from agv_dispatch.state.judging import commands
-from agv_dispatch.state.learning import learned, mean_times
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.analysis.calls import NOW, vessel_call
 

@@ -10,10 +10,10 @@ from statistics import fmean
 import numpy as np
 
 from agv_dispatch.analysis.answers import Bottleneck, Resource, ResourceCircuit
+from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model import maxplus
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.twins import in_trips
-from agv_dispatch.state.learning import MeanTimes
 
 # The matrix has a node for a handover at the quay and one for a handover in the yard.
 _CIRCUITS: dict[Resource, list[int]] = {"quay": [0], "yard": [1], "fleet": [0, 1]}

@@ -10,6 +10,7 @@ import numpy as np
 
 from agv_dispatch.analysis.answers import FleetPoint
 from agv_dispatch.analysis.bottleneck import Workload
+from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job
@@ -17,7 +18,6 @@ from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import in_trips
 from agv_dispatch.simulation import BrokenPromise, Link, Scenario, play, with_fleet, with_settings
 from agv_dispatch.simulation.site import Site
-from agv_dispatch.state.learning import MeanTimes
 
 # Of the fleet that would just keep up with the cranes if nothing ever queued.
 _SHARES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)

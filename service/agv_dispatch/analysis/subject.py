@@ -9,17 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agv_dispatch.control.framing.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, frame
+from agv_dispatch.estimation.learning.means import MeanTimes
+from agv_dispatch.estimation.learning.times import mean_times
+from agv_dispatch.estimation.picture import take_picture
+from agv_dispatch.estimation.present import Present
 from agv_dispatch.model import limits
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.offline.shifting import shift_through, solve_with
 from agv_dispatch.simulation import with_fleet, with_settings
-from agv_dispatch.state.facts import JobFacts
-from agv_dispatch.state.learning import MeanTimes, mean_times
-from agv_dispatch.state.terminal_state import TerminalState
 
 _SEARCH_MOVES = 20_000  # for each horizon
 
@@ -43,17 +44,17 @@ class Subject:
     levels: Sequence[float] = ()  # the charge of each AGV in service
 
 
-def live_subject(state: TerminalState, wall: float) -> Subject:
+def live_subject(present: Present, jobs: list[Job]) -> Subject:
     """The plan is the last one, carried forward to the present as the next dispatch would."""
-    situation = prepare(state, DispatchRequest(), wall)
+    situation = frame(present)
     planned = Planned(situation.horizon, situation.start)
-    has_plan = state.dispatched is not None and situation.horizon.trips
+    has_plan = present.last is not None and situation.horizon.trips
     return Subject(
         now=situation.now,
-        jobs=[_as_it_goes(state, facts) for facts in state.jobs if state.is_open(facts)],
-        means=mean_times(state),
-        agvs=len(state.agvs) - len(situation.out_of_service),
-        plan_version=state.plan_version,
+        jobs=jobs,
+        means=present.means,
+        agvs=len(present.agvs) - len(situation.out_of_service),
+        plan_version=present.plan_version,
         plan=planned if has_plan else None,
         first_horizon=planned if has_plan else None,
         levels=_levels(situation),
@@ -64,13 +65,6 @@ def _levels(situation: Situation) -> list[float]:
     horizon, out = situation.horizon, situation.out_of_service
     levels = horizon.batteries.level.tolist() if horizon.batteries else []
     return [level for agv, level in zip(horizon.agv_ids, levels, strict=False) if agv not in out]
-
-
-def _as_it_goes(state: TerminalState, facts: JobFacts) -> Job:
-    """A job whose twin is gone is a single."""
-    if facts.job.twin_of and len(state.trip(facts)) == 1:
-        return facts.job.model_copy(update={"twin_of": None})
-    return facts.job
 
 
 def requested_subject(
@@ -95,7 +89,7 @@ def requested_subject(
     priorities, front = state.priorities, {"jobs": _front(jobs), "vessels": {}}
     state, _ = queued_state(request.model_copy(update=front), wall)
     state.priorities = priorities
-    first = prepare(state, DispatchRequest(), now)
+    first = frame(take_picture(state, now))
     solve = solve_with(search_moves=_SEARCH_MOVES, stop=stop)
     first_horizon = Planned(first.horizon, solve(first, 0.0).schedule)
     whole, solution, _ = shift_through(state, now, solve, deadline=deadline, stop=stop)

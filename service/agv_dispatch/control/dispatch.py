@@ -1,162 +1,44 @@
-"""Turns a solution into the record of a dispatch, against the state as it is at commit time.
+"""A dispatch, phase by phase. Only the first and the last need the terminal's lock.
 
-A dispatch is `situation.prepare`, then `planning.planner.plan`, then `commit`. Only the middle
-step is slow, and it needs no lock.
+1. `estimation.picture.take_picture`: the state in, the present out.
+2. `framing.situation.frame`: a horizon with a valid start.
+3. `planning.planner.plan`: a better schedule.
+4. `bring_up_to_date`: the same for a new picture, if anything happened meanwhile.
+5. `conclude`: check, release, raise alerts.
+6. The caller appends the record to the log.
 """
 
 from __future__ import annotations
 
-import dataclasses
+from dataclasses import replace
 
-from agv_dispatch.control.framing.closed_loop import spread_s
-from agv_dispatch.control.framing.situation import STALE_PLANS, Situation, prepare
-from agv_dispatch.control.framing.warm_start import steps_of
-from agv_dispatch.control.releasing import release
+from agv_dispatch.control.alerts.standing import alerts_of_a_dispatch
+from agv_dispatch.control.framing.first_schedule import STALE_PLANS
+from agv_dispatch.control.framing.situation import Situation, frame
+from agv_dispatch.control.framing.warm_start import order_of_moves, steps_of
+from agv_dispatch.control.releasing import agv_orders, release, yard_orders
+from agv_dispatch.control.releasing.checked_plan import check_plan
 from agv_dispatch.control.releasing.liveness import can_proceed
-from agv_dispatch.control.releasing.presenting import (
-    name_yard_orders,
-    present_charges,
-    present_plan,
-)
-from agv_dispatch.model import limits
-from agv_dispatch.model.answers import Alert, Charge, Dispatch, Move, Withdrawal
-from agv_dispatch.model.graph.check import check
-from agv_dispatch.model.graph.energy import check_batteries
+from agv_dispatch.control.releasing.presenting import present_plan
+from agv_dispatch.estimation.present import Present
+from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.graph.timing import time_schedule
+from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.planning.bounds import lower_bound
-from agv_dispatch.planning.charging import settle_charges
 from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.planning.windows import next_credit
-from agv_dispatch.state import records
-from agv_dispatch.state.terminal_state import TerminalState
+from agv_dispatch.state.records import Dispatched
 
 
-def commit(
-    state: TerminalState, situation: Situation, solution: Solution, wall: float, took_s: float
-) -> records.Dispatched:
-    situation, solution = _bring_up_to_date(state, situation, solution, wall)
-    horizon, solution = settle_charges(situation.base, situation.horizon, solution)
-    schedule, now = solution.schedule, situation.now
-    work, within_s = horizon.work, situation.ask.within_s
-    check(horizon, schedule)
-    timing = time_schedule(horizon, schedule)
-    check_batteries(horizon, schedule, timing)
-    outages = [*(facts.outage for facts in state.cranes.values()), *state.chargers.values()]
-    margin_s = release.MARGIN_SPREADS * spread_s(horizon, situation.settings)
-    choice = release.choose(
-        horizon,
-        schedule,
-        timing,
-        margin_s,
-        situation.release_jobs,
-        within_s,
-        out_agvs={state.layout.agv_index[agv] for agv in situation.out_of_service},
-        down_cranes={crane for crane, outage in enumerate(outages) if outage.down},
-    )
-    orders = release.announce(horizon, schedule, timing, margin_s, choice, within_s)
-    picked_up_at = {
-        j: pickup.time
-        for j, job in enumerate(work.job_ids[: work.jobs])
-        if (pickup := state.job_by_id[job].pickup)
-    }
-    report = solution.report(situation.warm, took_s)
-    version = state.plan_version + 1
-    plan, jobs = present_plan(horizon, schedule, timing, now, report, version, picked_up_at)
-    move_of = {job: k for k, job in enumerate(jobs)}
-    open_jobs = {job for trip in choice.trips for job in work.trips[trip].jobs} - set(picked_up_at)
-    moves = [move for job, move in zip(jobs, plan.moves, strict=True) if job in open_jobs]
-    first, last = situation.listed_first, situation.listed_last
-    fallback = [Alert(kind="fallback", detail=solution.failure)] if solution.failure else []
-    answer = Dispatch(
-        plan_version=version,
-        now=plan.now,
-        assignments=[
-            move
-            for move in (*_as_last_listed(state, situation.awaited), *moves)
-            # An AGV that is down with one twin aboard gets the other again once it is up.
-            if not state.agvs[move.agv].outage.down
-        ],
-        withdrawn=[*_recent_withdrawals(state, now), *situation.withdrawals],
-        yard_orders={
-            crane: [*first.get(crane, ()), *order, *last.get(crane, ())]
-            for crane, order in name_yard_orders(horizon, orders).items()
-        },
-        solve=report,
-        alerts=situation.alerts + fallback,
-        charges=[
-            _as_ordered(state, charge)
-            for trip, charge in present_charges(horizon, schedule, timing, now, version).items()
-            if trip in choice.trips
-        ],
-    )
-    handovers = (event for event in timing.by_time() if work.is_handover[event])
-    stops = (work.stop_of[event] for event in handovers if work.job[event] < work.jobs)
-    asked = situation.ask.now
-    fetch_from = now + timing.crane_ready_s - horizon.handling_s
-    return records.Dispatched(
-        at=wall,
-        answer=answer,
-        plan=plan,
-        order=[2 * move_of[stop.jobs[0]] + (not stop.gives) for stop in stops],
-        fetch_from={
-            work.job_id(lift): round(fetch_from.item(lift), 3)
-            for order in orders
-            for lift in order
-            if work.gives[lift]
-        },
-        presumed=situation.presumed,
-        withdrawals=situation.withdrawals,
-        silent=situation.silent,
-        held_back={
-            work.job_ids[job]: reason
-            for trip, reason in choice.held_back.items()
-            for job in work.trips[trip].jobs
-            if job < work.jobs
-        },
-        within_s=within_s,
-        moved_clock=state.settings.clock == "event" and asked is not None,
-        asked_time=asked.timestamp() if asked else None,
-        clocks=situation.clocks,
-        unsearched=_unsearched(state, situation) if solution.stood_in else 0,
-        yard_habit=situation.yard_habit,
-        milp_credit=next_credit(situation.milp_credit, solution.milp_won),
-    )
-
-
-def _unsearched(state: TerminalState, situation: Situation) -> int:
-    last = state.dispatched
-    return min(last.unsearched + 1, STALE_PLANS) if last and situation.warm else STALE_PLANS
-
-
-def _as_last_listed(state: TerminalState, jobs: set[str]) -> list[Move]:
-    listed = state.dispatched.answer.assignments if state.dispatched and jobs else []
-    return [m for m in listed if m.job in jobs and not state.job_by_id[m.job].pickup]
-
-
-def _as_ordered(state: TerminalState, charge: Charge) -> Charge:
-    order = state.agvs[charge.agv].charge
-    known = order and order.id == charge.id
-    return charge.model_copy(update={"after_job": order.after_job}) if order and known else charge
-
-
-def _bring_up_to_date(
-    state: TerminalState, situation: Situation, solution: Solution, wall: float
+def bring_up_to_date(
+    situation: Situation, solution: Solution, present: Present
 ) -> tuple[Situation, Solution]:
-    """Repairs the solution for what happened during the solve, and keeps the terminal live."""
-    horizon = situation.horizon
-    if not can_proceed(horizon, solution.schedule, situation.release_jobs):
-        start = as_it_stands(horizon, situation.start, situation.warm)
-        solution = dataclasses.replace(
-            solution, schedule=start.schedule, objective=start.objective, source=start.source
-        )
-    if state.version == situation.version:
-        return situation, solution
-    timing = time_schedule(horizon, solution.schedule)
-    steps = steps_of(horizon, solution.schedule, timing, timing.by_time())
-    fresh = prepare(state, situation.ask, wall, steps, situation.most_trips, situation.means)
-    fresh = dataclasses.replace(fresh, warm=situation.warm)
+    """Repairs the solution for what happened during its solve."""
+    horizon, schedule = situation.horizon, _live(situation, solution).schedule
+    timing = time_schedule(horizon, schedule)
+    fresh = frame(present, steps_of(horizon, schedule, timing, timing.by_time()), situation.room)
     repaired = as_it_stands(fresh.horizon, fresh.start, fresh.warm)
-    return fresh, dataclasses.replace(
+    return replace(fresh, warm=situation.warm), replace(
         solution,
         schedule=repaired.schedule,
         objective=repaired.objective,
@@ -164,5 +46,59 @@ def _bring_up_to_date(
     )
 
 
-def _recent_withdrawals(state: TerminalState, now: float) -> list[Withdrawal]:
-    return [w for time, w in state.withdrawals if time >= now - limits.WITHDRAWALS_LISTED_S]
+def conclude(
+    situation: Situation, solution: Solution, ask: DispatchRequest, wall: float, took_s: float
+) -> Dispatched:
+    """Raises `InvalidSchedule`."""
+    present, found = situation.present, situation.present.findings
+
+    plan = check_plan(situation, _live(situation, solution))
+    report = plan.solution.report(situation.warm, took_s)
+    shown = present_plan(plan, present.now, report, present.plan_version + 1, present.jobs)
+
+    choice = release.choose(situation, plan, ask.within_s)
+    assignments = agv_orders.assignments(situation, plan, choice, shown)
+    charges = agv_orders.charges(situation, plan, choice, shown)
+    held_back, lifts = agv_orders.held_back(plan, choice), yard_orders.announce(plan, choice)
+
+    released = agv_orders.as_released(situation, assignments, charges)
+    answer = Dispatch(
+        plan_version=shown.plan_version,
+        now=shown.now,
+        assignments=assignments,
+        withdrawn=[*present.withdrawn, *released.withdrawals],
+        yard_orders=yard_orders.yard_orders(situation, plan, lifts),
+        solve=report,
+        alerts=alerts_of_a_dispatch(situation, released, held_back, solution.failure),
+        charges=charges,
+    )
+    return Dispatched(
+        at=wall,
+        answer=answer,
+        plan=shown,
+        order=order_of_moves(plan.horizon, plan.timing, shown),
+        fetch_from=yard_orders.fetch_times(present.now, plan, lifts),
+        withdrawals=list(released.withdrawals),
+        held_back=held_back,
+        within_s=ask.within_s,
+        moved_clock=present.settings.clock == "event" and ask.now is not None,
+        asked_time=ask.now.timestamp() if ask.now else None,
+        unsearched=_unsearched(situation) if solution.stood_in else 0,
+        milp_credit=next_credit(situation.milp_credit, solution.milp_won),
+        **vars(found),
+    )
+
+
+def _live(situation: Situation, solution: Solution) -> Solution:
+    """The start stands in for a schedule that N_r would deadlock."""
+    if can_proceed(situation.horizon, solution.schedule, situation.release_jobs):
+        return solution
+    start = as_it_stands(situation.horizon, situation.start, situation.warm)
+    return replace(
+        solution, schedule=start.schedule, objective=start.objective, source=start.source
+    )
+
+
+def _unsearched(situation: Situation) -> int:
+    last = situation.present.last
+    return min(last.unsearched + 1, STALE_PLANS) if last and situation.warm else STALE_PLANS

@@ -5,9 +5,12 @@ from __future__ import annotations
 import dataclasses
 import time
 from collections.abc import Callable
+from typing import Any
 
-from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.framing.situation import Situation, prepare
+from agv_dispatch.control.dispatch import bring_up_to_date, conclude
+from agv_dispatch.control.framing.situation import Situation, frame
+from agv_dispatch.estimation.picture import take_picture
+from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
@@ -52,11 +55,22 @@ class InMemoryTerminal:
         self.append(record)
         return answer
 
+    def look(self, ask: DispatchRequest | None = None, **options: Any) -> Present:
+        """The options are those of `take_picture`."""
+        return take_picture(self.state, self.wall(), ask.now if ask else None, **options)
+
     def dispatch(self, ask: DispatchRequest) -> Dispatch:
         began = time.monotonic()
-        situation = prepare(self.state, ask, self.wall())
+        situation = frame(self.look(ask))
         solution = self.solve(situation, time.monotonic() - began)
-        record = commit(self.state, situation, solution, self.wall(), time.monotonic() - began)
+        return self.commit(situation, solution, ask, time.monotonic() - began)
+
+    def commit(
+        self, situation: Situation, solution: Solution, ask: DispatchRequest, took_s: float = 0.0
+    ) -> Dispatch:
+        if self.state.version != situation.present.version:
+            situation, solution = bring_up_to_date(situation, solution, self.look(ask))
+        record = conclude(situation, solution, ask, self.wall(), took_s)
         self.append(record)
         return record.answer
 

@@ -1,20 +1,11 @@
-"""Why a job has its AGV or waits, and why an AGV has no work.
-
-Each `ask_` function reads the state, under its owner's lock, and returns the rest of the work,
-which needs no lock.
-"""
+"""Why a job has its AGV or waits, and why an AGV has no work."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import takewhile
 
-from agv_dispatch.control.batteries import out_of_reach
-from agv_dispatch.control.estimate import Estimator, awaits
-from agv_dispatch.control.framing.commitments import commitments
-from agv_dispatch.control.framing.situation import Situation
-from agv_dispatch.control.lateness import find_lateness
+from agv_dispatch.estimation.present import JobNow, Present
 from agv_dispatch.insight.explain_models import (
     AgvExplanation,
     Alternative,
@@ -27,83 +18,87 @@ from agv_dispatch.insight.holds import Hold, Outlook, SlotWait, span, when
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.layout import unknown_name
-from agv_dispatch.state.facts import JobFacts
-from agv_dispatch.state.learning import mean_times
-from agv_dispatch.state.terminal_state import TerminalState
+from agv_dispatch.state.facts import Release
 
 _SAME_COST_S = 0.5
 _NAMED = 3
 
 
-def present(state: TerminalState, wall: float) -> float:
-    now = state.present(wall)
-    return wall if now is None else now
-
-
-def ask_job(state: TerminalState, job: str, wall: float) -> Callable[[], JobExplanation]:
-    facts, now = state.find_job(job), present(state, wall)
-    status = state.status(facts)
+def explain_job(present: Present, name: str) -> JobExplanation:
+    """The picture is to be taken `about` this job."""
+    job, now = present.jobs[name], present.now
     known = partial(
         JobExplanation,
-        job=job,
-        status=status,
+        job=name,
+        status=job.status,
         now=moment(now),
-        plan_version=state.plan_version,
-        pinned=any(other.job.agv for other in state.trip(facts)),
-        twin=twin.job.id if (twin := state.twin(facts)) else None,
+        plan_version=present.plan_version,
+        pinned=any(other.job.agv for other in present.trip(job)),
+        twin=job.twin,
     )
-    if status != "queued" and status != "released":
-        handover = facts.dropoff or facts.pickup
+    if job.status != "queued" and job.status != "released":
+        handover = job.dropoff or job.pickup
         known = partial(
             known,
-            reason=status,
+            reason=job.status,
             agv=handover.agv if handover else None,
-            pickup_at=moment(facts.pickup.time) if facts.pickup else None,
-            dropoff_at=moment(facts.dropoff.time) if facts.dropoff else None,
+            pickup_at=moment(job.pickup.time) if job.pickup else None,
+            dropoff_at=moment(job.dropoff.time) if job.dropoff else None,
         )
-        history = _history(state, facts, now)
-        if status == "carrying" and facts.job.dropoff_crane in state.layout.buffers:
-            return partial(_carried_job, known, Outlook(state, wall), job, history)
-        return partial(known, summary=history)
-    outlook = Outlook(state, wall)
-    if release := state.release(facts):
-        known = partial(known, agv=release.agv, released_at=moment(release.at))
-        opening = f"{job} was released to {release.agv} {span(now - release.at)} ago."
-        if release.by_hand:
-            opening = f"The host sent {release.agv} for {job} {span(now - release.at)} ago."
-        if job in outlook.situation.awaited:
-            summary = (
-                f"{opening} That AGV has reported a later trip, so word of this one is awaited."
-            )
-            return partial(known, reason="released", summary=summary)
-        if job not in outlook.trip or not outlook.horizon.locked[outlook.trip[job]]:
-            summary = f"{opening} Events leave no way to keep it there, so it will be withdrawn."
-            return partial(known, reason="withdrawing", summary=summary)
-        return partial(_planned_job, partial(known, reason="released"), outlook, job, opening)
-    before = _last_withdrawal(state, job, outlook.situation)
-    if job in outlook.trip and outlook.was_planned(outlook.trip[job]):
-        return partial(_held_job, known, outlook, job, before)
-    hold = outlook.awaits_dispatch() if job in outlook.trip else _beyond(state, facts, outlook)
-    return partial(known, reason=hold.reason, summary=before + _not_released(job, hold))
+        if job.status == "carrying" and job.job.dropoff_crane in present.layout.buffers:
+            return _carried_job(known, Outlook(present), name, _history(present, job))
+        return known(summary=_history(present, job))
+    outlook = Outlook(present)
+    if job.release:
+        return _released_job(known, outlook, name, job.release)
+    withdrawals = reversed([*present.withdrawn, *outlook.situation.commitments.withdrawals])
+    taken = (
+        f"{name} was withdrawn from {w.agv} ({w.reason}). " for w in withdrawals if w.job == name
+    )
+    before = next(taken, "")
+    if name in outlook.trip and outlook.was_planned(outlook.trip[name]):
+        return _held_job(known, outlook, name, before)
+    hold = outlook.awaits_dispatch() if name in outlook.trip else _beyond(outlook, job)
+    return known(reason=hold.reason, summary=before + _not_released(name, hold))
 
 
-def _history(state: TerminalState, facts: JobFacts, now: float) -> str:
-    job, pickup, dropoff, said = facts.job, facts.pickup, facts.dropoff, []
+def _released_job(
+    known: Callable[..., JobExplanation], outlook: Outlook, job: str, release: Release
+) -> JobExplanation:
+    known, ago = (
+        partial(known, agv=release.agv, released_at=moment(release.at)),
+        span(outlook.present.now - release.at),
+    )
+    opening = f"{job} was released to {release.agv} {ago} ago."
+    if release.by_hand:
+        opening = f"The host sent {release.agv} for {job} {ago} ago."
+    if job in outlook.situation.commitments.awaited:
+        summary = f"{opening} That AGV has reported a later trip, so word of this one is awaited."
+        return known(reason="released", summary=summary)
+    if job not in outlook.trip or not outlook.horizon.locked[outlook.trip[job]]:
+        summary = f"{opening} Events leave no way to keep it there, so it will be withdrawn."
+        return known(reason="withdrawing", summary=summary)
+    return _planned_job(partial(known, reason="released"), outlook, job, opening)
+
+
+def _history(present: Present, job: JobNow) -> str:
+    pickup, dropoff, said = job.pickup, job.dropoff, []
+    agv = present.agvs.get(pickup.agv) if pickup else None
     if pickup:
-        ago = span(now - pickup.time)
+        ago = span(present.now - pickup.time)
         said.append(f"{pickup.agv} took {job.id} from {pickup.crane} {ago} ago.")
     if dropoff:
-        ago = span(now - dropoff.time)
+        ago = span(present.now - dropoff.time)
         said.append(f"{dropoff.agv} delivered {job.id} to {dropoff.crane} {ago} ago.")
-    elif facts.cancelled:
-        how = ", as its container was taken off by other means" if facts.taken_off else ""
+    elif job.status == "cancelled":
+        how = ", as its container was taken off by other means" if job.taken_off else ""
         said.append(f"{job.id} was cancelled{how}.")
-        if pickup and facts in state.dead_weight(pickup.agv):
-            said.append(f"Its container is still aboard {pickup.agv}.")
-    elif pickup and state.is_open(facts):
-        said.append(f"It carries the container to {job.dropoff_crane}, so the job stays with it.")
-        if state.agvs[pickup.agv].outage.down:
-            said.append(f"{pickup.agv} is down, and the container waits until it is up.")
+        if agv and job in agv.dead_weight:
+            said.append(f"Its container is still aboard {agv.id}.")
+    elif agv and job.is_open:
+        said.append(f"It carries the container to {job.next_crane}, so the job stays with it.")
+        if agv.down:
+            said.append(f"{agv.id} is down, and the container waits until it is up.")
     else:
         said.append("No drop-off was reported, but the AGV has gone on to other work.")
     return " ".join(said)
@@ -122,22 +117,16 @@ def _full_buffer(wait: SlotWait) -> str:
     return f"The buffer of {wait.crane} is full, so {who} waits {span(wait.seconds)} for a slot."
 
 
-def _last_withdrawal(state: TerminalState, job: str, situation: Situation) -> str:
-    for withdrawal in reversed([*(w for _, w in state.withdrawals), *situation.withdrawals]):
-        if withdrawal.job == job:
-            return f"{job} was withdrawn from {withdrawal.agv} ({withdrawal.reason}). "
-    return ""
-
-
-def _beyond(state: TerminalState, facts: JobFacts, outlook: Outlook) -> Hold:
-    crane = facts.job.quay_crane
-    earlier = takewhile(lambda other: other is not facts, state.queues[crane].values())
-    ahead = [other.job.id for other in earlier if awaits(other, crane)]
-    if hold := outlook.general_hold():
-        blocked = outlook.alerts.get("blocked")
-        if blocked is None or blocked.job in (facts.job.id, *ahead):
-            return hold
-    why = f"it is number {len(ahead) + 1} in the queue of {crane}"
+def _beyond(outlook: Outlook, job: JobNow) -> Hold:
+    crane, lack = job.job.quay_crane, outlook.lack
+    blocked = outlook.present.jobs[lack.job] if lack and lack.job else job
+    if (
+        (hold := outlook.general_hold())
+        and blocked.job.quay_crane == crane
+        and blocked.rank <= job.rank
+    ):
+        return hold
+    why = f"it is number {outlook.present.ahead + 1} in the queue of {crane}"
     return Hold("beyond-horizon", f"{why}, beyond the horizon of {len(outlook.trip)} jobs")
 
 
@@ -238,32 +227,28 @@ def _verdict(alternatives: list[Alternative], agv: str, released: bool) -> str:
     return f"{better}; the next dispatch may change to it."
 
 
-def ask_agv(state: TerminalState, agv: str, wall: float) -> Callable[[], AgvExplanation]:
-    if agv not in state.agvs:
-        raise NotFound(unknown_name("AGV", agv, state.agvs))
-    now = present(state, wall)
-    estimator = Estimator(state, mean_times(state), now)
-    fixed = commitments(state, estimator)
-    fixed.late = find_lateness(estimator, fixed)
-    work, doing = fixed.routes, activity(estimator, fixed, agv)
+def explain_agv(present: Present, name: str) -> AgvExplanation:
+    if name not in present.agvs:
+        raise NotFound(unknown_name("AGV", name, present.agvs))
+    agv = present.agvs[name]
     known = partial(
         AgvExplanation,
-        agv=agv,
-        activity=doing,
-        jobs=[facts.job.id for facts in work[agv]],
-        now=moment(now),
-        plan_version=state.plan_version,
-        charge_pct=charge_pct(estimator, agv),
+        agv=name,
+        activity=activity(agv),
+        jobs=[job.id for job in agv.route],
+        now=moment(present.now),
+        plan_version=present.plan_version,
+        charge_pct=charge_pct(agv),
     )
-    if doing != "idle":
-        return partial(known, summary=occupation(estimator, fixed, agv))
-    if agv in out_of_reach(estimator):
-        summary = f"{agv} has no work, because it has too little charge to reach a charger."
-        return partial(known, reason="battery", summary=summary)
-    if state.open_jobs == sum(map(len, work.values())):
-        why = "every open job has its AGV" if state.open_jobs else "the queue is empty"
-        return partial(known, reason="no-jobs", summary=f"{agv} has no work, because {why}.")
-    return partial(_idle_agv, known, Outlook(state, wall), agv)
+    if activity(agv) != "idle":
+        return known(summary=occupation(agv, present.now))
+    if not present.reaches_charger(agv, among_all=True):
+        summary = f"{name} has no work, because it has too little charge to reach a charger."
+        return known(reason="battery", summary=summary)
+    if present.open_jobs == sum(len(other.route) for other in present.agvs.values()):
+        why = "every open job has its AGV" if present.open_jobs else "the queue is empty"
+        return known(reason="no-jobs", summary=f"{name} has no work, because {why}.")
+    return _idle_agv(known, Outlook(present), name)
 
 
 def _idle_agv(known: Callable[..., AgvExplanation], outlook: Outlook, agv: str) -> AgvExplanation:

@@ -7,13 +7,13 @@ from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
-from agv_dispatch.control.framing.situation import prepare
+from agv_dispatch.control.alerts.standing import lack_of_agvs
+from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.estimation.present import Present
 from agv_dispatch.insight.explain_models import HoldReason
 from agv_dispatch.insight.what_if import WhatIf
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.arrays import NONE
-from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.state.terminal_state import TerminalState
 
 
 @dataclass(frozen=True)
@@ -45,25 +45,19 @@ def when(seconds: float) -> str:
 
 
 class Outlook:
-    """The last plan, brought up to the present. Once made, it needs the state no more."""
+    """The last plan, brought up to the present."""
 
-    def __init__(self, state: TerminalState, wall: float) -> None:
-        self.situation = prepare(state, DispatchRequest(), wall)
-        self.horizon = self.situation.horizon
-        self.last = state.dispatched
+    def __init__(self, present: Present) -> None:
+        self.present, self.situation = present, frame(present)
+        self.horizon, self.last, self.layout = self.situation.horizon, present.last, present.layout
         work = self.work = self.horizon.work
         self.number = {job: j for j, job in enumerate(work.job_ids[: work.jobs])}
         trips = ((t, trip) for t, trip in enumerate(work.trips) if not trip.is_charge)
         self.trip = {work.job_ids[j]: t for t, trip in trips for j in trip.jobs}
-        self.layout = state.layout
-        self.down_cranes = {c for c, facts in state.cranes.items() if facts.outage.down}
-        stuck = {
-            agv
-            for agv in state.agvs
-            if (cargo := state.cargo(agv)) and cargo[0].job.id not in self.trip
-        }
+        agvs = present.agvs.values()
+        stuck = {agv.id for agv in agvs if agv.cargo and agv.cargo[0].id not in self.trip}
         self.unable = self.situation.out_of_service | stuck
-        self.alerts = {alert.kind: alert for alert in self.situation.alerts}
+        self.lack = lack_of_agvs(present, self.situation.commitments)
 
     @cached_property
     def what_if(self) -> WhatIf:
@@ -79,11 +73,9 @@ class Outlook:
 
     def general_hold(self) -> Hold | None:
         """What keeps jobs out of the horizon, other than its size."""
-        if "no-agv" in self.alerts:
+        if self.lack and self.lack.kind == "no-agv":
             return Hold("no-agv", "no AGV is in service")
-        if "blocked" in self.alerts:
-            return Hold("blocked", self.alerts["blocked"].detail)
-        return None
+        return Hold("blocked", self.lack.detail) if self.lack else None
 
     def awaits_dispatch(self) -> Hold:
         if self.last is None:
@@ -138,8 +130,9 @@ class Outlook:
         todo, seen = [handover], {handover}
         for event in todo:
             stop = self.work.stop_of[event]
-            if event == stop.lift and (crane := horizon.crane_ids[stop.crane]) in self.down_cranes:
-                return crane
+            crane = self.present.cranes.get(horizon.crane_ids[stop.crane])
+            if event == stop.lift and crane and crane.out_until is not None:
+                return crane.id
             agv = horizon.agv_ids[timing.agv[event]] if event == stop.handover else None
             if agv in self.situation.out_of_service:
                 return agv

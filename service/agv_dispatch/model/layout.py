@@ -11,7 +11,7 @@ import numpy as np
 from agv_dispatch.model import limits
 from agv_dispatch.model.combinations import check_combinations
 from agv_dispatch.model.errors import Invalid, Path
-from agv_dispatch.model.graph.arrays import Floats
+from agv_dispatch.model.graph.arrays import Bools, Floats
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Crane, Place, Terminal
 
@@ -35,6 +35,7 @@ class Layout:
         self.agv_index = _number(terminal, "agvs")
         for v, agv in enumerate(terminal.agvs):
             self._place(agv.at, ("agvs", v, "at"))
+        self.handover_s = {crane.id: crane.handover_s for crane in self.cranes}
         self.buffers = {crane.id: crane.buffer for crane in self.cranes if crane.buffer}
         # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
         self.travel_s = self._fill_travel([*self.cranes, *terminal.chargers, *terminal.places])
@@ -44,6 +45,9 @@ class Layout:
         is_placeholder = diagonal > 2 * self.travel_s.max()
         self.lap_s: Floats = np.where(is_placeholder, 0.0, diagonal)
         self.placeholders = list(compress(self.place_index, is_placeholder))
+        # By quay crane and AGV: whether that may work for it.
+        pools = [[v.pool in (None, c.pool) for v in terminal.agvs] for c in terminal.quay_cranes]
+        self.pools: Bools = np.array(pools, dtype=bool)
         check_combinations(terminal)
 
     def crane(self, name: str) -> Crane:
@@ -92,7 +96,7 @@ class Layout:
                 raise Invalid(f"{crane!r} has jobs, but every AGV is in another pool", field)
 
     def may_serve(self, agv: str, quay_crane: str) -> bool:
-        return self.terminal.agvs[self.agv_index[agv]].pool in (None, self.quay[quay_crane].pool)
+        return bool(self.pools[self.place_index[quay_crane], self.agv_index[agv]])
 
     def _check_range(self, job: Job, field: Path) -> None:
         """Whether a full battery takes an AGV from a charger through the job to a charger."""

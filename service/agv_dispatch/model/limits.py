@@ -15,6 +15,7 @@ OPEN_JOBS = 100_000
 JOBS_PER_CALL = 50_000
 EVENTS_PER_CALL = 10_000
 HORIZON_JOBS = 1_000
+JOBS_BEYOND_THE_HORIZON = 16  # that a plan still looks at, for each quay crane
 TIME_LIMIT_S = 60
 REALIZATIONS = 1_000
 WEIGHT = 10_000
@@ -31,3 +32,5 @@ RETIRED_JOBS = 250_000
 
 # The most by which the clocks of two sources are taken to differ.
 CLOCK_SKEW_S = 300
+# How long a report that others have overtaken is awaited.
+LATE_REPORT_S = 300

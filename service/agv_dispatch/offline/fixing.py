@@ -15,11 +15,12 @@ from itertools import chain, pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.framing.commitments import commitments
+from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.framing.horizon import Framing
+from agv_dispatch.control.framing.selection import Selection
 from agv_dispatch.control.framing.warm_start import Steps, steps_of
 from agv_dispatch.control.releasing.presenting import present_charges
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.answers import Charge
 from agv_dispatch.model.graph.arrays import NONE, Bools
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
@@ -27,8 +28,7 @@ from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.model.graph.work import Stop
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.charging import Wish
-from agv_dispatch.state.folding.observe import observe
-from agv_dispatch.state.learning import mean_times
+from agv_dispatch.state.folding.intake import take
 from agv_dispatch.state.reports import Report
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -52,9 +52,10 @@ def _frame_whole(state: TerminalState, now: float) -> Horizon:
     terminal = state.terminal
     most = max(2, _MOST_JUDGED_DRAWS // max(1, len(state.jobs)))
     state.terminal = with_settings(terminal, realizations=min(state.settings.realizations, most))
-    estimator = Estimator(state, mean_times(state), now)
-    trips = [state.trip(facts) for facts in state.jobs if state.lead(facts) is facts]
-    horizon = Framing(estimator, commitments(state, estimator), trips).horizon()
+    present = take_picture(state, now, whole_queue=True)
+    jobs = sorted(present.jobs.values(), key=lambda job: job.rank)
+    trips = Selection([present.trip(job) for job in jobs if job.is_lead])
+    horizon = Framing(present, Commitments.of(present), trips).horizon()
     state.terminal = terminal
     return _WholeHorizon(**{f.name: getattr(horizon, f.name) for f in dataclasses.fields(horizon)})
 
@@ -114,7 +115,7 @@ class Call:
         )
         kind, time = "charge.finished", round(end, 3)
         report = Report(time, charge.id, kind, time, self.now, "", charge.charger, charge.agv)
-        observe(self.state, report._replace(value=charge.until_pct))
+        take(self.state, [report._replace(value=charge.until_pct)], self.now)
 
     def _in_whole(self, horizon: Horizon, event: int) -> Stop:
         work = self.whole.work
@@ -147,7 +148,7 @@ class Call:
         time, vehicle = round(time, 3), unit[1] if is_handover else ""
         for job in map(self.whole.work.job_ids.__getitem__, stop.jobs):
             report = Report(time, job, kind, time, self.now, job, crane, vehicle, None, stop.gives)
-            observe(self.state, report)
+            take(self.state, [report], self.now)
 
 
 def _leave_no_slot_behind(

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from agv_dispatch.control.batteries import out_of_reach
-from agv_dispatch.control.estimate import Estimator
-from agv_dispatch.control.framing.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, frame
+from agv_dispatch.control.releasing.checked_plan import check_plan
 from agv_dispatch.control.releasing.presenting import present_plan
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.errors import Invalid, Refusal
-from agv_dispatch.model.graph.check import check
-from agv_dispatch.model.graph.energy import check_batteries
-from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.layout import unknown_name
-from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import with_settings
-from agv_dispatch.planning.charging import settle_charges
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.state.folding.fold import apply
 from agv_dispatch.state.judging import commands
-from agv_dispatch.state.learning import mean_times
 from agv_dispatch.state.terminal_state import TerminalState
 
 
@@ -37,7 +32,8 @@ def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, flo
     record, _ = commands.add_jobs(state, request.jobs, now)
     state = apply(state, record) if record else state
     state.layout.check_served(request.jobs, ("terminal", "agvs"))
-    for agv in sorted(out_of_reach(Estimator(state, mean_times(state), now))):
+    present = take_picture(state, now) if terminal.battery else None
+    for agv in (v.id for v in present.agvs.values() if not present.may_work(v)) if present else ():
         field = ("terminal", "agvs", state.layout.agv_index[agv], "charge_pct")
         raise Invalid(f"{agv!r} has too little charge to reach a charger", field)
     for name in request.vessels.keys() - state.jobs_by_vessel.keys():
@@ -53,14 +49,9 @@ def prepare_once(request: SolveRequest, wall: float) -> Situation:
         raise Invalid(detail, ("jobs",))
     state, now = queued_state(request, wall)
     state.terminal = with_settings(state.terminal, horizon_jobs=horizon_jobs)
-    return prepare(state, DispatchRequest(), now)
+    return frame(take_picture(state, now))
 
 
 def answer_once(situation: Situation, solution: Solution, took_s: float) -> Plan:
-    horizon, solution = settle_charges(situation.base, situation.horizon, solution)
-    schedule = solution.schedule
-    check(horizon, schedule)
-    timing = time_schedule(horizon, schedule)
-    check_batteries(horizon, schedule, timing)
-    report = solution.report(situation.warm, took_s)
-    return present_plan(horizon, schedule, timing, situation.now, report)[0]
+    plan = check_plan(situation, solution)
+    return present_plan(plan, situation.now, plan.solution.report(situation.warm, took_s))

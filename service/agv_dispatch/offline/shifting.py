@@ -9,14 +9,16 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from agv_dispatch.control.framing.situation import Situation, prepare
+from agv_dispatch.control.framing.situation import Situation, frame
+from agv_dispatch.control.releasing.checked_plan import CheckedPlan
 from agv_dispatch.control.releasing.presenting import present_plan
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Horizon
 from agv_dispatch.model.graph.timing import time_schedule
-from agv_dispatch.model.requests import DispatchRequest, SolveRequest
+from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.offline.fixing import Call
 from agv_dispatch.offline.oneshot import queued_state
@@ -57,7 +59,7 @@ def plan_shifting(
     horizon, solution, shifted = shift_through(state, now, solve, progress, began + total_s, stop)
     timing = time_schedule(horizon, solution.schedule)
     report = solution.report(shifted, time.monotonic() - began)
-    return present_plan(horizon, solution.schedule, timing, now, report)[0]
+    return present_plan(CheckedPlan(horizon, solution.schedule, timing, solution), now, report)
 
 
 def solve_with(
@@ -93,7 +95,7 @@ def shift_through(
             state.terminal = with_settings(
                 state.terminal, horizon_jobs=limits.HORIZON_JOBS, realizations=1
             )
-        situation = prepare(state, DispatchRequest(), now, call.rest)
+        situation = frame(take_picture(state, now), call.rest)
         horizon, solve_began = situation.horizon, time.monotonic()
         fresh = int((~horizon.work.under_way & ~horizon.work.is_charge).sum())
         last = fresh == call.trips_left

@@ -27,7 +27,7 @@ from agv_dispatch.planning.search.annealing import (
     run_annealing,
 )
 from agv_dispatch.planning.search.graph import Graph, best_schedule, build_graph, seeded_copy
-from agv_dispatch.planning.solution import TOLERANCE, Solution, as_it_stands, checked
+from agv_dispatch.planning.solution import NO_TIME, TOLERANCE, Solution, as_it_stands, checked
 from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share
 
 # How long past the deadline an exact solver's answer is awaited.
@@ -200,7 +200,7 @@ class _Run:
         horizon, options, bound = self.horizon, self.options, self.best.bound
         if time.monotonic() >= deadline and options.search_moves is None:
             if not self.solved:
-                self.failure = "the time limit left no time for a solver"
+                self.failure = NO_TIME
             return
         met_bound = threading.Event()
 

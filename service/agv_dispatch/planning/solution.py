@@ -13,6 +13,7 @@ from agv_dispatch.model.graph.timing import InvalidSchedule
 
 # Answers give times to the millisecond, so a smaller difference in cost is none.
 TOLERANCE = 1e-3
+NO_TIME = "the time limit left no time for a solver"
 
 
 @dataclass(frozen=True)

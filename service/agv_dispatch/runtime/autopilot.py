@@ -31,7 +31,7 @@ class Autopilot:
         with self._terminals.current(owner.terminal) as copy:
             state = copy.existing().state
             settings, last = state.settings, state.dispatched
-            if not settings.auto_dispatch or _is_at_rest(state):
+            if not settings.auto_dispatch or _is_at_rest(state, copy.unplanned):
                 return None
             pause_s = min(settings.replan_every_s, _REST_S if copy.unplanned else float("inf"))
             # A dispatch that lies in the future was made before the clock was set back.
@@ -41,13 +41,12 @@ class Autopilot:
         return 0
 
 
-def _is_at_rest(state: TerminalState) -> bool:
-    if state.terminal.battery:
-        return False  # a fleet that stands still needs its top-ups
+def _is_at_rest(state: TerminalState, has_news: bool) -> bool:
+    """A fleet that stands still needs its top-ups, and alerts come and go without open work."""
+    if state.open_jobs or state.terminal.battery or (has_news and state.event_batches):
+        return False
     last = state.dispatched.answer if state.dispatched else None
-    return not state.open_jobs and not (
-        last and (last.assignments or any(last.yard_orders.values()))
-    )
+    return not (last and (last.assignments or last.alerts or any(last.yard_orders.values())))
 
 
 def _ask(settings: Settings) -> DispatchRequest:

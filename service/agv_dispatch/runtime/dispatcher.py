@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
+from agv_dispatch.estimation.picture import take_picture
+from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.answers import Dispatch, EventsTaken, Plan
 from agv_dispatch.model.errors import Conflict
 from agv_dispatch.model.layout import travel_notes
@@ -116,6 +118,12 @@ class Dispatcher:
     def read(self, t: str, view: Callable[[TerminalState], T]) -> T:
         """`view` runs under the terminal's lock, and must keep nothing that the state changes."""
         return self._terminals.read(t, view)
+
+    def look(self, t: str, about: str | None = None, past_s: float = 0.0) -> Present:
+        """The present, to be read without the lock. See `take_picture`."""
+        return self.read(
+            t, lambda state: take_picture(state, time.time(), about=about, past_s=past_s)
+        )
 
     def execute(self, t: str, command: Command[T]) -> T:
         """`command` runs again if another replica wrote first."""

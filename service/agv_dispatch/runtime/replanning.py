@@ -1,45 +1,35 @@
-"""A dispatch: prepare under the terminal's lock, solve outside it, and commit under it again.
+"""Runs a dispatch. The terminal's lock is held only to take a picture, and to append the record.
 
-Callers that come while a terminal is being re-planned share that solve and its answer. The commit
-sees all that was stored before they came, and releases what each of them asked for.
+Callers that come while a terminal is being re-planned share that solve and its answer. It sees all
+that was stored before they came, and releases what each of them asked for.
 """
 
 from __future__ import annotations
 
-import copy as copying
-import dataclasses
 import threading
 import time
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
-from agv_dispatch.control.dispatch import commit
-from agv_dispatch.control.framing.situation import Situation, prepare
-from agv_dispatch.model.answers import Alert, Dispatch
+from agv_dispatch.control.dispatch import bring_up_to_date, conclude
+from agv_dispatch.control.framing.situation import Situation, frame
+from agv_dispatch.estimation.picture import take_picture
+from agv_dispatch.estimation.present import Present
+from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.planning.solution import Solution
+from agv_dispatch.planning.solution import NO_TIME, Solution
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.solving.effort import (
-    PROMISED_MARGIN_S,
-    least_work_s,
-    lone_budget_s,
-    longest_commit_s,
-    most_trips,
-    what_fits,
-)
+from agv_dispatch.runtime.solving.effort import PROMISED_MARGIN_S, Effort
 from agv_dispatch.runtime.solving.solvers import Solvers, stand_in
 from agv_dispatch.runtime.solving.turns import Turn, Turns
 from agv_dispatch.runtime.terminals import Copy, Terminals
 from agv_dispatch.state.records import Dispatched
-from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store.log import Lease, Position
 
-# Where preparing has used up a short limit, a lone dispatch searches within the promised margin.
-_LEAST_SOLVE_S = 0.025
-_PLANS_ON_THE_SAME_MEANS = 16  # in a crowd, where learning anew takes too long
-_OUT_OF_DATE = -1
+# Where framing has used up a short limit, a lone dispatch searches within the promised margin.
+_LEAST_SOLVE_S = 0.05
 
 
 @dataclass
@@ -49,11 +39,8 @@ class _Round:
     ask: DispatchRequest
     lease: Lease | None
     began: float
-    position: Position
-    situation: Situation
-    commit_s: float
     deadline: float
-    is_crowded_out: bool
+    effort: Effort
     turn: Turn | None = None
     answer: Future[Dispatch] = field(default_factory=Future)
 
@@ -66,6 +53,24 @@ class _Round:
         self.deadline = min(self.deadline, deadline)
         if self.turn:
             self.turn.deadline = self.deadline
+
+
+@dataclass(frozen=True)
+class _Picture:
+    present: Present
+    ask: DispatchRequest
+    # Equal versions would not do: the terminal may have been deleted and made again.
+    position: Position
+    upsets: int
+    took_s: float
+
+    @classmethod
+    def take(cls, copy: Copy, ask: DispatchRequest, last: _Picture | None = None) -> _Picture:
+        folded, cpu_s = copy.existing(), time.thread_time()
+        if last and (last.position, last.ask.now) == (folded.position, ask.now):
+            return last
+        present = take_picture(folded.state, time.time(), ask.now)
+        return cls(present, ask, folded.position, copy.upsets, time.thread_time() - cpu_s)
 
 
 class Replanner:
@@ -82,13 +87,12 @@ class Replanner:
     ) -> Dispatch:
         asked = began - self._turns.unseen_s(began)
         with self._terminals.current(name) as copy:
-            folded = copy.existing()
-            deadline = asked + folded.state.settings.time_limit_s
+            deadline = asked + copy.existing().state.settings.time_limit_s
             with self._lock:
                 if shared := self._rounds.get(name):
                     shared.join(ask, lease, deadline)
-            if not shared:
-                mine = self._rounds[name] = self._prepare(copy, ask, lease, began, deadline)
+                else:
+                    mine = self._rounds[name] = _Round(ask, lease, began, deadline, copy.effort)
         if shared:
             self._turns.wake()
             return shared.answer.result()
@@ -101,63 +105,73 @@ class Replanner:
         mine.answer.set_result(answer)
         return answer
 
-    def _prepare(
-        self, copy: Copy, ask: DispatchRequest, lease: Lease | None, began: float, deadline: float
-    ) -> _Round:
-        folded, cpu_s = copy.existing(), time.thread_time()
-        state = _as_time_allows(folded.state)
-        terminal = state.terminal
-        with self._turns.preparing(deadline) as share_s:
-            trips = most_trips(terminal, min(share_s, lone_budget_s(terminal)))
-            crowded = share_s < least_work_s(terminal)
-            reuses = crowded and state.plan_version % _PLANS_ON_THE_SAME_MEANS
-            situation = prepare(
-                state, ask, time.time(), None, trips, copy.means if reuses else None
-            )
-        copy.means = situation.means
-        commit_s = longest_commit_s(situation.horizon, time.thread_time() - cpu_s, copy.commit_s)
-        return _Round(ask, lease, began, folded.position, situation, commit_s, deadline, crowded)
-
     def _close(self, name: str, mine: _Round) -> None:
         with self._lock:
             if self._rounds.get(name) is mine:
                 del self._rounds[name]
 
     def _lead(self, name: str, mine: _Round) -> Dispatch:
-        least_s = min(_LEAST_SOLVE_S, mine.situation.settings.time_limit_s)
-        with self._turns.enter(mine.deadline, mine.commit_s, least_s) as turn:
+        with self._turns.preparing(mine.deadline) as share_s:
+            with self._terminals.current(name) as copy:
+                picture = _Picture.take(copy, mine.ask)
+            terminal, cpu_s = picture.present.terminal, time.thread_time()
+            room = mine.effort.room(terminal, share_s)
+            situation = frame(picture.present, room=room)
+        framing_s = picture.took_s + time.thread_time() - cpu_s
+        is_crowded_out = share_s < mine.effort.least_s(terminal, room.realizations or 1)
+        commit_s = mine.effort.longest_commit_s(situation, framing_s)
+        least_s = min(_LEAST_SOLVE_S, terminal.settings.time_limit_s)
+        with self._turns.enter(mine.deadline, commit_s, least_s) as turn:
             with self._lock:
                 mine.turn, turn.deadline = turn, mine.deadline
-            solution = self._solve(mine, turn)
+            solution = (
+                stand_in(situation, NO_TIME) if is_crowded_out else self._solve(situation, turn)
+            )
+            cpu_s = time.thread_time()
+            answer = self._commit(name, mine, picture, situation, solution)
+            mine.effort.measure(situation, framing_s, time.thread_time() - cpu_s)
+        self._account(name, mine, answer, solution, terminal.settings.time_limit_s)
+        return answer
+
+    def _solve(self, situation: Situation, turn: Turn) -> Solution:
+        with self._turns.solving(turn) as budget_s:
+            return self._solvers.solve(situation, budget_s, turn, self._solvers.live)
+
+    def _commit(
+        self, name: str, mine: _Round, first: _Picture, situation: Situation, solution: Solution
+    ) -> Dispatch:
+        """Routine reports that come in after the last picture count as if they came just after the
+        answer. Anything else has the answer made again, and then the lock is kept.
+        """
+        with self._turns.python_work(mine.deadline):
             with self._terminals.current(name) as copy:
                 self._close(name, mine)
+                picture = _Picture.take(copy, mine.ask, first)
+            record = _decide(name, mine, picture.present, situation, solution)
 
-                def decide(wall: float) -> tuple[Dispatched, Dispatched]:
-                    with self._turns.python_work(mine.deadline):
-                        cpu_s = time.thread_time()
-                        decided = _commit(copy, mine, solution, wall)
-                        copy.commit_s = time.thread_time() - cpu_s
-                        return decided
+        with self._terminals.current(name) as copy:
 
-                record = self._terminals.write(copy, decide, mine.lease, urgent=True)
-        self._account(name, mine, record.answer)
-        return record.answer
+            def still_holding(wall: float) -> tuple[Dispatched, Dispatch]:
+                final = record.model_copy(update={"at": wall})
+                if copy.upsets != picture.upsets:
+                    present = _Picture.take(copy, mine.ask).present
+                    final = _decide(name, mine, present, situation, solution)
+                return final, final.answer
 
-    def _solve(self, mine: _Round, turn: Turn) -> Solution:
-        if mine.is_crowded_out:
-            return stand_in(
-                mine.situation, "so many terminals asked at once that no solver had time"
-            )
-        with self._turns.solving(turn) as budget_s:
-            return self._solvers.solve(mine.situation, budget_s, turn, self._solvers.live)
+            answer = self._terminals.write(copy, still_holding, mine.lease, urgent=True)
+            copy.unplanned = copy.existing().position.version > picture.position.version + 1
+        return answer
 
-    def _account(self, name: str, mine: _Round, answer: Dispatch) -> None:
-        failure = next((alert.detail for alert in answer.alerts if alert.kind == "fallback"), None)
-        self._metrics.count_solve("dispatch", answer.solve, failure is not None)
-        limit_s = mine.situation.settings.time_limit_s + PROMISED_MARGIN_S
-        self._metrics.late.inc(time.monotonic() - mine.began > limit_s)
-        if failure:
-            log.warning("a solver failed", terminal=name, detail=failure)
+    def _account(
+        self, name: str, mine: _Round, answer: Dispatch, solution: Solution, limit_s: float
+    ) -> None:
+        fell_back = any(alert.kind == "fallback" for alert in answer.alerts)
+        self._metrics.count_solve("dispatch", answer.solve, fell_back)
+        self._metrics.late.inc(time.monotonic() - mine.began > limit_s + PROMISED_MARGIN_S)
+        if solution.failure == NO_TIME:
+            log.info("no solver had time", terminal=name)
+        elif solution.failure:
+            log.warning("a solver failed", terminal=name, detail=solution.failure)
         log.info(
             "dispatched",
             terminal=name,
@@ -167,30 +181,15 @@ class Replanner:
         )
 
 
-def _as_time_allows(state: TerminalState) -> TerminalState:
-    """A view of the state with the realizations that fit. The stored terminal stays as it is."""
-    view = copying.copy(state)
-    view.terminal = what_fits(state.terminal)
-    return view
-
-
-def _commit(
-    copy: Copy, mine: _Round, solution: Solution, wall: float
-) -> tuple[Dispatched, Dispatched]:
-    folded = copy.existing()
-    state = _as_time_allows(folded.state)
-    situation = dataclasses.replace(mine.situation, ask=mine.ask)
-    # Equal versions are not enough: the terminal may have been deleted and made again.
-    if folded.position != mine.position or mine.ask.now != mine.situation.ask.now:
-        situation = dataclasses.replace(situation, version=_OUT_OF_DATE)
+def _decide(
+    name: str, mine: _Round, present: Present, situation: Situation, solution: Solution
+) -> Dispatched:
     try:
-        record = commit(state, situation, solution, wall, time.monotonic() - mine.began)
+        if present is not situation.present:
+            situation, solution = bring_up_to_date(situation, solution, present)
+        return conclude(situation, solution, mine.ask, time.time(), time.monotonic() - mine.began)
     except InvalidSchedule as error:
-        log.exception("a plan failed its check", terminal=copy.name)
-        situation = prepare(state, mine.ask, wall, most_trips=situation.most_trips)
+        log.exception("a plan failed its check", terminal=name)
+        situation = frame(present, room=situation.room)
         solution = stand_in(situation, f"the plan failed its check: {error}")
-        record = commit(state, situation, solution, wall, time.monotonic() - mine.began)
-    if (draws := state.settings.realizations) < (asked := folded.state.settings.realizations):
-        detail = f"the time limit left room for {draws} of {asked} realizations"
-        record.answer.alerts.append(Alert(kind="fallback", detail=detail))
-    return record, record
+        return conclude(situation, solution, mine.ask, time.time(), time.monotonic() - mine.began)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import secrets
 import threading
 import time
@@ -13,8 +14,8 @@ from typing import TypeVar
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.runtime.delivery.outbox import letters_for
 from agv_dispatch.runtime.metrics import Metrics
+from agv_dispatch.runtime.solving.effort import Effort
 from agv_dispatch.state import records
-from agv_dispatch.state.learning import MeanTimes
 from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import history
 from agv_dispatch.store.errors import Unavailable, VersionConflict
@@ -27,6 +28,7 @@ Command = Callable[[TerminalState, float], tuple[records.Record | None, T]]
 
 _PATIENCE_S = 5.0
 _RETRY_PAUSE_S = 0.002
+_UPSETS = itertools.count(1)  # shared, as a terminal may be deleted and made again
 
 
 @dataclass
@@ -37,9 +39,8 @@ class Copy:
     folded: Folded | None = None
     unplanned: bool = True  # something has happened since the last dispatch
     wrote_last: bool = False
-    # Of its last dispatch.
-    means: MeanTimes | None = None
-    commit_s: float | None = None
+    upsets: int = 0  # changes with every record, routine reports aside
+    effort: Effort = field(default_factory=Effort)
 
     @property
     def may_have_posted(self) -> bool:
@@ -102,7 +103,7 @@ class Terminals:
         with self._locked(name) as copy:  # with no fold, so that a damaged one can go too
             if not self.store.delete(name):
                 raise no_terminal(name)
-            copy.folded = None
+            copy.folded, copy.upsets = None, next(_UPSETS)
             self._announce(copy)
 
     @contextmanager
@@ -143,6 +144,7 @@ class Terminals:
                 self._fold(copy, entry, history.record_of(entry))
         except history.Diverged:
             copy.folded, copy.unplanned = history.load(self.store, copy.name), True
+            copy.upsets = next(_UPSETS)
         copy.wrote_last = False
         self._announce(copy)
 
@@ -172,6 +174,8 @@ class Terminals:
             copy.folded = None  # half a record is in it
             raise
         copy.unplanned = not isinstance(record, records.Dispatched)
+        if not (isinstance(record, records.EventsReported) and record.is_routine):
+            copy.upsets = next(_UPSETS)
 
     def _announce(self, copy: Copy) -> None:
         if copy.folded is None:

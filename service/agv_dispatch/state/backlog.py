@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -49,6 +50,12 @@ class Backlog:
         if job.not_before and job.not_before.timestamp() - lift.lifts_s > shift:
             self._gates.append((self.size, job.not_before.timestamp() - lift.lifts_s))
         self._clock, self.size = self._clock + handling_s + self._handover_s, self.size + 1
+
+    def as_it_is(self) -> Backlog:
+        """A view that later jobs do not change. They only add to `_lifts`, so that is shared."""
+        view = copy.copy(self)
+        view._last, view._gates = self._last.copy(), self._gates.copy()
+        return view
 
     def from_job(self, job: str) -> dict[str | None, Rest]:
         """By ship, for those with work from this job on."""

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.job import Job
+from agv_dispatch.model.layout import Layout
 from agv_dispatch.state.reports import Report, standing
 
 _UPS_KEPT = 16
@@ -32,6 +33,12 @@ class Sighting(NamedTuple):
     crane: str
     agv: str
 
+    def ends_at(self, layout: Layout) -> float:
+        return self.time + self.started * layout.handover_s.get(self.crane, 0.0)
+
+    def begins_at(self, layout: Layout) -> float:
+        return self.time - (not self.started) * layout.handover_s.get(self.crane, 0.0)
+
 
 class Seen(NamedTuple):
     """A time, with the place of an arrival, or the job or crane of a fetch."""
@@ -41,7 +48,7 @@ class Seen(NamedTuple):
 
 
 class Mark(NamedTuple):
-    """A point on a crane's or an AGV's timeline, from which its times are learned."""
+    """A point on a unit's timeline, from which formats 1 and 2 learned its times."""
 
     time: float
     kind: Literal["end", "down", "up", "begin"]
@@ -49,10 +56,12 @@ class Mark(NamedTuple):
 
 
 class Visit(NamedTuple):
-    """A point on an AGV's trail, from which its charge is estimated."""
+    """What a dispatch adds to an AGV's reports: a charge that it ordered, or a level that it
+    presumed, which is `finished` and `estimated`. Format 2 listed the reports themselves too.
+    """
 
     time: float
-    kind: Literal["at", "finished", "report", "started"]  # at one moment, in this order
+    kind: Literal["at", "finished", "report", "started", "ordered"]
     place: str = ""
     pct: float = -1.0  # below 0 where none is known
     estimated: bool = False
@@ -82,7 +91,7 @@ class Clock(NamedTuple):
         return min(self.ahead_s, self.before_s + _SLEW * (stamp - self.since))
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class ChargeOrder:
     id: str
     charger: str
@@ -97,6 +106,9 @@ class ChargeOrder:
     def may_begin_at(self, time: float) -> bool:
         """The AGV's clock is not ours, so a start counts if it is new to us."""
         return time > (self.known_charge_at or 0.0) and time >= self.at - limits.CLOCK_SKEW_S
+
+    def as_visit(self) -> Visit:
+        return Visit(self.at, "ordered", self.charger, self.until_pct)
 
 
 @dataclass(slots=True)
@@ -134,6 +146,11 @@ class JobFacts:
     @property
     def emptied_at(self) -> float | None:
         return self.emptied.time if self.emptied else self.presumed_emptied
+
+    @property
+    def cancelled_at(self) -> float | None:
+        reports = self.standing() if self.cancelled else ()
+        return next((r.time for r in reports if r.type == "job.cancelled"), None)
 
     @property
     def avoided(self) -> tuple[str, ...]:
@@ -218,6 +235,7 @@ class AgvFacts:
     plugged: Seen | None = None
     unplugged: Seen | None = None
     was_emptied: bool = field(default=False, compare=False)  # by one of the reports that are kept
+    described_at: float | None = None  # since when the terminal's `charge_pct` holds for it
 
     @property
     def last_charge_at(self) -> float | None:
@@ -228,7 +246,7 @@ class AgvFacts:
         return self.silent_since_report == (self.reported_at or 0.0)
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Release:
     agv: str
     at: float

@@ -11,6 +11,12 @@ from agv_dispatch.model.events import Event
 from agv_dispatch.model.fields import Message, Time
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.state.facts import Visit
+
+_PROGRESS = {
+    *("handover.started", "handover.finished", "fetch.started", "slot.filled", "slot.emptied"),
+    *("crane.ready", "agv.arrived", "agv.battery"),
+}
 
 
 class _Record(Message):
@@ -31,6 +37,11 @@ class JobsQueued(_Record):
 class EventsReported(_Record):
     kind: Literal["events"] = "events"
     events: list[Event]
+
+    @property
+    def is_routine(self) -> bool:
+        """Whether it tells of progress alone: of no breakdown, correction or change of work."""
+        return all(event.type in _PROGRESS for event in self.events)
 
 
 class Withdrawn(_Record):
@@ -125,6 +136,8 @@ class Dispatched(_Record):
     within_s: float | None = None
     moved_clock: bool = False
     presumed: list[Presumption] = []
+    levels: dict[str, Visit] = {}
+    """By AGV: its charge at some time, in place of the reports up to then."""
     unsearched: int = 0
     """For how many plans in a row, up to this one, no solver had time."""
     asked_time: float | None = None

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import Counter, deque
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.job import JobStatus
@@ -25,8 +26,10 @@ from agv_dispatch.state.facts import (
     Release,
     Sighting,
 )
-from agv_dispatch.state.records import Dispatched, YardHabit
-from agv_dispatch.state.reports import Report, unit
+from agv_dispatch.state.records import Dispatched
+from agv_dispatch.state.reports import HANDOVERS, Report, unit
+
+_Found = TypeVar("_Found")
 
 
 @dataclass
@@ -78,6 +81,7 @@ class TerminalState:
 
     def lay_out(self) -> None:
         self.layout = Layout(self.terminal)
+        self._worked_out: dict[object, tuple[object, Any]] = {}
         self.cranes = {c.id: self.cranes.get(c.id, CraneFacts()) for c in self.layout.cranes}
         self.agvs = {v.id: self.agvs.get(v.id, AgvFacts()) for v in self.terminal.agvs}
         self.chargers = {c: self.chargers.get(c, Outage()) for c in self.layout.chargers}
@@ -98,6 +102,16 @@ class TerminalState:
             if self.is_open(facts):
                 self.enqueue(facts)
             self.track_slots(facts)
+
+    def recall(
+        self, key: object, grounds: object, work_out: Callable[..., _Found], *arguments: object
+    ) -> _Found:
+        """Keeps what a reader works out from the facts, for as long as its `grounds` stay equal."""
+        known = self._worked_out.get(key)
+        if known is None or known[0] != grounds:
+            known = self._worked_out[key] = grounds, work_out(*arguments)
+        found: _Found = known[1]
+        return found
 
     def index(self, facts: JobFacts) -> None:
         job = facts.job
@@ -129,11 +143,10 @@ class TerminalState:
 
     def backdate(self, time: float) -> None:
         """Nothing was answered later than this."""
-        for release in self.releases.values():
-            release.at = min(release.at, time)
+        self.releases = {job: replace(r, at=min(r.at, time)) for job, r in self.releases.items()}
         for agv in self.agvs.values():
             if agv.charge:
-                agv.charge.at = min(agv.charge.at, time)
+                agv.charge = replace(agv.charge, at=min(agv.charge.at, time))
         self.announced_at = {job: min(at, time) for job, at in self.announced_at.items()}
         self.withdrawals = [(min(at, time), entry) for at, entry in self.withdrawals]
 
@@ -189,7 +202,9 @@ class TerminalState:
             return
         met, filled = bool(facts.pickup or facts.dropoff), facts.filled_at is not None
         giving = (facts.pickup and not filled) or ((facts.fetch or filled) and not met)
-        stops = {facts.job.pickup_crane: bool(giving) and not facts.cancelled}
+        if facts.cancelled:
+            giving = facts.filled is not None and not met and facts.emptied_at is None
+        stops = {facts.job.pickup_crane: bool(giving)}
         if facts.dropoff:
             stops[facts.dropoff.crane] = facts.emptied_at is None
         for crane, under_way in stops.items():
@@ -222,11 +237,6 @@ class TerminalState:
     def priority(self, vessel: str | None) -> float:
         return self.priorities.get(vessel or "", 1.0)
 
-    def end_of(self, handover: Sighting) -> float:
-        if not handover.started or handover.crane not in self.cranes:
-            return handover.time
-        return handover.time + self.layout.crane(handover.crane).handover_s
-
     def asked_at(self, facts: JobFacts, now: float) -> float:
         """When its crane learned that it was to fetch this job."""
         if facts.job.kind == "load":
@@ -234,11 +244,6 @@ class TerminalState:
         else:
             asked = self.first_time if facts.posted_at is None else facts.posted_at
         return now if asked is None else min(asked, now)
-
-    @property
-    def yard_habit(self) -> YardHabit:
-        learned = self.dispatched.yard_habit if self.dispatched and self.settings.learn else None
-        return learned or YardHabit()
 
     def yard_order_given(self, crane: str) -> list[JobFacts]:
         given = self.dispatched.answer.yard_orders.get(crane, []) if self.dispatched else []
@@ -286,8 +291,21 @@ class TerminalState:
             facts
             for facts in jobs
             if facts and facts.cancelled and facts.pickup and facts.pickup.agv == agv
-            if not (facts.dropoff or facts.emptied or facts.taken_off)
+            if not (facts.dropoff or facts.emptied or facts.taken_off or self.is_put_back(facts))
         ]
+
+    def is_put_back(self, facts: JobFacts) -> bool:
+        """Once a job is cancelled, a second stop on the side that gave it takes it off again."""
+        cancelled_at = facts.cancelled_at
+        stops = [r for r in facts.standing() if r.type in HANDOVERS and r.pickup]
+        if cancelled_at is None or not stops[1:] or stops[-1].place not in self.cranes:
+            return False
+        first, last = stops[0], stops[-1]
+        same_stop_s = 2 * self.layout.crane(last.place).handover_s
+        if [report.type for report in stops] == list(HANDOVERS):
+            same_stop_s = self.settings.overdue_s
+        is_another = last.place != first.place or last.time - first.time > same_stop_s
+        return is_another and last.agv == first.agv and last.time >= cancelled_at
 
     def is_open(self, facts: JobFacts) -> bool:
         return not facts.cancelled and not self._is_done(facts)
@@ -324,7 +342,7 @@ class TerminalState:
             return "job.cancelled"
         if (twin := self.twin(facts)) and twin.pickup and twin.pickup.agv != release.agv:
             return "handover"
-        if self._broke_down_since(release.agv, release):
+        if self.broke_down_since(release.agv, release):
             return "agv.down"
         if (sent := self._sending(facts)) and sent.agv != release.agv:
             return "dispatched"
@@ -333,30 +351,7 @@ class TerminalState:
             return "pinned"  # a correction has joined it to its twin again
         return "laden" if self.dead_weight(release.agv) else None
 
-    def open_charge(self, agv: str) -> ChargeOrder | None:
-        """The one that is ordered, unless it has begun or events have ended it."""
-        facts, order = self.agvs[agv], self.agvs[agv].charge
-        if not order or not order.listed or self._broke_down_since(agv, order):
-            return None
-        if order.charger not in self.chargers or self.chargers[order.charger].down:
-            return None
-        return None if self.began_charge(agv) or _went_on(facts, order) else order
-
-    def began_charge(self, agv: str) -> bool:
-        facts, order = self.agvs[agv], self.agvs[agv].charge
-        # An end that is dated before the order may be that of the charge before.
-        ended = order and facts.unplugged and facts.unplugged.time >= order.at and facts.unplugged
-        return any(
-            order and seen and order.may_begin_at(seen.time) for seen in (facts.plugged, ended)
-        )
-
-    def unreported_charge(self, agv: str) -> ChargeOrder | None:
-        """One that its AGV has gone on from, with no word of it."""
-        facts, order = self.agvs[agv], self.agvs[agv].charge
-        made = order and order.listed and _went_on(facts, order) and not self.began_charge(agv)
-        return order if made else None
-
-    def _broke_down_since(self, agv: str, order: Release | ChargeOrder) -> bool:
+    def broke_down_since(self, agv: str, order: Release | ChargeOrder) -> bool:
         outage = self.agvs[agv].outage
         unknown_then = outage.down_at != order.known_down_at
         return outage.down or (unknown_then and (outage.ended_at or 0.0) > order.at)
@@ -375,12 +370,6 @@ class TerminalState:
     def is_about(self, handover: Sighting, facts: JobFacts) -> bool:
         """Whether it is one of this job or of its twin."""
         return handover.job == facts.job.id or self.twins.get(handover.job) is facts
-
-
-def _went_on(facts: AgvFacts, order: ChargeOrder) -> bool:
-    last = facts.handover
-    since = order.at - limits.CLOCK_SKEW_S
-    return bool(last and last.pickup and last.time > since and last.job not in order.ahead)
 
 
 _STATE = TypeAdapter(TerminalState)

@@ -6,6 +6,7 @@ from bisect import bisect_left
 
 from agv_dispatch.model.answers import JobPage, JobView
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.job import Job
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -16,6 +17,15 @@ def job_view(state: TerminalState, facts: JobFacts) -> JobView:
     status, handover = state.status(facts), facts.dropoff or facts.pickup
     holder = handover or state.release(facts)
     return JobView(**facts.job.__dict__, status=status, assigned_agv=holder.agv if holder else None)
+
+
+def open_jobs(state: TerminalState) -> list[Job]:
+    """In queue order. One whose twin is gone is a single."""
+    jobs = ((f.job, len(state.trip(f)) == 1) for f in state.jobs if state.is_open(f))
+    return [
+        job.model_copy(update={"twin_of": None}) if job.twin_of and alone else job
+        for job, alone in jobs
+    ]
 
 
 def job_page(state: TerminalState, limit: int, cursor: str | None = None) -> JobPage:

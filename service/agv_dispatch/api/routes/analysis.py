@@ -17,11 +17,13 @@ from agv_dispatch.analysis.subject import Subject, live_subject, requested_subje
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
+from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.runtime.errors import Unavailable
+from agv_dispatch.state.views import open_jobs
 
 router = api_router(tag="Analysis")
 
@@ -89,7 +91,8 @@ async def get_analysis(
     """The analysis of the open jobs and the last plan. Changes nothing."""
 
     def subject(_: threading.Event) -> Subject:
-        return dispatcher.read(t, lambda state: live_subject(state, time.time()))
+        look = dispatcher.read(t, lambda s: (take_picture(s, time.time()), open_jobs(s)))
+        return live_subject(*look)
 
     return await _analysis(request, subject, precision, total_s)
 

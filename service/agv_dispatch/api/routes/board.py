@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from agv_dispatch.api.access import may_write, needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TerminalName, api_router
+from agv_dispatch.insight.crane_rows import PAST_S
 from agv_dispatch.insight.overview import overview
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.state.judging.desk import DeskEvent, report_from_the_desk
@@ -58,7 +59,7 @@ def send_file(name: str) -> Response:
 
 @router.get("/data/{t}", include_in_schema=False)
 def read_overview(t: TerminalName, request: Request, dispatcher: TheDispatcher) -> Response:
-    shown = dispatcher.read(t, lambda state: overview(state, time.time()))
+    shown = overview(dispatcher.look(t, past_s=PAST_S), time.time())
     body = to_json(dataclasses.replace(shown, may_write=may_write(request)))
     return Response(body, headers={"Cache-Control": "no-store"}, media_type="application/json")
 

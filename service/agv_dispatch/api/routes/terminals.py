@@ -9,12 +9,12 @@ from fastapi import Body, Response
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
+from agv_dispatch.estimation.learning.times import learned
 from agv_dispatch.model.answers import Learned
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.runtime.solving.effort import time_limit_notes
-from agv_dispatch.state import learning
+from agv_dispatch.runtime.solving.effort import Effort
 from agv_dispatch.state.judging import commands
 
 router = api_router(tag="Terminals")
@@ -51,7 +51,7 @@ def get_terminal(t: TerminalName, dispatcher: TheDispatcher) -> Response:
 
 
 def _with_notes(terminal: Terminal, status: int = 200) -> Response:
-    notes = [*travel_notes(terminal), *time_limit_notes(terminal)]
+    notes = [*travel_notes(terminal), *Effort().notes(terminal)]
     return answer(terminal.model_copy(update={"notes": notes}), status, nulls=False)
 
 
@@ -64,7 +64,7 @@ def delete_terminal(t: TerminalName, dispatcher: TheDispatcher) -> None:
 @router.get(f"{TERMINAL}/learned", response_model=Learned)
 def get_learned(t: TerminalName, dispatcher: TheDispatcher) -> Response:
     """The mean times that events show. Plans use them when the setting `learn` is on."""
-    return answer(dispatcher.read(t, learning.learned))
+    return answer(dispatcher.read(t, learned))
 
 
 @router.delete(f"{TERMINAL}/learned", status_code=204)

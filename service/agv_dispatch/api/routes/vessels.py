@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import Annotated
 
 from fastapi import Body, Response
@@ -20,12 +19,12 @@ router = api_router(TERMINAL, "Ships")
 @router.get("/vessels", response_model=VesselList)
 def list_vessels(t: TerminalName, dispatcher: TheDispatcher) -> Response:
     """Each ship that has jobs or a priority, with its expected finish."""
-    return answer(dispatcher.read(t, lambda state: vessels.list_vessels(state, time.time())))
+    return answer(vessels.list_vessels(dispatcher.look(t)))
 
 
 @router.get("/vessels/{vessel}", response_model=Vessel)
 def get_vessel(t: TerminalName, vessel: PathId, dispatcher: TheDispatcher) -> Response:
-    return answer(dispatcher.read(t, lambda state: vessels.find_vessel(state, vessel, time.time())))
+    return answer(vessels.find_vessel(dispatcher.look(t), vessel))
 
 
 @router.put("/vessels/{vessel}", response_model=Vessel)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from agv_dispatch.control.batteries import reaches_charger
-from agv_dispatch.control.estimate import Estimator, awaits, next_crane
 from agv_dispatch.control.framing.commitments import Commitments
-from agv_dispatch.control.lateness import crane_free_at, next_lift
+from agv_dispatch.estimation.present import AgvNow, CraneNow, JobNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.fields import stamp
-from agv_dispatch.state.facts import JobFacts
 
 _HELD_BACK = {
     "release-limit": "the limit on open assignments is reached; raise release_jobs",
@@ -21,6 +18,7 @@ _HELD_BACK = {
     "charge": "its AGV has to charge first; add AGVs or chargers",
 }
 _NO_AGV = "no AGV is free for it; add AGVs, pin it to one, or raise its ship's priority"
+_RELEASED = "released to", "withdraw the job"
 
 
 class _Cause(NamedTuple):
@@ -28,150 +26,153 @@ class _Cause(NamedTuple):
     agv: str | None = None
 
 
-def hold_ups(estimator: Estimator, fixed: Commitments) -> Iterator[Alert]:
-    state, causes = estimator.state, _Causes(estimator, fixed)
-    for crane in state.queues:
-        first = next_lift(estimator, fixed, crane, None)
-        if first is None:
+def hold_ups(
+    present: Present, commitments: Commitments, held_back: Mapping[str, str]
+) -> Iterator[Alert]:
+    causes = _Causes(present, commitments, held_back)
+    for crane in present.quay_cranes:
+        if (first := present.next_lift(crane)) is None:
             continue
-        waited_s = estimator.now - _waiting_since(estimator, crane, first)
-        if waited_s > state.settings.overdue_s or causes.is_pinned_in_vain(first):
+        waited_s = present.now - _waiting_since(present, crane, first)
+        if waited_s > present.settings.overdue_s or causes.is_pinned_in_vain(first):
             cause = causes.at_crane(crane, first, set())
-            detail = f"{crane} cannot go on with {first.job.id}: {cause.detail}"
-            yield Alert(kind="held-up", detail=detail, job=first.job.id, agv=cause.agv, crane=crane)
+            detail = f"{crane.id} cannot go on with {first.id}: {cause.detail}"
+            yield Alert(kind="held-up", detail=detail, job=first.id, agv=cause.agv, crane=crane.id)
 
 
-def _waiting_since(estimator: Estimator, crane: str, first: JobFacts) -> float:
+def _waiting_since(present: Present, crane: CraneNow, first: JobNow) -> float:
     """When its lift could have begun, had nothing been in the way."""
-    state, means, job = estimator.state, estimator.means, first.job
-    outage = state.cranes[crane].outage
-    if outage.down:
-        return outage.down_at or 0.0
-    offered = first.posted_at or state.first_time or estimator.now
-    lead_s = means.handling_s(job, job.pickup_crane)
+    if crane.down:
+        return crane.down.since
+    job, offered = first.job, first.posted_at or present.began_at
+    lead_s = present.means.handling_s(job, job.pickup_crane)
     if job.kind == "discharge":
-        since, drive_s = max(offered, crane_free_at(estimator, crane)) + lead_s, 0.0
+        since, drive_s = max(offered, crane.done_at) + lead_s, 0.0
     else:
-        drive_s = means.drive_s(job.yard_crane, crane)
-        since = max(offered + lead_s + drive_s, crane_free_at(estimator, crane))
-    opens = job.not_before.timestamp() if job.not_before else 0.0
-    if opens > estimator.now and _is_alone_in_waiting(estimator, first):
+        drive_s = present.means.drive_s(job.yard_crane, crane.id)
+        since = max(offered + lead_s + drive_s, crane.done_at)
+    # A crane whose next job but one has to wait as well rests as was planned.
+    behind = islice((other for other in present.to_lift(crane) if other is not first), 1)
+    if first.opens_at > present.now and any(other.opens_at <= present.now for other in behind):
         return since
-    return max(since, opens + drive_s)
-
-
-def _is_alone_in_waiting(estimator: Estimator, first: JobFacts) -> bool:
-    """Whether the job behind it could be lifted now. If not, the crane rests as was planned."""
-    state, crane = estimator.state, first.job.quay_crane
-    others = (f for f in state.queues[crane].values() if state.lead(f) is not first)
-    behind = [facts.job.not_before for facts in islice((f for f in others if awaits(f, crane)), 1)]
-    return any(opens is None or opens.timestamp() <= estimator.now for opens in behind)
+    return max(since, first.opens_at + drive_s)
 
 
 class _Causes:
-    def __init__(self, estimator: Estimator, fixed: Commitments) -> None:
-        self.estimator, self.fixed, self.state = estimator, fixed, estimator.state
+    def __init__(
+        self, present: Present, commitments: Commitments, held_back: Mapping[str, str]
+    ) -> None:
+        self.present, self.commitments, self.held_back = present, commitments, held_back
+        holders = ((job, agv) for agv, route in commitments.routes.items() for job in route)
+        self.holder = {job: present.agvs[agv] for job, agv in holders}
 
-    def is_pinned_in_vain(self, facts: JobFacts) -> bool:
-        pin = self._pin(facts)
-        return bool(pin and not self._holder(facts) and self._trouble(pin))
+    def is_pinned_in_vain(self, job: JobNow) -> bool:
+        pin = self._pin(job)
+        return bool(pin and job not in self.holder and self._trouble(pin))
 
-    def at_crane(self, crane: str, facts: JobFacts, seen: set[str]) -> _Cause:
+    def at_crane(self, crane: CraneNow, job: JobNow, seen: set[JobNow]) -> _Cause:
         """For a job whose next stop is there, or that the crane lifts next."""
-        if self.state.cranes[crane].outage.down:
-            return _Cause(f"{crane} is down; report crane.up, or give its jobs to another crane")
-        buffer = self.estimator.buffers.get(crane)
-        if buffer and buffer.is_full and buffer.stored and buffer.lifted_at(facts) is None:
-            return self._of_job(buffer.stored[0], seen)
-        if buffer and crane == facts.job.pickup_crane and buffer.lifted_at(facts) is None:
-            first = next_lift(self.estimator, self.fixed, crane, facts)
-            if first is facts or not first or first.dropoff:
-                return _Cause(f"{crane} has not put {facts.job.id} in a slot; check the crane")
-        return self._of_job(facts, seen)
-
-    def _of_job(self, facts: JobFacts, seen: set[str]) -> _Cause:
-        name = facts.job.id
-        if name in seen:
-            return _Cause(f"{name} and other jobs wait for one another; withdraw or cancel one")
-        seen.add(name)
-        if cause := self._too_soon(facts):
-            return cause
-        holder = self._holder(facts)
-        agv = holder or self._pin(facts)
-        if agv and (trouble := self._trouble(agv)):
-            if facts.pickup:
-                detail = f"{name} is aboard {agv}, which {trouble}"
-                return _Cause(f"{detail}; bring it back into service, or report agv.emptied", agv)
-            tie, remedy = (
-                ("released", "withdraw the job") if holder else ("pinned", "unpin the job")
+        name, slots = crane.id, crane.slots
+        if crane.down:
+            return _Cause(f"{name} is down; report crane.up, or give its jobs to another crane")
+        if not crane.spec.buffer or name in job.lifted_at:
+            return self._of_job(job, seen)
+        if crane.is_full and slots.left:
+            return _Cause(
+                f"the cancelled {slots.left[0].id} takes a slot of {name}; have it removed"
             )
-            detail = f"{name} is {tie} to {agv}, which {trouble}"
-            return _Cause(f"{detail}; bring it back into service, or {remedy}", agv)
+        if crane.is_full and slots.stored:
+            return self._of_job(slots.stored[0], seen)
+        if slots.overdue and slots.overdue[0].dropoff:
+            return _Cause(
+                f"{name} has not taken {slots.overdue[0].id} from its slot; check the crane"
+            )
+        first = self.present.next_lift(crane, job)
+        is_told = job in crane.order or job in self.holder or name in self.present.layout.quay
+        if (
+            name == job.job.pickup_crane
+            and is_told
+            and (first is job or not first or first.dropoff)
+        ):
+            return _Cause(f"{name} has not put {job.id} in a slot; check the crane")
+        return self._of_job(job, seen)
+
+    def _of_job(self, job: JobNow, seen: set[JobNow]) -> _Cause:
+        if job in seen:
+            return _Cause(f"{job.id} and other jobs wait for one another; withdraw or cancel one")
+        seen.add(job)
+        if cause := self._too_soon(job):
+            return cause
+        agv = self.holder.get(job) or self._pin(job)
+        if agv and (trouble := self._trouble(agv)):
+            tie, remedy = "pinned to", "unpin the job"
+            if job in self.holder:
+                tie, remedy = ("aboard", "report agv.emptied") if job.pickup else _RELEASED
+            detail = f"{job.id} is {tie} {agv.id}, which {trouble}"
+            return _Cause(f"{detail}; bring it back into service, or {remedy}", agv.id)
         if agv and (cause := self._of_agv(agv, seen)):
             return cause
-        crane = facts.job.pickup_crane
-        if self.state.cranes[crane].outage.down or self.fixed.held.get(crane, facts) is not facts:
-            return self.at_crane(crane, self.fixed.held.get(crane, facts), seen)
-        return self._unreleased(facts)
+        crane = self.present.cranes[job.job.pickup_crane]
+        if crane.down or (crane.held and crane.held is not job):
+            return self.at_crane(crane, crane.held or job, seen)
+        if job.id in self.commitments.blocked:
+            return _Cause(f"{job.id} is blocked: {why_blocked(self.present, job)}")
+        if job.id in self.commitments.awaited:
+            return _Cause(f"later reports have passed {job.id}; send what is missing of it")
+        reason = _HELD_BACK.get(self.held_back.get(job.id, ""), _NO_AGV)
+        return _Cause(f"{job.id} is not released: {reason}")
 
-    def _of_agv(self, agv: str, seen: set[str]) -> _Cause | None:
+    def _of_agv(self, agv: AgvNow, seen: set[JobNow]) -> _Cause | None:
         """What it has to do next, if anything."""
-        charge, facts = self.fixed.charge(agv), self.fixed.next_job(agv)
-        if self.estimator.charge_ends_at(agv) or (charge and not charge[1]):
-            return _Cause(f"{agv} has to charge first; withdraw its job, or add chargers", agv)
-        if facts is None:
+        present, job = self.present, next_stop(self.commitments.routes[agv.id])
+        if (agv.battery and agv.battery.charging) or self.commitments.charges_next(agv.id):
+            return _Cause(
+                f"{agv.id} has to charge first; withdraw its job, or add chargers", agv.id
+            )
+        if job is None:
             return None
-        crane, name = next_crane(facts), facts.job.id
-        if cause := self._too_soon(facts):
+        if cause := self._too_soon(job):
             return cause
-        if self.state.cranes[crane].outage.down:
-            return self.at_crane(crane, facts, seen)
-        first = next_lift(self.estimator, self.fixed, crane, facts)
-        stored = self.estimator.lifted_at(facts, crane) is not None
-        if first and not stored and self.state.lead(first) is not self.state.lead(facts):
+        crane = present.cranes[job.next_crane]
+        if crane.down or (crane.is_full and crane.slots.left and crane.id not in job.lifted_at):
+            return self.at_crane(crane, job, seen)
+        first = present.next_lift(crane, job)
+        if first and crane.id not in job.lifted_at and present.lead(first) is not present.lead(job):
             if not first.dropoff:
                 return self.at_crane(crane, first, seen)
-            return _Cause(f"{crane} has not taken {first.job.id} from its slot; check the crane")
-        detail = f"{agv} has not made the handover of {name} at {crane}; check them both"
-        return _Cause(detail + ("" if facts.pickup else ", or withdraw the job"), agv)
+            return _Cause(f"{crane.id} has not taken {first.id} from its slot; check the crane")
+        if crane.slots.overdue and crane.id not in job.lifted_at:
+            return self.at_crane(crane, job, seen)
+        if not agv.late_s:
+            return _Cause(f"{job.id} is under way, and {agv.id} is bound for {crane.id}", agv.id)
+        detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
+        return _Cause(detail + ("" if job.pickup else ", or withdraw the job"), agv.id)
 
-    def _too_soon(self, facts: JobFacts) -> _Cause | None:
-        opens = facts.job.not_before
-        if opens is None or opens.timestamp() <= self.estimator.now or facts.pickup:
+    def _too_soon(self, job: JobNow) -> _Cause | None:
+        opens = job.job.not_before
+        if opens is None or job.opens_at <= self.present.now or job.pickup:
             return None
-        return _Cause(f"{facts.job.id} has not_before {stamp(opens)}; change that, or the sequence")
+        return _Cause(f"{job.id} has not_before {stamp(opens)}; change that, or the sequence")
 
-    def _unreleased(self, facts: JobFacts) -> _Cause:
-        name, last = facts.job.id, self.state.dispatched
-        if name in self.fixed.blocked:
-            return _Cause(f"{name} is blocked: {why_blocked(self.estimator, facts)}")
-        reason = _HELD_BACK.get(last.held_back.get(name, "") if last else "", _NO_AGV)
-        return _Cause(f"{name} is not released: {reason}")
+    def _pin(self, job: JobNow) -> AgvNow | None:
+        pins = (other.job.agv for other in self.present.trip(job))
+        return next((self.present.agvs[pin] for pin in pins if pin), None)
 
-    def _holder(self, facts: JobFacts) -> str | None:
-        held = self.state.trip(facts)[0].pickup or self.state.release(facts)
-        return held.agv if held and held.agv in self.state.agvs else None
-
-    def _pin(self, facts: JobFacts) -> str | None:
-        return next((job.job.agv for job in self.state.trip(facts) if job.job.agv), None)
-
-    def _trouble(self, agv: str) -> str | None:
-        if self.state.agvs[agv].outage.down:
-            return "is down"
-        if agv in self.fixed.silent:
-            return "is silent"
-        if agv in self.fixed.laden and not self.fixed.routes[agv]:
+    def _trouble(self, agv: AgvNow) -> str | None:
+        if agv.down or agv.silent:
+            return "is down" if agv.down else "is silent"
+        if agv.dead_weight and not self.commitments.routes[agv.id]:
             return "holds a cancelled container"
-        flat = self.estimator.readings and not reaches_charger(self.estimator, agv, among_all=True)
-        return "can reach no charger" if flat else None
+        return None if self.present.reaches_charger(agv, among_all=True) else "can reach no charger"
 
 
-def why_blocked(estimator: Estimator, facts: JobFacts) -> str:
-    state, job = estimator.state, facts.job
-    if job.agv and not state.layout.may_serve(job.agv, job.quay_crane):
+def why_blocked(present: Present, blocked: JobNow) -> str:
+    job, may_serve = blocked.job, present.layout.may_serve
+    if job.agv and not may_serve(job.agv, job.quay_crane):
         return f"it is pinned to {job.agv}, which is not in the pool of {job.quay_crane}; unpin it"
-    pool = [agv for agv in state.agvs if state.layout.may_serve(agv, job.quay_crane)]
-    if all(state.agvs[v].outage.down or state.agvs[v].silent or state.dead_weight(v) for v in pool):
+    if not any(
+        agv.in_service and may_serve(agv.id, job.quay_crane) for agv in present.agvs.values()
+    ):
         return f"every AGV in service is in another pool than {job.quay_crane}; add one to its pool"
     return (
         "containers that come later hold the AGVs, cranes or slots that it needs, or it is far"

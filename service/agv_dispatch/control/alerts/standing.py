@@ -2,87 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Mapping
 
+from agv_dispatch.control.alerts.batteries import battery_alerts
 from agv_dispatch.control.alerts.hold_ups import hold_ups, why_blocked
-from agv_dispatch.control.batteries import battery_alerts
-from agv_dispatch.control.clocks import clock_alerts
-from agv_dispatch.control.estimate import Estimator, next_crane
 from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.control.framing.situation import Situation
+from agv_dispatch.estimation.present import AgvNow, CraneNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
-from agv_dispatch.state.folding.contradictions import contradiction
-from agv_dispatch.state.records import ClockError
-from agv_dispatch.state.terminal_state import TerminalState
-
-_CONTRADICTION_LISTED_S = 1800.0
-_MOST_OF_A_KIND = 20
 
 
-def find_overdue(estimator: Estimator, fixed: Commitments) -> tuple[list[Alert], list[str]]:
-    """The alerts for overdue handovers, and the AGVs that have been silent for as long."""
-    state, alerts, silent = estimator.state, [], []
-    overdue_s = state.settings.overdue_s
-    for agv in (agv for agv in state.terminal.agvs if fixed.late.get(agv.id, 0.0) > overdue_s):
-        facts, first = state.agvs[agv.id], fixed.next_job(agv.id)
-        assert first is not None
-        job, crane = first.job.id, next_crane(first)
-        remedy = "check them both" + ("" if first.pickup else ", or withdraw the job")
-        detail = f"{agv.id} is overdue for the handover of {job} at {crane}; {remedy}"
-        alerts.append(Alert(kind="overdue", detail=detail, job=job, agv=agv.id))
-        # An AGV that has reported its arrival is waiting for the crane, and has nothing to say.
-        there = facts.arrival and estimator.last_position(agv, first).place == crane
-        if (facts.reported_at or 0.0) < estimator.now - overdue_s and not there:
-            silent.append(agv.id)
-    return alerts, silent
+def alerts_of_a_dispatch(
+    situation: Situation, released: Commitments, held_back: Mapping[str, str], failure: str | None
+) -> list[Alert]:
+    settings, (trips, draws), shortfalls = situation.settings, situation.room, []
+    if situation.is_cut and settings.horizon_jobs:
+        shortfalls.append(f"{trips} of {settings.horizon_jobs} horizon_jobs")
+    if draws and draws < settings.realizations:
+        shortfalls.append(f"{draws} of {settings.realizations} realizations")
+    details = [*(f"the time limit left room for {part}" for part in shortfalls), failure]
+    fallbacks = (Alert(kind="fallback", detail=detail) for detail in details if detail)
+    return [*standing_alerts(situation.present, released, held_back), *fallbacks]
 
 
 def standing_alerts(
-    estimator: Estimator, fixed: Commitments, clock_news: dict[str, ClockError] | None = None
+    present: Present, commitments: Commitments, held_back: Mapping[str, str]
 ) -> Iterator[Alert]:
-    state = estimator.state
-    for agv, facts in state.agvs.items():
-        if facts.outage.down and (cargo := state.cargo(agv)):
-            for aboard in cargo:
-                detail = f"{agv} is down with the container of {aboard.job.id}"
-                detail += "; repair it, or have that taken off and report agv.emptied"
-                yield Alert(kind="stranded", detail=detail, job=aboard.job.id, agv=agv)
-        elif agv in fixed.silent:
-            detail = f"{agv} is overdue and silent; it gets no new work until it reports"
-            yield Alert(kind="agv.silent", detail=detail, agv=agv)
-        for job in state.dead_weight(agv) if agv in fixed.laden else ():
-            detail = f"{job.job.id} was cancelled while {agv} carried its container"
-            detail += "; it gets no work until a drop-off or agv.emptied, or a restore of the job"
-            yield Alert(kind="stranded", detail=detail, job=job.job.id, agv=agv)
-    out = fixed.silent | fixed.laden
-    if state.open_jobs and all(f.outage.down or v in out for v, f in state.agvs.items()):
-        yield Alert(kind="no-agv", detail="there is work, but no AGV is in service; bring one back")
-    elif fixed.blocked:
-        first = min((state.job_by_id[job] for job in fixed.blocked), key=lambda facts: facts.rank)
-        detail = f"{first.job.id} and the work behind it wait: {why_blocked(estimator, first)}"
-        yield Alert(kind="blocked", detail=detail, job=first.job.id)
-    yield from battery_alerts(estimator)
-    yield from hold_ups(estimator, fixed)
-    clocks = clock_alerts(state, clock_news or {})
-    for alerts in (_contradictions(estimator), clocks, _duplicates(state)):
-        yield from islice(alerts, _MOST_OF_A_KIND)
+    """With these orders out. `held_back` says, by job, why it is not among them."""
+    for agv in present.agvs.values():
+        yield from _of_agv(present, commitments, agv)
+    for crane in present.cranes.values():
+        yield from _of_slots(present, crane)
+    if lack := lack_of_agvs(present, commitments):
+        yield lack
+    yield from battery_alerts(present, commitments)
+    yield from hold_ups(present, commitments, held_back)
+    yield from present.contradictions
 
 
-def _contradictions(estimator: Estimator) -> Iterator[Alert]:
-    """Nobody may ever correct one, so that of a closed job ends by itself."""
-    state = estimator.state
-    for job, since in islice(reversed(state.doubted.items()), 10 * _MOST_OF_A_KIND):
-        facts = state.job_by_id[job]
-        is_fresh = state.is_open(facts) or estimator.now < since + _CONTRADICTION_LISTED_S
-        if is_fresh and (found := contradiction(state, facts)):
-            ids = [report.id for report in found.reports if report.id]
-            detail = f"{found.detail} (events {', '.join(ids)})"
-            detail += "; retract what is false, or send what is missing"
-            yield Alert(kind="contradiction", detail=detail, job=job, agv=found.agv, events=ids)
+def lack_of_agvs(present: Present, commitments: Commitments) -> Alert | None:
+    """What keeps work out of every plan."""
+    if present.open_jobs and not any(agv.in_service for agv in present.agvs.values()):
+        return Alert(
+            kind="no-agv", detail="there is work, but no AGV is in service; bring one back"
+        )
+    if not commitments.blocked:
+        return None
+    first = min((present.jobs[job] for job in commitments.blocked), key=lambda job: job.rank)
+    detail = f"{first.id} and the work behind it wait: {why_blocked(present, first)}"
+    return Alert(kind="blocked", detail=detail, job=first.id)
 
 
-def _duplicates(state: TerminalState) -> Iterator[Alert]:
-    for (container, kind), jobs in state.duplicates.items():
-        first, second, *_ = sorted(jobs[:_MOST_OF_A_KIND], key=lambda j: state.job_by_id[j].rank)
-        detail = f"{first} and {second} both {kind} the container {container}; cancel one"
-        yield Alert(kind="duplicate", detail=detail, job=second)
+def _of_agv(present: Present, commitments: Commitments, agv: AgvNow) -> Iterator[Alert]:
+    name, job = agv.id, next_stop(agv.route)
+    is_still_due = job in commitments.routes[name] and not commitments.charges_next(name)
+    if job and agv.late_s > present.settings.overdue_s and is_still_due:
+        remedy = "check them both" + ("" if job.pickup else ", or withdraw the job")
+        detail = f"{name} is overdue for the handover of {job.id} at {job.next_crane}; {remedy}"
+        yield Alert(kind="overdue", detail=detail, job=job.id, agv=name)
+    if agv.down and agv.cargo:
+        for job in agv.cargo:
+            detail = f"{name} is down with the container of {job.id}"
+            detail += "; repair it, or have that taken off and report agv.emptied"
+            yield Alert(kind="stranded", detail=detail, job=job.id, agv=name)
+    elif agv.silent:
+        detail = f"{name} is overdue and silent; it gets no new work until it reports"
+        yield Alert(kind="agv.silent", detail=detail, agv=name)
+    for job in agv.dead_weight:
+        detail = f"{job.id} was cancelled while {name} carried its container"
+        detail += "; it gets no work until a drop-off or agv.emptied, or a restore of the job"
+        yield Alert(kind="stranded", detail=detail, job=job.id, agv=name)
+
+
+def _of_slots(present: Present, crane: CraneNow) -> Iterator[Alert]:
+    for job in crane.slots.left:
+        detail = f"{job.id} was cancelled while its container stood in a slot of {crane.id}"
+        detail += "; have it taken away and report slot.emptied, or restore the job"
+        yield Alert(kind="stranded", detail=detail, job=job.id, crane=crane.id)
+    if crane.slots.overdue and present.now > crane.slots.overdue[1] + present.settings.overdue_s:
+        job = crane.slots.overdue[0]
+        lift = f"take {job.id} from its slot" if job.dropoff else f"put {job.id} in a slot"
+        detail = f"{crane.id} is overdue to {lift}; check the crane, or report crane.down"
+        yield Alert(kind="overdue", detail=detail, job=job.id, crane=crane.id)

@@ -12,11 +12,10 @@ from collections.abc import Container, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from agv_dispatch.control.estimate import Estimator, awaits
+from agv_dispatch.estimation.present import CraneNow, JobNow, Present
+from agv_dispatch.model import limits
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
-
-_JOBS_BEYOND = 16  # for each quay crane
 
 
 class LaterLoad(NamedTuple):
@@ -27,18 +26,18 @@ class LaterLoad(NamedTuple):
     busy_s: float  # for the yard crane
 
 
-def later_loads(estimator: Estimator, crane: str, in_view: Container[str]) -> Iterator[LaterLoad]:
-    state, means, layout = estimator.state, estimator.means, estimator.state.layout
-    queue = state.queues[crane].values()
-    beyond = (facts for facts in queue if facts.job.id not in in_view and awaits(facts, crane))
-    after_s, handover_s = 0.0, layout.crane(crane).handover_s
-    for facts in islice(beyond, _JOBS_BEYOND):
-        job = facts.job
-        if state.lead(facts) is facts:
-            after_s += means.handling_s(job, crane) + handover_s
-        if job.kind == "load" and not facts.pickup:
-            busy_s = means.handling_s(job, job.yard_crane) + layout.crane(job.yard_crane).handover_s
-            yield LaterLoad(layout.place_index[job.yard_crane], after_s, busy_s)
+def later_loads(
+    present: Present, crane: CraneNow, in_view: Container[JobNow]
+) -> Iterator[LaterLoad]:
+    handling_s, layout, after_s = present.means.handling_s, present.layout, 0.0
+    beyond = (job for job in crane.queue if job not in in_view and job.awaits(crane.id))
+    for job in islice(beyond, limits.JOBS_BEYOND_THE_HORIZON):
+        if job.is_lead:
+            after_s += handling_s(job.job, crane.id) + crane.spec.handover_s
+        if job.job.kind == "load" and not job.pickup:
+            block = job.job.yard_crane
+            busy_s = handling_s(job.job, block) + layout.handover_s[block]
+            yield LaterLoad(layout.place_index[block], after_s, busy_s)
 
 
 def block_deadlines(

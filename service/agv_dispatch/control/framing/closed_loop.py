@@ -16,7 +16,6 @@ from agv_dispatch.control.framing.block_deadlines import LaterLoad, block_deadli
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Objective
 from agv_dispatch.model.terminal import Settings
-from agv_dispatch.planning.due_times import unhindered_starts
 
 # The cost of one second.
 _QUAY_LIFT = 0.2
@@ -52,12 +51,14 @@ class Ship(NamedTuple):
 
 def closed_loop_objective(
     horizon: Horizon,
+    due: Floats,
     settings: Settings,
     ships: list[Ship],
     later: list[list[LaterLoad]],
     may_hedge: bool,
 ) -> Objective:
-    work, due = horizon.work, unhindered_starts(horizon)
+    """`due` has each event's unhindered start."""
+    work = horizon.work
     urgency, finishes = np.zeros(work.size), []  # by a crane's lift: that of the ships it ends
     spare_s = [math.inf] * horizon.quay_cranes
     usual_priority = fmean([ship.priority for ship in ships] or [1.0])

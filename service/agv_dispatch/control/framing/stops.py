@@ -2,69 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from agv_dispatch.control.estimate import Estimator
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.framing.quay_rules import release_rules
+from agv_dispatch.control.framing.selection import Selection
+from agv_dispatch.estimation.present import JobNow, Present, jobs_before
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.work import Stop, WorkBuilder
-from agv_dispatch.state.facts import JobFacts
 
 
 class Stops:
     def __init__(
-        self, estimator: Estimator, fixed: Commitments, trips: list[list[JobFacts]], may_turn: bool
+        self, present: Present, commitments: Commitments, selection: Selection, may_turn: bool
     ) -> None:
-        self.estimator, self.fixed, self.state = estimator, fixed, estimator.state
-        self.layout, self.trips = estimator.state.layout, trips
-        self.jobs: list[JobFacts] = []
-        self.number: dict[str, int] = {}
-        self.at: dict[tuple[str, str], Stop] = {}  # by job and crane
-        self._trip = {facts.job.id: t for t, trip in enumerate(trips) for facts in trip}
-        self._released = {facts.job.id for route in fixed.routes.values() for facts in route}
+        self.present, self.commitments, self.layout = present, commitments, present.layout
+        self.trips = selection.trips
+        self.number: dict[JobNow, int] = {}
+        self.at: dict[tuple[JobNow, str], Stop] = {}  # by job and crane
+        self._trip = {job: t for t, trip in enumerate(self.trips) for job in trip}
+        self._released = {job for route in commitments.routes.values() for job in route}
         self._builder = WorkBuilder()
-        self._gated = bool(release_rules(self.state.terminal).most_bound)
-        for crane, buffer in estimator.buffers.items():
-            for facts in buffer.parked:
-                if facts.job.id not in fixed.blocked and crane not in fixed.blocked_cranes:
-                    self._add_stop([facts], crane, gives=False, met=True)
-        for trip in trips:
+        self._gated = bool(release_rules(present.terminal).most_bound)
+        for crane in present.cranes.values():
+            for job in crane.slots.parked if crane.id not in selection.blocked_cranes else ():
+                if job.id not in commitments.blocked:
+                    self.number.setdefault(job, len(self.number))
+                    self._add_stop([job], crane.id, gives=False, met=True)
+        for trip in self.trips:
             self._add_trip(trip, may_turn)
+        self.jobs = list(self.number)
         # By AGV: the trip of its ordered charge. An AGV that is stuck with its cargo has none.
         self.charges: dict[str, int] = {}
-        names = list(self.number)
-        for agv, route in fixed.routes.items() if estimator.readings else ():
-            if (charge := fixed.charge(agv)) and all(map(self.has, route)):
-                self.charges[agv], charger = len(self._builder.trips), charge[0].charger
-                place = self.layout.place_index[charger]
+        names = [job.id for job in self.jobs]
+        for agv, order in commitments.charges.items():
+            if all(map(self.has, commitments.routes[agv])):
+                self.charges[agv] = len(self._builder.trips)
+                place = self.layout.place_index[order.charger]
                 self._builder.add_trip([self._builder.add_stop((len(names),), place, gives=False)])
-                names.append(charge[0].id)
+                names.append(order.id)
         self.work = self._builder.build(names)
 
-    def has(self, facts: JobFacts) -> bool:
-        return facts.job.id in self._trip
+    def has(self, job: JobNow) -> bool:
+        return job in self._trip
 
-    def facts_of(self, event: int) -> JobFacts:
+    def job_of(self, event: int) -> JobNow:
         """At the quay, the first of twins."""
         return self.jobs[self.work.stop_of[event].jobs[0]]
 
     def route_of(self, agv: str) -> list[int]:
         """What is locked."""
-        jobs, charge = self.fixed.routes[agv], agv in self.charges and self.fixed.charge(agv)
-        if not charge:
-            return self.trips_of(jobs)
-        before, after = jobs[: charge[1]], jobs[charge[1] :]
-        return [*self.trips_of(before), self.charges[agv], *self.trips_of(after)]
+        jobs = self.commitments.routes[agv]
+        if agv not in self.charges:
+            return self._trips_of(jobs)
+        place = jobs_before(self.commitments.charges[agv], jobs)
+        return [*self._trips_of(jobs[:place]), self.charges[agv], *self._trips_of(jobs[place:])]
 
-    def trips_of(self, jobs: list[JobFacts]) -> list[int]:
-        return list(dict.fromkeys(self._trip[f.job.id] for f in jobs if self.has(f)))
+    def _trips_of(self, jobs: Sequence[JobNow]) -> list[int]:
+        return list(dict.fromkeys(self._trip[job] for job in jobs if job in self._trip))
 
-    def lifts_of(self, jobs: Iterable[JobFacts], crane: str) -> list[int]:
+    def lifts_of(self, jobs: Iterable[JobNow], crane: str) -> list[int]:
         """Those that are still to come."""
-        stops = (self.at.get((facts.job.id, crane)) for facts in jobs)
+        stops = (self.at.get((job, crane)) for job in jobs)
         return [stop.lift for stop in stops if stop and stop.lift != NONE]
 
     def lifts_by_crane(self) -> list[list[int]]:
@@ -73,78 +74,71 @@ class Stops:
         for stop in self.work.stops:
             if stop.lift != NONE and stop.crane < len(lifts):
                 lifts[stop.crane].append(stop.lift)
-        for crane, buffer in self.estimator.buffers.items():
-            if buffer.parked:  # those were numbered first
-                order = lifts[self.layout.place_index[crane]]
-                order.sort(key=lambda lift: self.state.lead(self.facts_of(lift)).rank)
+        for crane, order in zip(self.present.cranes.values(), lifts, strict=True):
+            if crane.slots.parked:  # those were numbered first
+                order.sort(key=lambda lift: self.present.lead(self.job_of(lift)).rank)
         return lifts
 
     def handling_s(self) -> Floats:
-        handling_s, cranes = self.estimator.means.handling_s, self.layout.cranes
-        times = np.zeros(self.work.size)
-        for stop in self.work.stops:
-            if stop.lift != NONE and stop.crane < len(cranes):
-                times[stop.lift] = handling_s(self.jobs[stop.jobs[0]].job, cranes[stop.crane].id)
-        return times
+        handling_s, cranes = self.present.means.handling_s, list(self.present.cranes)
+        times = [0.0] * self.work.size
+        for jobs, crane, _, _, lift in self.work.stops:
+            if lift != NONE and crane < len(cranes):
+                times[lift] = handling_s(self.jobs[jobs[0]].job, cranes[crane])
+        return np.array(times)
 
     def earliest_s(self) -> Floats:
-        earliest = np.full(self.work.size, self.estimator.now)
+        earliest = np.full(self.work.size, self.present.now)
         for (job, crane), stop in self.at.items():
-            facts = self.jobs[self.number[job]]
             if stop.handover == NONE:
-                if stop.lift != NONE and facts.dropoff:
-                    earliest[stop.lift] = max(earliest[stop.lift], self.state.end_of(facts.dropoff))
-            elif stop.gives and (facts.job.not_before or stop.lift == NONE):
-                opens = facts.job.not_before.timestamp() if facts.job.not_before else 0.0
-                stored = self.estimator.lifted_at(facts, crane) or 0.0
-                earliest[stop.handover] = max(earliest[stop.handover], opens, stored)
-        earliest -= self.estimator.now
+                if stop.lift != NONE and job.dropoff:
+                    dropped_at = job.dropoff.ends_at(self.layout)
+                    earliest[stop.lift] = max(earliest[stop.lift], dropped_at)
+            elif stop.gives and (stop.lift == NONE or job.job.not_before):
+                stored_at = job.lifted_at.get(crane, 0.0)
+                earliest[stop.handover] = max(earliest[stop.handover], job.opens_at, stored_at)
+        earliest -= self.present.now
         return earliest
 
-    def _add_trip(self, trip: list[JobFacts], may_turn: bool) -> None:
-        job = trip[0].job
-        is_load, twins = job.kind == "load", len(trip) > 1
-        for facts in sorted(trip, key=lambda facts: facts.rank) if twins else trip:
-            self._number(facts)
-        released = job.id in self._released
-        told = trip[0].second_stop is not None and self.fixed.keep_published_order
-        apart = job.yard_crane != trip[-1].job.yard_crane
-        if twins and not (released or apart or self.fixed.keep_published_order):
+    def _add_trip(self, trip: list[JobNow], may_turn: bool) -> None:
+        first, keeps_order = trip[0], self.commitments.keeps_published_order
+        is_load, released = first.job.kind == "load", first in self._released
+        by_rank = sorted(trip, key=lambda job: job.rank) if trip[1:] else trip
+        for job in by_rank:
+            self.number.setdefault(job, len(self.number))
+        apart = first.job.yard_crane != trip[-1].job.yard_crane
+        if trip[1:] and not (released or apart or keeps_order):
             trip = self._as_fetched(trip)
-        at_quay = ([*sorted(trip, key=lambda facts: facts.rank)], job.quay_crane, not is_load)
-        in_yard = [([facts], facts.job.yard_crane, is_load) for facts in trip]
-        stops = [
-            self._add_stop(jobs, crane, gives, met=gives and jobs[0].pickup is not None)
-            for jobs, crane, gives in ([*in_yard, at_quay] if is_load else [at_quay, *in_yard])
-        ]
-        self._builder.add_trip(
-            stops, may_turn and apart and not (released or told), self._gated and not released
-        )
+        stops = []
+        if not is_load:
+            stops.append(
+                self._add_stop(by_rank, first.job.quay_crane, True, bool(by_rank[0].pickup))
+            )
+        for job in trip:
+            stops.append(
+                self._add_stop([job], job.job.yard_crane, is_load, is_load and bool(job.pickup))
+            )
+        if is_load:
+            stops.append(self._add_stop(by_rank, first.job.quay_crane, gives=False, met=False))
+        told = released or (first.second_stop is not None and keeps_order)
+        self._builder.add_trip(stops, may_turn and apart and not told, self._gated and not released)
 
-    def _as_fetched(self, trip: list[JobFacts]) -> list[JobFacts]:
+    def _as_fetched(self, trip: list[JobNow]) -> list[JobNow]:
         """Twins in one block change places if its crane has begun on the second."""
         crane = trip[0].job.yard_crane
-        begun = [*self.estimator.stored(crane), self.fixed.held.get(crane)]
-        begun += self.fixed.announced.get(crane, [])
-        first = next((facts for facts in begun if facts is trip[0] or facts is trip[1]), None)
-        return trip[::-1] if first is trip[1] else trip
+        begun = [*self.present.cranes[crane].slots.stored, self.commitments.held.get(crane)]
+        begun += self.commitments.begun.get(crane, ())
+        return trip[::-1] if next((job for job in begun if job in trip), None) is trip[1] else trip
 
-    def _add_stop(self, jobs: list[JobFacts], crane: str, gives: bool, met: bool) -> Stop:
-        buffered = crane in self.layout.buffers
+    def _add_stop(self, jobs: list[JobNow], crane: str, gives: bool, met: bool) -> Stop:
         stop = self._builder.add_stop(
-            tuple(map(self._number, jobs)),
+            tuple(map(self.number.__getitem__, jobs)),
             self.layout.place_index[crane],
             gives,
-            buffered=buffered,
+            buffered=crane in self.layout.buffers,
             met=met,
-            lifted=buffered and gives and self.estimator.lifted_at(jobs[0], crane) is not None,
+            lifted=gives and crane in jobs[0].lifted_at,
         )
-        for facts in jobs:
-            self.at[facts.job.id, crane] = stop
+        for job in jobs:
+            self.at[job, crane] = stop
         return stop
-
-    def _number(self, facts: JobFacts) -> int:
-        if facts.job.id not in self.number:
-            self.number[facts.job.id] = len(self.jobs)
-            self.jobs.append(facts)
-        return self.number[facts.job.id]

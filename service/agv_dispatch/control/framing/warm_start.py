@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing
 from agv_dispatch.planning.construct import Hint
-from agv_dispatch.state.terminal_state import TerminalState
+from agv_dispatch.state.records import Dispatched
 
 
 class Steps(NamedTuple):
@@ -21,15 +22,26 @@ class Steps(NamedTuple):
     unsearched: int = 0  # the dispatches since a solver had time for it
 
 
-def last_steps(state: TerminalState) -> Steps:
-    if state.dispatched is None:
+def last_steps(last: Dispatched | None) -> Steps:
+    if last is None:
         return Steps([], [])
-    plan = state.dispatched.plan
-    places = (divmod(handover, 2) for handover in state.dispatched.order)
+    plan = last.plan
+    places = (divmod(handover, 2) for handover in last.order)
     handovers = [(plan.moves[k].job, bool(dropoff), plan.moves[k].agv) for k, dropoff in places]
-    ordered = {charge.id for charge in state.dispatched.answer.charges}
+    ordered = {charge.id for charge in last.answer.charges}
     charges = {c.agv: c.after_job for c in reversed(plan.charges) if c.id not in ordered}
-    return Steps(handovers, plan.yard_orders.values(), charges, state.dispatched.unsearched)
+    return Steps(handovers, plan.yard_orders.values(), charges, last.unsearched)
+
+
+def order_of_moves(horizon: Horizon, timing: Timing, plan: Plan) -> list[int]:
+    """As `Dispatched.order` stores it."""
+    work, move_of = horizon.work, {move.job: k for k, move in enumerate(plan.moves)}
+    stops = (
+        work.stop_of[event] for event in timing.by_time() if work.stop_of[event].handover == event
+    )
+    return [
+        2 * move_of[work.job_ids[s.jobs[0]]] + (not s.gives) for s in stops if s.jobs[0] < work.jobs
+    ]
 
 
 def steps_of(horizon: Horizon, schedule: Schedule, timing: Timing, events: list[int]) -> Steps:

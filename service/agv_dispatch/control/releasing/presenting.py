@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
 
+from agv_dispatch.control.releasing.checked_plan import CheckedPlan
+from agv_dispatch.estimation.present import JobNow
 from agv_dispatch.model.answers import Charge, CraneFinish, Move, Plan, SolveReport, Uncertainty
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.arrays import NONE
@@ -19,15 +21,14 @@ from agv_dispatch.model.graph.work import Stop, Trip, Work
 
 
 def present_plan(
-    horizon: Horizon,
-    schedule: Schedule,
-    timing: Timing,
+    plan: CheckedPlan,
     now: float,
     report: SolveReport,
     plan_version: int = 0,
-    picked_up_at: dict[int, float] | None = None,
-) -> tuple[Plan, list[int]]:
-    """Returns the plan, and the job of each of its moves. The trips are in order of pick-up."""
+    jobs: Mapping[str, JobNow] | None = None,
+) -> Plan:
+    """The trips are in order of pick-up. `jobs` tells when those that are aboard were picked up."""
+    horizon, schedule, timing, _ = plan
     work, start = horizon.work, timing.start_s.tolist()
     free, trip_of = (timing.agv_ready_s - timing.drive_s).tolist(), work.trip.tolist()
 
@@ -36,7 +37,8 @@ def present_plan(
 
     def move(job: int, trip: Trip) -> Move:
         pickup, dropoff = work.pickup[job], work.dropoff[job]
-        past = (picked_up_at or {}).get(job)
+        aboard = jobs[work.job_ids[job]].pickup if jobs else None
+        past = aboard.time if aboard else None
         return Move(
             job=work.job_ids[job],
             agv=horizon.agv_ids[timing.agv[dropoff.handover]],
@@ -52,13 +54,15 @@ def present_plan(
         )
 
     coming = (trip_of[event] for event in timing.by_time() if work.stop_of[event].handover == event)
-    jobs, moves = [], []
-    for t in dict.fromkeys([*np.flatnonzero(work.under_way).tolist(), *coming]):
-        for job in () if work.is_charge[t] else _by_yard_stop(work, t, schedule):
-            jobs.append(job)
-            moves.append(move(job, work.trips[t]))
+    trips = dict.fromkeys([*np.flatnonzero(work.under_way).tolist(), *coming])
+    moves = [
+        move(job, work.trips[t])
+        for t in trips
+        if not work.trips[t].is_charge
+        for job in _by_yard_stop(work, t, schedule)
+    ]
     waits = timing.start_s - np.maximum(timing.crane_ready_s, horizon.earliest_s)
-    plan = Plan(
+    return Plan(
         plan_version=plan_version,
         now=moment(now),
         moves=moves,
@@ -71,7 +75,6 @@ def present_plan(
         uncertainty=_uncertainty(horizon, schedule, now),
         charges=list(present_charges(horizon, schedule, timing, now, plan_version).values()),
     )
-    return plan, jobs
 
 
 def present_charges(

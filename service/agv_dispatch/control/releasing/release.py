@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agv_dispatch.control.framing.closed_loop import spread_s
+from agv_dispatch.control.framing.situation import Situation
+from agv_dispatch.control.releasing.checked_plan import CheckedPlan
 from agv_dispatch.control.releasing.liveness import next_pickups, one_is_independent, release_order
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
@@ -14,7 +17,7 @@ from agv_dispatch.model.graph.timing import Timing
 # A caller that gives no `within_s` is taken to ask again within this time.
 USUAL_INTERVAL_S = 30.0
 # A drive or a fetch is ordered this many standard deviations before it has to begin.
-MARGIN_SPREADS = 3.0
+_MARGIN_SPREADS = 3.0
 # Without `within_s`, no trip is tied to an AGV that would stand idle for longer before it leaves.
 _LONGEST_TIE_S = 300.0
 
@@ -23,26 +26,27 @@ _LONGEST_TIE_S = 300.0
 class Choice:
     trips: set[int]  # the charges and the trips with a pick-up that are open after this dispatch
     held_back: dict[int, str]  # every trip or charge that is not released, with the reason
+    margin_s: Floats  # by event: how long before it has to begin it is ordered
+    within_s: float | None
 
 
-def choose(
-    horizon: Horizon,
-    schedule: Schedule,
-    timing: Timing,
-    margin_s: Floats,
-    release_jobs: int,
-    within_s: float | None,
-    out_agvs: set[int],
-    down_cranes: set[int],
-) -> Choice:
-    chooser = _Chooser(horizon, schedule, timing, release_jobs, within_s)
-    chooser.halt(out_agvs, down_cranes)
+def choose(situation: Situation, plan: CheckedPlan, within_s: float | None) -> Choice:
+    present, (horizon, schedule, timing, _) = situation.present, plan
+    margin_s = _MARGIN_SPREADS * spread_s(horizon, situation.settings)
+    out = [crane.out_until is not None for crane in present.cranes.values()]
+    out += [not charger.usable for charger in present.chargers.values()]
+    chooser = _Chooser(horizon, schedule, timing, situation.release_jobs, within_s)
+    chooser.halt(
+        out_agvs={present.layout.agv_index[agv] for agv in situation.out_of_service},
+        down_cranes={crane for crane, is_out in enumerate(out) if is_out},
+    )
     chooser.add_what_is_due(margin_s)
     if horizon.rules.most_bound:
         chooser.keep_an_order_of_releases()
     else:
         chooser.keep_one_independent()
-    return Choice(chooser.open.union(chooser.added, chooser.charges), chooser.held_back)
+    trips = chooser.open.union(chooser.added, chooser.charges)
+    return Choice(trips, chooser.held_back, margin_s, within_s)
 
 
 class _Chooser:
@@ -194,35 +198,3 @@ class _Chooser:
                     trip, later = work.trip.item(event), work.trip.item(release)
                     leave_by[trip] = min(leave_by[trip], leave_by[later])
         return leave_by
-
-
-def announce(
-    horizon: Horizon,
-    schedule: Schedule,
-    timing: Timing,
-    margin_s: Floats,
-    choice: Choice,
-    within_s: float | None,
-) -> list[list[int]]:
-    """Each yard crane's order, cut before the first load that it need not begin yet.
-
-    A crane fetches a load as soon as it gets to it, and can do nothing else until it is rid of it.
-    """
-    work = horizon.work
-    begin_by = timing.start_s - margin_s - horizon.handling_s * work.gives
-    due = (begin_by <= (USUAL_INTERVAL_S if within_s is None else within_s)).tolist()
-    trips, orders = work.trip.tolist(), []
-    for crane in range(horizon.yard.start, horizon.yard.stop):
-        order = schedule.crane_orders[crane]
-        end = len(horizon.crane_locked[crane])
-        if horizon.yard_order == "fixed":  # all is locked, but at most the first has begun
-            end = int(horizon.crane_free_s[crane] < 0)
-        for position, lift in enumerate(order):
-            stop = work.stop_of[lift]
-            released = trips[lift] in choice.trips and (within_s is None or stop.gives)
-            # An AGV may use a slot only for a discharge that is in the order.
-            pressing = stop.handover == NONE or due[lift] or due[stop.handover]
-            if released or pressing or (not stop.gives and position == end):
-                end = max(end, position + 1)
-        orders.append(order[:end])
-    return orders

@@ -69,7 +69,7 @@ def _orders(answer: Dispatch | None) -> tuple[object, object, object]:
     return (
         [(move.agv, move.job, move.pickup_crane, move.dropoff_crane) for move in moves],
         {crane: jobs for crane, jobs in answer.yard_orders.items() if jobs},
-        {charge.id for charge in answer.charges},
+        {(charge.id, charge.after_job) for charge in answer.charges},
     )
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.planning.planner import plan
-from agv_dispatch.planning.solution import Solution, as_it_stands
+from agv_dispatch.planning.solution import NO_TIME, Solution, as_it_stands
 from agv_dispatch.planning.warmup import warm_up
 from agv_dispatch.runtime.interpreter import shorten_pauses
 from agv_dispatch.runtime.logs import log
@@ -54,7 +54,7 @@ class Solvers:
         if options.solver in ("auto", "search") and self._no_search:
             return stand_in(situation, self._no_search)
         if budget_s <= 0:
-            return stand_in(situation, "the time limit left no time for a solver")
+            return stand_in(situation, NO_TIME)
         exact = self._exact or partial(pool.solve, stop=stop, patient=options.solver != "auto")
         try:
             return plan(situation.horizon, situation.start, options, exact, stop)

@@ -9,7 +9,7 @@ from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.fields import stamp
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import Change, JobFacts
-from agv_dispatch.state.folding.intake import renew_job
+from agv_dispatch.state.folding.corrections import renew_job
 from agv_dispatch.state.folding.observe import settle
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -87,11 +87,12 @@ def restore(state: TerminalState, facts: JobFacts, now: float) -> None:
     """A container that is still aboard stays there. Any other is fetched anew."""
     aboard = facts.pickup and facts in state.dead_weight(facts.pickup.agv)
     passed = not aboard and _is_passed(state, facts)
-    anew = not aboard and bool(passed or facts.pickup or facts.taken_off)
+    anew = not aboard and bool(passed or facts.pickup or facts.taken_off or facts.emptied_at)
     undone = (r.id for r in facts.reports if anew or r.type == "job.cancelled")
     facts.undone, facts.taken_off = (*facts.undone, *undone), None
     if anew:
-        facts.moved_from = facts.released_to = facts.presumed_filled = None
+        facts.moved_from = facts.released_to = None
+        facts.presumed_filled = facts.presumed_emptied = None
     twin = state.twins.get(facts.job.id)
     if twin and not aboard and (anew or _has_gone_ahead(state, twin)):
         state.part(facts, twin)

@@ -48,6 +48,8 @@ def _overloaded(state: TerminalState, facts: JobFacts) -> Contradiction | None:
     last = state.agvs[pickup.agv].handover if pickup.agv in state.agvs else None
     if last is None or state.is_about(last, facts) or facts.taken_off or facts.emptied:
         return None
+    if state.is_put_back(facts):
+        return None
     reports = standing(state.journal.get(unit("agv", pickup.agv), ()))
     others = (r for r in reports if r.type in HANDOVERS and r.pickup and r.time >= pickup.time)
     twin = state.twins.get(facts.job.id)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 
-from agv_dispatch.model.answers import Dispatch, Withdrawal
-from agv_dispatch.state import battery, learning, records
+from agv_dispatch.model.answers import Charge, Dispatch, Withdrawal
+from agv_dispatch.state import records
 from agv_dispatch.state.facts import Change, ChargeOrder, Clock, JobFacts, Release, Sighting
 from agv_dispatch.state.folding import amendments, intake
-from agv_dispatch.state.folding.retention import expire, retire
-from agv_dispatch.state.reports import digest
+from agv_dispatch.state.folding.retention import expire_events, expire_jobs, make_room
+from agv_dispatch.state.reports import digest, unit
 from agv_dispatch.state.terminal_state import TerminalState
+
+_VISITS_KEPT = 16
 
 
 def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
@@ -37,7 +40,6 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
         case records.Resequenced():
             amendments.resequence(state, record, _now(state, record))
         case records.LearningReset():
-            learning.forget(state)
             if state.dispatched:
                 state.dispatched = state.dispatched.model_copy(update={"yard_habit": None})
             state.learns_from = state.last_time or 0.0
@@ -66,19 +68,27 @@ def _configure(state: TerminalState, record: records.Configured) -> None:
         state.releases.pop(job, None)
     if record.terminal.settings.clock != state.settings.clock:
         state.first_time = state.last_time = state.asked_time = None
-    if not record.terminal.settings.learn:
-        learning.forget(state)
-    if record.terminal.battery and not state.terminal.battery:
-        state.set_up_at = record.at
+    if not (record.terminal.settings.learn and state.settings.learn):
+        state.learns_from = state.last_time or 0.0
+    described = {(v.id, v.charge_pct) for v in state.terminal.agvs if state.terminal.battery}
+    if record.terminal.settings.clock != state.settings.clock:
+        described.clear()
     state.terminal = record.terminal
     state.lay_out()
+    for spec in state.terminal.agvs:
+        facts = state.agvs[spec.id]
+        if (spec.id, spec.charge_pct) not in described and not _has_a_level(state, spec.id):
+            facts.described_at, facts.trail = state.present(record.at), []
+
+
+def _has_a_level(state: TerminalState, agv: str) -> bool:
+    reports = state.journal.get(unit("agv", agv), ())
+    return any(r.value is not None and r.type != "agv.down" for r in reports)
 
 
 def _queue(state: TerminalState, record: records.JobsQueued) -> None:
+    make_room(state, {job.id for job in record.jobs})
     for job in record.jobs:
-        if old := state.job_by_id.get(job.id):  # an earlier release had forgotten it by now
-            state.dequeue(old)
-            retire(state, old)
         facts = JobFacts(job, state.next_rank, state.present(record.at))
         if job.twin_of and not job.vessel and (ship := state.job_by_id[job.twin_of].job.vessel):
             facts.amend(vessel=ship)
@@ -97,12 +107,13 @@ def _report(state: TerminalState, record: records.EventsReported) -> None:
     now = _now(state, record)
     if now != record.at:
         reports = [report._replace(received=now) for report in reports]
+    expire_events(state, now)
     intake.take(state, reports, now)
     state.unweighed += len(reports)
     digests = {event.id: digest(event) for event in record.events}
     state.event_batches.append((now, digests))
     state.event_digests |= digests
-    expire(state, _now(state, record))
+    expire_jobs(state, _now(state, record))
 
 
 def _see_times(state: TerminalState, first: float, last: float) -> None:
@@ -124,6 +135,11 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     if record.clocks is not None:
         _set_clocks(state, record.clocks)
     _order_charges(state, record.answer)
+    for agv, facts in state.agvs.items():
+        if agv in record.levels:
+            facts.trail = [*facts.trail[1 - _VISITS_KEPT :], record.levels[agv]]
+        if facts.described_at is None and state.settings.clock == "event":
+            facts.described_at = state.first_time  # which a report from long ago would move
     state.announced_at = {job: state.announced_at.get(job, now) for job in record.fetch_from}
     for agv in record.silent:
         state.agvs[agv].silent_since_report = state.agvs[agv].reported_at or 0.0
@@ -164,11 +180,12 @@ def _order_charges(state: TerminalState, answer: Dispatch) -> None:
     listed = {charge.agv: charge for charge in answer.charges}
     for agv, facts in state.agvs.items():
         charge = listed.get(agv)
-        if facts.charge and facts.charge.listed and (not charge or charge.id != facts.charge.id):
-            if state.terminal.battery:
-                battery.presume_charge(state, agv)
-            facts.charge.listed = False
-        if charge and not (facts.charge and facts.charge.listed):
+        order = facts.charge
+        if order and not charge and order.listed:
+            facts.charge = replace(order, listed=False)
+        if charge and not (order and order.listed and _is_the_same(order, charge)):
+            if order and order.id != charge.id:
+                facts.trail = [*facts.trail[1 - _VISITS_KEPT :], order.as_visit()]
             route = [job.job.id for aboard in state.cargo(agv) for job in state.trip(aboard)]
             route += [seen.job for seen in facts.recent]
             released = [move.job for move in answer.assignments if move.agv == agv]
@@ -186,12 +203,17 @@ def _order_charges(state: TerminalState, answer: Dispatch) -> None:
             )
 
 
+def _is_the_same(order: ChargeOrder, charge: Charge) -> bool:
+    return (order.id, order.after_job) == (charge.id, charge.after_job)
+
+
 def _presume(state: TerminalState, presumed: records.Presumption) -> None:
     facts, crane = state.job_by_id[presumed.job], state.cranes[presumed.crane]
     if presumed.filled:
         facts.presumed_filled = presumed.time
     else:
         facts.presumed_emptied = presumed.time
-    seen = Sighting(presumed.time, False, presumed.filled, presumed.job, presumed.crane, "")
-    crane.presumed_slot = max(seen, crane.presumed_slot or seen)
+    if presumed.filled or presumed.crane != facts.job.pickup_crane:  # else it was cleared away
+        seen = Sighting(presumed.time, False, presumed.filled, presumed.job, presumed.crane, "")
+        crane.presumed_slot = max(seen, crane.presumed_slot or seen)
     state.track_slots(facts)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TypeVar
 
-from agv_dispatch.state import battery, learning
 from agv_dispatch.state.facts import JobFacts, Outage, Seen, Sighting
 from agv_dispatch.state.folding.contradictions import contradiction
 from agv_dispatch.state.folding.succession import note_handover
@@ -71,8 +70,6 @@ def _note_crane(state: TerminalState, name: str, report: Report) -> None:
             crane.ready_at = _latest(crane.ready_at, report.time)
         case "crane.down" | "crane.up":
             _note_outage(crane.outage, report)
-    if state.settings.learn:
-        learning.note_crane(state, report)
 
 
 def _note_agv(state: TerminalState, name: str, report: Report) -> None:
@@ -94,10 +91,6 @@ def _note_agv(state: TerminalState, name: str, report: Report) -> None:
         case "charge.finished":
             agv.unplugged = _latest(agv.unplugged, seen)
     agv.reported_at = _latest(agv.reported_at, report.time)
-    if state.settings.learn:
-        learning.note_agv(state, report)
-    if state.terminal.battery:
-        battery.note(state, report)
 
 
 def _note_outage(outage: Outage, report: Report) -> None:
@@ -155,13 +148,17 @@ def _share_quay_stop(state: TerminalState, facts: JobFacts, twin: JobFacts) -> N
 
     If the AGV goes on to other work with no word of it, the container was left on the ship.
     """
-    together = not (facts.cancelled or twin.cancelled)
-    if facts.job.kind == "discharge" and not facts.own(facts.pickup):
-        seen = twin.own(twin.pickup) if together else None
+    is_discharge = facts.job.kind == "discharge"
+    if facts.own(facts.pickup if is_discharge else facts.dropoff):
+        return
+    seen = twin.own(twin.pickup if is_discharge else twin.dropoff)
+    if seen and facts.cancelled and (facts.cancelled_at or 0.0) < seen.time:
+        seen = None
+    if is_discharge:
         last = state.agvs[seen.agv].handover if seen and seen.agv in state.agvs else None
-        facts.pickup = seen if last and state.is_about(last, facts) else None
-    elif facts.job.kind == "load" and not facts.own(facts.dropoff):
-        seen, aboard = twin.own(twin.dropoff) if together else None, facts.pickup
+        facts.pickup = seen if facts.dropoff or (last and state.is_about(last, facts)) else None
+    else:
+        aboard = facts.pickup
         facts.dropoff = seen if seen and aboard and _was_aboard(state, aboard, twin) else None
 
 

@@ -21,7 +21,9 @@ class _Trip(NamedTuple):
 
 
 def note_handover(state: TerminalState, agv: AgvFacts, seen: Sighting) -> None:
-    agv.recent = sorted({*agv.recent, agv.handover or seen, seen})[-_KEPT:]
+    recent = sorted({*agv.recent, agv.handover or seen, seen})[-_KEPT:]
+    # After that time, the id of a job may be another job's.
+    agv.recent = [other for other in recent if other.time >= recent[-1].time - limits.RETENTION_S]
     by_trip: dict[str, list[Sighting]] = {}
     for sighting in agv.recent:
         twin = state.twins.get(sighting.job)

@@ -16,8 +16,8 @@ from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import check_twin
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import JobFacts
-from agv_dispatch.state.folding.intake import kept_reports
-from agv_dispatch.state.folding.retention import fingerprint
+from agv_dispatch.state.folding.corrections import kept_reports
+from agv_dispatch.state.folding.retention import expired_events, expired_jobs, fingerprint
 from agv_dispatch.state.reports import digest
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -49,8 +49,11 @@ def add_jobs(
     new: dict[str, Job] = {}
     skipped, finished = [], 0
     last = {crane: next(reversed(queue), None) for crane, queue in state.queues.items()}
+    expired = expired_jobs(state, state.present(wall) or 0.0)
     for k, job in enumerate(jobs):
         known = state.job_by_id.get(job.id)
+        if known and job.id in expired and job not in (known.job, known.posted):
+            known = None
         versions = (known.job, known.posted) if known else (new.get(job.id, job),)
         if job not in versions:
             detail = f"the job {job.id!r} is known with other content"
@@ -82,7 +85,7 @@ def _stays_cancelled(job: str, known: JobFacts | None) -> str:
 def _check_new_twin(
     state: TerminalState, job: Job, new: dict[str, Job], before: str | None, field: Path
 ) -> None:
-    known = state.job_by_id.get(job.twin_of or "")
+    known = None if job.twin_of in new else state.job_by_id.get(job.twin_of or "")
     check_twin(job, known.job if known else new.get(job.twin_of or ""), before, field)
     if known and (
         state.status(known) != "queued"
@@ -100,12 +103,14 @@ def report(
     rejected = []
     latest = _latest_credible_time(state, wall)
     faults = _faulty_retractions(state, events)
+    expired = expired_events(state, state.present(wall) or 0.0)
+    cancelled = {event.job for event in events if event.type == "job.cancelled"}
     for event in events:
-        earlier = accepted.get(event.id)
-        known = digest(earlier) if earlier else state.event_digests.get(event.id)
+        known = None if event.id in expired else state.event_digests.get(event.id)
+        known = digest(accepted[event.id]) if event.id in accepted else known
         if known is not None:
             fault = None if known == digest(event) else "this id is known with other content"
-        elif not (fault := _fault(state, event, latest) or faults.get(event.id)):
+        elif not (fault := _fault(state, event, latest, cancelled) or faults.get(event.id)):
             accepted[event.id] = event
         if fault:
             rejected.append(Rejection(id=event.id, detail=fault))
@@ -144,7 +149,7 @@ def _latest_credible_time(state: TerminalState, wall: float) -> float:
     return (wall if state.last_time is None else state.last_time) + limits.EVENT_CLOCK_LEAD_S
 
 
-def _fault(state: TerminalState, event: Event, latest: float) -> str | None:
+def _fault(state: TerminalState, event: Event, latest: float, cancelled: set[str]) -> str | None:
     fields = event.__dict__
     for key, what, known in (
         ("crane", "crane", state.cranes),
@@ -162,8 +167,10 @@ def _fault(state: TerminalState, event: Event, latest: float) -> str | None:
         hint = "; a dispatch with `now` moves the clock" if state.settings.clock == "event" else ""
         return f"its time is too far ahead: the latest allowed is {stamp(moment(latest))}{hint}"
     if isinstance(event, FetchStarted | Slot):
-        kind, takes = state.job_by_id[event.job].job.kind, event.type == "slot.emptied"
-        if ((event.crane in state.layout.quay_ids) == (kind == "discharge")) == takes:
+        facts, takes = state.job_by_id[event.job], event.type == "slot.emptied"
+        kind, takes_back = facts.job.kind, takes and (facts.cancelled or event.job in cancelled)
+        gives = (event.crane in state.layout.quay_ids) == (kind == "discharge")
+        if gives == takes and not takes_back:
             does = "take it out of a slot" if takes else "fetch it"
             return f"{event.job!r} is a {kind}, so {event.crane!r} does not {does}"
     if isinstance(event, Slot) and event.crane not in state.layout.buffers:

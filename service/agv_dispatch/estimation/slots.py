@@ -1,4 +1,5 @@
-"""What stands in a crane's slots. Exchanges that it has not reported are presumed.
+"""What stands in a crane's slots. An exchange that it has not reported is presumed once later
+reports prove it or, if the crane never reports one, on mean times.
 
 A dispatch stores what it presumes, so the next one goes on from there. A presumption may be wrong,
 so a yard crane's order keeps such a lift in front for as long as it may still have to be made.
@@ -10,11 +11,13 @@ from collections.abc import Iterable, Iterator
 from heapq import merge
 from itertools import chain
 
+from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import JobFacts, Sighting
-from agv_dispatch.state.learning import MeanTimes
 from agv_dispatch.state.records import Presumption
 from agv_dispatch.state.terminal_state import TerminalState
+
+_DOUBT_S = 120.0  # a lift that is less late than this may be chance
 
 
 class Buffer:
@@ -27,11 +30,18 @@ class Buffer:
         # Its last exchange with a slot.
         self.last = max(filter(None, (self.facts.slot, self.facts.presumed_slot)), default=None)
         self._given = [] if self.at_quay else state.yard_order_given(crane.id)
+        # The lift that a crane which reports them should have ended, and since when.
+        self.overdue: tuple[JobFacts, float] | None = None
         lifts = {lead.job.id: lead for lead in map(self._lead, state.at_slots[crane.id].values())}
+        # Cancelled after the crane had put them in a slot, oldest first. Twins share one.
+        left = (f for f in lifts.values() if f.cancelled and self._gives(f) and not f.pickup)
+        by_slot = {(self.at_quay and f.job.twin_of) or f.job.id: f for f in left}
+        self.left = sorted(by_slot.values(), key=lambda facts: facts.filled_at or 0.0)
         unlifted = [facts for facts in lifts.values() if self.lifted_at(facts) is None]
         # The containers that wait for the crane, in its order.
         self.parked = sorted((f for f in unlifted if not self._gives(f)), key=self._turn)
         self._begun = [facts for facts in lifts.values() if self._gives(facts)]
+        self._presume_cleared()
         self._presume_proven([facts for facts in unlifted if self._gives(facts)])
         self._presume_by_the_clock()
 
@@ -44,7 +54,7 @@ class Buffer:
 
     @property
     def is_full(self) -> bool:
-        return len(self.stored) + len(self.parked) >= self.crane.buffer
+        return len(self.stored) + len(self.parked) + len(self.left) >= self.crane.buffer
 
     def lifted_at(self, facts: JobFacts) -> float | None:
         """The end of the crane's exchange with this job's slot, if that is past."""
@@ -52,7 +62,11 @@ class Buffer:
         for job in self._jobs(facts):
             if (time := job.filled_at if gives else job.emptied_at) is not None:
                 return time
-        return next((p.time for p in self.presumed if p.job == facts.job.id), None)
+        if not self.presumed:
+            return None
+        return next(
+            (p.time for p in self.presumed if (p.job, p.filled) == (facts.job.id, gives)), None
+        )
 
     def unconfirmed(self) -> list[JobFacts]:
         """The lifts of a yard crane's order that are only presumed to be made."""
@@ -66,17 +80,30 @@ class Buffer:
             return False
         outage = self.facts.outage
         since = max(self.lifted_at(facts) or 0.0, outage.ended_at or 0.0)
-        return bool(outage.down or self.stored or self.now < since + self.state.settings.overdue_s)
+        is_recent = self.now < since + self.state.settings.overdue_s
+        return bool(outage.down or self.stored or is_recent or self._others_report())
+
+    def _others_report(self) -> bool:
+        terminal = self.state.terminal
+        side = terminal.quay_cranes if self.at_quay else terminal.yard_cranes
+        return not self.facts.slot and any(self.state.cranes[crane.id].slot for crane in side)
 
     def _gives(self, facts: JobFacts) -> bool:
         return (facts.job.kind == "discharge") == self.at_quay
 
     def _lead(self, facts: JobFacts) -> JobFacts:
-        return self.state.lead(facts) if self.at_quay else facts
+        twin = self.state.twins.get(facts.job.id) if self.at_quay else None
+        if twin and facts.cancelled and not twin.cancelled and self._gives(facts):
+            return twin
+        return self.state.lead(facts) if twin else facts
 
     def _jobs(self, facts: JobFacts) -> list[JobFacts]:
-        twin = self.state.twin(facts) if self.at_quay else None
-        return [facts, twin] if twin else [facts]
+        """A report on one twin holds for both, also if that one is cancelled since."""
+        twin = self.state.twins.get(facts.job.id) if self.at_quay else None
+        if twin is None or facts.cancelled:
+            return [facts]
+        shares = twin.cancelled and (self._gives(facts) or (facts.dropoff and twin.dropoff))
+        return [facts, twin] if shares or self.state.twin(facts) else [facts]
 
     def _turn(self, facts: JobFacts) -> tuple[int, float]:
         if self.at_quay:
@@ -85,7 +112,7 @@ class Buffer:
         return place, self._dropped_at(facts)
 
     def _dropped_at(self, facts: JobFacts) -> float:
-        return self.state.end_of(facts.dropoff) if facts.dropoff else self.now
+        return facts.dropoff.ends_at(self.state.layout) if facts.dropoff else self.now
 
     def _free_at(self) -> float:
         free = self.last.time if self.last else 0.0
@@ -105,7 +132,7 @@ class Buffer:
 
     def _presume(self, facts: JobFacts, time: float) -> None:
         gives, time = self._gives(facts), round(time, 3)
-        for job in self._jobs(facts):
+        for job in (job for job in self._jobs(facts) if job is facts or not job.cancelled):
             presumed = Presumption(job=job.job.id, crane=self.crane.id, filled=gives, time=time)
             self.presumed.append(presumed)
         seen = Sighting(time, False, gives, facts.job.id, self.crane.id, "")
@@ -113,6 +140,20 @@ class Buffer:
         self.parked = [other for other in self.parked if other is not facts]
         if gives and all(other is not facts for other in self._begun):
             self._begun.append(facts)
+
+    def _presume_cleared(self) -> None:
+        """A cancelled container is gone once the crane has used its slot for another."""
+        since = (self.left[0].filled_at or 0.0) if self.left else self.now
+        exchanges = filter(None, (self.facts.slot, self.facts.handover))
+        reused = self.crane.buffer == 1 and any(seen.time > since for seen in exchanges)
+        room = 0 if reused else max(0, self.crane.buffer - len(self.stored) - len(self.parked))
+        while len(self.left) > room:
+            facts = self.left.pop(0)
+            twin = self.state.twins.get(facts.job.id) if self.at_quay else None
+            self.presumed += [
+                Presumption(job=job.job.id, crane=self.crane.id, filled=False, time=self.now)
+                for job in filter(None, (facts, twin))
+            ]
 
     def _presume_proven(self, giving: list[JobFacts]) -> None:
         """Later reports show that these lifts were made, and by when."""
@@ -168,10 +209,9 @@ class Buffer:
 
     def _presume_by_the_clock(self) -> None:
         state, facts = self.state, self.facts
-        side = state.terminal.quay_cranes if self.at_quay else state.terminal.yard_cranes
         until = min(self.now, facts.outage.down_at or 0.0) if facts.outage.down else self.now
-        if any(state.cranes[crane.id].slot for crane in side):
-            until -= state.settings.overdue_s  # such cranes do report, unless a report is lost
+        if self._others_report():
+            until -= state.settings.overdue_s  # this may be the first lift that it is to report
         may_pass = state.layout.quay[self.crane.id].load_window - 1 if self.at_quay else 0
         passed = 0
         for job in self._coming():
@@ -185,8 +225,10 @@ class Buffer:
             ends_at = self._lift_ends_at(job)
             last_slot = len(self.stored) + len(self.parked) + 1 == self.crane.buffer
             if self._gives(job) and last_slot and facts.handover and facts.handover.pickup:
-                ends_at = max(ends_at, state.end_of(facts.handover) + self.crane.handover_s)
-            if ends_at >= until:
+                ends_at = max(ends_at, facts.handover.ends_at(state.layout) + self.crane.handover_s)
+            if facts.slot and not facts.outage.down and ends_at < self.now - _DOUBT_S:
+                self.overdue = job, ends_at
+            if facts.slot or ends_at >= until:
                 return
             self._presume(job, ends_at)
 

@@ -10,14 +10,14 @@ from collections import defaultdict
 from itertools import islice, pairwise
 from typing import NamedTuple
 
+from agv_dispatch.estimation.learning.spans import Span
 from agv_dispatch.state.facts import JobFacts, Sighting
+from agv_dispatch.state.reports import unit
 from agv_dispatch.state.terminal_state import TerminalState
 
 _RECENT_JOBS = 400
 # A drive, or a crane's move, is surely over after this many times its nominal time.
 _SURELY = 1.6
-
-Samples = list[tuple[float, float]]  # what each took, and its nominal time
 
 
 class _Stop(NamedTuple):
@@ -30,8 +30,8 @@ class _Stop(NamedTuple):
 class HandoverTimes:
     def __init__(self, state: TerminalState) -> None:
         self.state, self.layout = state, state.layout
-        self.drives: Samples = []
-        self.moves: dict[str, Samples] = defaultdict(list)  # by crane, one for each handling
+        self.drives: list[Span] = []
+        self.moves: dict[str, list[Span]] = defaultdict(list)  # by crane, one for each handling
         closed = (state.job_by_id.get(job) for _, job in reversed(state.closed_jobs))
         jobs = {f.job.id: f for f in islice(filter(None, closed), _RECENT_JOBS)}
         jobs |= {f.job.id: f for agv in state.agvs for f in state.cargo(agv)}
@@ -51,7 +51,7 @@ class HandoverTimes:
         stops = []
         for seen in (facts.pickup, facts.dropoff):
             if seen and seen.crane in self.state.cranes and seen.time > self.state.learns_from:
-                end = self.state.end_of(seen)
+                end = seen.ends_at(self.state.layout)
                 second = facts.job.twin_of and seen.crane in self.layout.quay_ids
                 start = end - self.layout.crane(seen.crane).handover_s
                 stops += [] if second else [_Stop(start, end, seen, facts)]
@@ -72,9 +72,10 @@ class HandoverTimes:
         # A yard crane may have been told of a load late, and a quay crane of none.
         told = not stop.seen.pickup or (crane in layout.quay_ids and not stop.facts.job.not_before)
         if not stop.seen.pickup and drive_s and crane_ready_at <= left_at + drive_s:
-            self.drives.append((stop.start - left_at, drive_s))
+            clocks = unit("crane", origin.seen.crane), unit("crane", crane)
+            self.drives.append(Span(stop.start - left_at, drive_s, clocks))
         elif told and len(handled) == 1 and left_at + _SURELY * drive_s <= before.end + handling_s:
-            self.moves[crane].append((stop.start - before.end, handling_s))
+            self.moves[crane].append(Span(stop.start - before.end, handling_s))
 
     def _broke_down(self, stop: _Stop, since: float) -> bool:
         units = self.state.cranes[stop.seen.crane], self.state.agvs.get(stop.seen.agv)

@@ -1,0 +1,1 @@
+"""The state and a time in; one frozen picture of the present out."""

@@ -1,0 +1,184 @@
+"""What each crane holds, when it is free, and how far it may have got with its order."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+
+from agv_dispatch.estimation.jobs import JobViews
+from agv_dispatch.estimation.learning.means import MeanTimes
+from agv_dispatch.estimation.present import (
+    OVERRUN_OUTAGE_S,
+    CraneNow,
+    Down,
+    JobNow,
+    Jobs,
+    Present,
+    Slots,
+    next_stop,
+)
+from agv_dispatch.estimation.slots import Buffer
+from agv_dispatch.model.terminal import Crane
+from agv_dispatch.state.facts import JobFacts, Sighting
+from agv_dispatch.state.terminal_state import TerminalState
+
+# A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
+_FETCH_DOUBT_S = 10.0
+_MOST_JOBS_SCANNED = 5_000
+
+
+def crane_now(
+    state: TerminalState,
+    spec: Crane,
+    buffer: Buffer | None,
+    views: JobViews,
+    means: MeanTimes,
+    now: float,
+) -> CraneNow:
+    """Without its queue, which depends on what all equipment has begun."""
+    facts, name = state.cranes[spec.id], spec.id
+    last = buffer.last if buffer else facts.handover
+    resumed_at, down = facts.outage.ended_at or 0.0, Down.of(facts.outage, now)
+    back_at = max(resumed_at, spec.free_at.timestamp() if spec.free_at else 0.0)
+    done_at = idle_at = last.ends_at(state.layout) if last else 0.0
+    if last and not last.pickup:
+        put = state.job_by_id.get(last.job)
+        put = state.lead(put) if put and name in state.queues else put
+        done_at += means.handling_s(put.job if put else None, name)
+        idle_at = facts.ready_at if facts.ready_at and facts.ready_at > last.time else done_at
+    slots = _slots(buffer, views) if buffer else Slots()
+    out_until = down.back_at if down else None
+    if buffer and not down and len(buffer.left) >= spec.buffer:
+        # A crew may clear a slot without a word, so work is withheld for a while only.
+        cleared_at = min(job.cancelled_at or 0.0 for job in buffer.left) + OVERRUN_OUTAGE_S
+        out_until = cleared_at if cleared_at > now else None
+    began = max((seen.time for seen in (facts.fetch, last) if seen), default=None)
+    moves = began is not None and not (last and last.pickup and last.time == began)
+    given = views.all(state.yard_order_given(name)) if name not in state.queues else ()
+    to_do = (job for job in given if (job.is_open and job.awaits(name)) or job in slots.parked)
+    return CraneNow(
+        name,
+        spec,
+        down,
+        out_until,
+        resumed_at,
+        last_lift=last,
+        last_handover=facts.handover,
+        done_at=max(done_at, back_at),
+        idle_at=max(idle_at, back_at),
+        ready_at=facts.ready_at,
+        is_at_work=moves and facts.ready_at is not None and facts.ready_at <= (began or 0.0),
+        held=_held(state, name, last, views),
+        held_since=facts.fetch.time if facts.fetch else 0.0,
+        reports_fetches=facts.fetch is not None,
+        slots=slots,
+        order=tuple(job for job in to_do if name not in job.lifted_at),
+    )
+
+
+def _slots(buffer: Buffer, views: JobViews) -> Slots:
+    lists = buffer.stored, buffer.parked, buffer.left, buffer.unconfirmed()
+    stored, parked, left, unconfirmed = map(views.all, lists)
+    overdue = (views(buffer.overdue[0]), buffer.overdue[1]) if buffer.overdue else None
+    return Slots(stored, parked, left, unconfirmed, overdue)
+
+
+def _held(
+    state: TerminalState, crane: str, last: Sighting | None, views: JobViews
+) -> JobNow | None:
+    fetch = state.cranes[crane].fetch
+    facts = state.job_by_id.get(fetch.name) if fetch else None
+    if not (fetch and facts) or (last and last.time > fetch.time):
+        return None
+    if crane in state.queues:  # the fetch of one twin is that of both, whichever is cancelled since
+        facts = state.twins.get(fetch.name, facts) if facts.cancelled else state.lead(facts)
+    if facts.pickup or facts.job.pickup_crane != crane or not state.is_open(facts):
+        return None
+    return None if crane in views(facts).lifted_at else views(facts)
+
+
+def with_queue(state: TerminalState, crane: CraneNow, depth: int, views: JobViews) -> CraneNow:
+    jobs = state.queues[crane.id]
+    queue = views.all(islice(jobs.values(), depth))
+    coming = (job for job in queue if job.awaits(crane.id) and crane.id not in job.lifted_at)
+    first = min(chain(crane.slots.parked, islice(coming, 1)), key=lambda j: j.rank, default=None)
+    return replace(
+        crane,
+        queue=queue,
+        open_jobs=len(jobs),
+        backlog=state.backlog(crane.id).as_it_is(),
+        lifted_ahead=_lifted_ahead(state, crane, first.rank) if first else (),
+    )
+
+
+def _lifted_ahead(state: TerminalState, crane: CraneNow, first_rank: int) -> list[int]:
+    window = state.layout.quay[crane.id].load_window
+    if window == 1:
+        return []
+    first = bisect_left(state.jobs, first_rank, key=lambda facts: facts.rank)
+    later: Sequence[JobFacts] = state.jobs[first : first + _MOST_JOBS_SCANNED]
+    own = (f for f in later if f.job.quay_crane == crane.id and not f.cancelled)
+    lifts = islice((facts for facts in own if state.lead(facts) is facts), window)
+    parked = {job.rank for job in crane.slots.parked}
+    return [facts.rank for facts in lifts if not state.is_open(facts) and facts.rank not in parked]
+
+
+def begun_in_the_yard(present: Present) -> Mapping[str, Jobs]:
+    """By yard crane: the lifts that it may have begun without a word."""
+    if present.settings.yard_order == "first-come":
+        return _called_loads(present)
+    cranes = (crane for crane in present.cranes.values() if crane.order)
+    return {
+        c.id: c.order[: max(_reached(present, c), _may_fill_the_slots(present, c))] for c in cranes
+    }
+
+
+def _reached(present: Present, crane: CraneNow) -> int:
+    soon, sure = present.now + _FETCH_DOUBT_S, 0
+    fetch_from = present.last.fetch_from if present.last else {}
+    for position, job in enumerate(crane.order):
+        if job.job.kind == "load":
+            if position == 0 or fetch_from.get(job.id, soon) <= soon:
+                sure = position + 1
+        elif job.dropoff:
+            if position == 0 and present.free_at(crane, None) <= soon:
+                sure = 1
+        elif not job.pickup or (agv := present.agvs[job.pickup.agv]).down or agv.silent:
+            break  # the crane cannot have got past this one
+    return sure
+
+
+def _may_fill_the_slots(present: Present, crane: CraneNow) -> int:
+    """How much of the order must stand, because drop-offs not yet reported may fill the buffer.
+
+    A load that went before them would then find no slot, and its crane could never free one.
+    """
+
+    def may_be_dropped(job: JobNow) -> bool:
+        if job.job.kind == "load" or not job.pickup or job.dropoff:
+            return job.dropoff is not None
+        drive_s = present.layout.drive_s(job.job.quay_crane, crane.id)
+        return job.pickup.time + drive_s <= present.now + _FETCH_DOUBT_S
+
+    free = crane.spec.buffer - len(crane.slots.stored)
+    fill = 0 < free <= len(crane.order) and all(map(may_be_dropped, crane.order[:free]))
+    return free if fill else 0
+
+
+def _called_loads(present: Present) -> dict[str, Jobs]:
+    """A first-come crane that reports no fetches is at work on the first load with an AGV sent.
+
+    A withdrawal does not undo that fetch, so a load that lost its AGV goes before the others.
+    """
+    lost = {entry.job for entry in (*present.withdrawn, *present.lapsed)}
+    sent = [job for agv in present.agvs.values() if (job := next_stop(agv.route))]
+    sent += (present.jobs[job] for job in lost if job in present.jobs)
+    return {
+        job.job.yard_crane: (job,)
+        for job in sorted(sent, key=lambda job: (job.id in lost, -job.rank))
+        if job.job.kind == "load" and job.is_open and not job.pickup
+        if next_stop(present.trip(job)) is job and job.job.yard_crane not in job.lifted_at
+        if not present.cranes[job.job.yard_crane].reports_fetches
+    }

@@ -1,0 +1,100 @@
+"""The jobs in the picture: those that equipment is busy with, and the front of each queue."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from itertools import islice
+from statistics import fmean
+
+from agv_dispatch.estimation.present import JobNow, Jobs
+from agv_dispatch.estimation.slots import Buffer
+from agv_dispatch.model import limits
+from agv_dispatch.state.facts import JobFacts, Seen
+from agv_dispatch.state.terminal_state import TerminalState
+
+# For each working quay crane, the default horizon has some jobs and a multiple of the longest
+# time from the start of a fetch in the yard to the quay.
+_SPARE_JOBS, _LEAD_TIMES = 6, 1.7
+_LEAST_JOBS, _MOST_JOBS = 10, 20
+
+
+class JobViews:
+    """Makes one `JobNow` for each job that it is shown, and for its twin."""
+
+    def __init__(self, state: TerminalState, buffers: Mapping[str, Buffer], now: float) -> None:
+        self._state, self._buffers, self._now = state, buffers, now
+        self._presumed = {p.job for buffer in buffers.values() for p in buffer.presumed}
+        self.made: dict[str, JobNow] = {}
+
+    def __call__(self, facts: JobFacts) -> JobNow:
+        name = facts.job.id
+        if (view := self.made.get(name)) is None:
+            view = self.made[name] = self._view(facts)
+            if view.twin:
+                self(self._state.job_by_id[view.twin])
+        return view
+
+    def all(self, jobs: Iterable[JobFacts]) -> Jobs:
+        return tuple(map(self, jobs))
+
+    def _view(self, facts: JobFacts) -> JobNow:
+        state, job = self._state, facts.job
+        queued = job.id, job, facts.rank, facts.posted_at, state.asked_at(facts, self._now)
+        linked = job.id in state.twins or job.id in state.releases or job.id in self._presumed
+        if not (linked or facts.reports or facts.changes or facts.presumed_filled):
+            return JobNow(*queued)
+        status, twin = state.status(facts), state.twin(facts)
+        fetches = facts.standing() if facts.fetch and not facts.pickup else ()
+        cranes = job.quay_crane, job.yard_crane, facts.dropoff.crane if facts.dropoff else ""
+        lifts = ((c, self._buffers[c].lifted_at(facts)) for c in cranes if c in self._buffers)
+        return JobNow(
+            *queued,
+            status=status,
+            is_open=status not in ("done", "cancelled"),
+            twin=twin.job.id if twin else None,
+            release=state.release(facts) if status == "released" else None,
+            fetches=[Seen(r.time, r.place) for r in fetches if r.type == "fetch.started"],
+            pickup=facts.pickup,
+            dropoff=facts.dropoff,
+            lifted_at={crane: time for crane, time in lifts if time is not None},
+            heard_at=facts.reports[-1].received if facts.reports else 0.0,
+            second_stop=facts.second_stop,
+            avoided=facts.avoided,
+            taken_off=facts.taken_off is not None,
+        )
+
+
+def horizon_jobs(state: TerminalState) -> int:
+    """By default, a load enters the horizon well before it has to leave the farthest block."""
+    if state.settings.horizon_jobs:
+        return state.settings.horizon_jobs
+    terminal, quay = state.terminal, len(state.queues)
+    drive_s: float = state.layout.travel_s[quay : len(state.cranes), :quay].max()
+    lead_s = drive_s + fmean(crane.handling_s for crane in terminal.yard_cranes)
+    cycle_s = fmean(crane.handling_s + crane.handover_s for crane in terminal.quay_cranes)
+    each = _SPARE_JOBS + round(_LEAD_TIMES * lead_s / max(cycle_s, 1.0))
+    working = sum(map(bool, state.queues.values()))
+    return min(min(_MOST_JOBS, max(_LEAST_JOBS, each)) * working, limits.HORIZON_JOBS)
+
+
+def queue_depths(state: TerminalState, begun: Collection[JobNow], trips: int) -> dict[str, int]:
+    """How far a plan of so many `trips` can look into each queue, past the jobs that have begun."""
+    begun = [job for job in begun if job.is_open]
+    depths = Counter(job.job.quay_crane for job in begun)
+    last_ranks = {job.job.quay_crane: job.rank for job in sorted(begun, key=lambda job: job.rank)}
+    for crane, rank in last_ranks.items():
+        front = islice(state.queues.get(crane, {}).values(), limits.HORIZON_JOBS + limits.AGVS)
+        depths[crane] = next((k for k, facts in enumerate(front, 1) if facts.rank >= rank), 0)
+    # In `fixed` order a horizon is the front of the whole queue, and else of each crane's.
+    in_queue_order = state.settings.yard_order == "fixed"
+    last_needed = max(last_ranks.values(), default=-1) if in_queue_order else -1
+    rests = (enumerate(islice(q.values(), depths[c], None)) for c, q in state.queues.items())
+    offers = heapq.merge(*rests, key=lambda offer: offer[1].rank if in_queue_order else offer[0])
+    wanted = trips * (2 if state.twins else 1)
+    for taken, (_, facts) in enumerate(islice(offers, wanted + 2 * limits.HORIZON_JOBS)):
+        if taken >= wanted and facts.rank > last_needed:
+            break
+        depths[facts.job.quay_crane] += 1
+    return {crane: depths[crane] + limits.JOBS_BEYOND_THE_HORIZON + 2 for crane in state.queues}

@@ -1,0 +1,82 @@
+"""How late each AGV's next handover is. Only progress moves what was promised.
+
+An arrival somewhere, a `crane.ready` or a fetch that is reported again is a sign of life.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import islice
+
+from agv_dispatch.estimation.present import (
+    AgvNow,
+    CraneNow,
+    JobNow,
+    Present,
+    jobs_before,
+    next_stop,
+)
+
+# Lateness counts in the plan once it is past this, and so many mean losses of its drive and move.
+_DOUBT_S, _LOSSES, _MOST_DOUBT_S = 60.0, 3.0, 200.0
+
+
+def late_s(present: Present, agv: AgvNow) -> float:
+    """For a handover that waits for nothing else, and is later than chance explains. Else 0."""
+    job, settings = next_stop(agv.route), present.settings
+    if job is None or agv.down or (agv.charge and not jobs_before(agv.charge, agv.route)):
+        return 0.0
+    start = present.sets_out(agv, job, agv.progressed)
+    drive_s = present.drive_s(start, job)
+    losses_s = settings.travel_loss * drive_s + present.layout.loss_s(job.next_crane)
+    doubt_s = min(_DOUBT_S + _LOSSES * losses_s, _MOST_DOUBT_S, settings.overdue_s)
+    if present.now <= start.free_at + drive_s + doubt_s:
+        return 0.0
+    ready_at = _crane_ready_at(present, job, start.free_at)
+    if ready_at is None or present.now <= ready_at + doubt_s:
+        return 0.0
+    return present.now - max(start.free_at + drive_s, ready_at)
+
+
+def falls_silent(present: Present, agv: AgvNow, late_s: float) -> bool:
+    """An AGV that has reported its arrival is waiting for the crane, and has nothing to say."""
+    job, overdue_s = next_stop(agv.route), present.settings.overdue_s
+    there = agv.reports_arrivals and job and agv.seen.place == job.next_crane
+    return late_s > overdue_s and agv.reported_at < present.now - overdue_s and not there
+
+
+def _crane_ready_at(present: Present, job: JobNow, sent_at: float) -> float | None:
+    """None while the crane has other work to do first."""
+    crane = present.cranes[job.next_crane]
+    at_quay = crane.id in present.layout.quay
+    opens_at = max(other.opens_at for other in (present.trip(job) if at_quay else [job]))
+    job = present.lead(job) if at_quay else job
+    if crane.spec.buffer:
+        ready_at = _slot_ready_at(present, crane, job)
+        return None if ready_at is None else max(ready_at, opens_at)
+    if crane.down or present.next_lift(crane, job) is not job:
+        return None
+    if job.pickup:
+        return crane.done_at
+    fetches = [fetch.time for fetch in job.fetches if fetch.name == crane.id]
+    begun = next((time for time in fetches if time >= crane.done_at), None)
+    if begun is None:
+        calls = present.settings.yard_order == "first-come" and job.job.kind == "load"
+        begun = crane.done_at if fetches else max(crane.done_at, job.asked_at, sent_at * calls)
+    return max(begun + present.means.handling_s(job.job, crane.id), opens_at)
+
+
+def _slot_ready_at(present: Present, crane: CraneNow, job: JobNow) -> float | None:
+    """Since when the container stands in its slot, or a free slot is kept for it."""
+    if not job.pickup:
+        return job.lifted_at.get(crane.id)
+    order: Iterable[JobNow] = [job]
+    if crane.id in present.layout.quay:
+        order = present.to_lift(crane)
+    elif present.settings.yard_order != "first-come":
+        order = crane.order
+    unplaced = (other for other in order if not other.dropoff)
+    if job not in islice(unplaced, max(0, crane.spec.buffer - crane.slots.taken)):
+        return None
+    changes = filter(None, (crane.last_lift, crane.last_handover))
+    return max((seen.time for seen in changes), default=0.0)

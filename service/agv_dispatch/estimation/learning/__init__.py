@@ -1,0 +1,1 @@
+"""What reports teach about how the terminal really behaves."""
