@@ -112,3 +112,18 @@ def withdrawn(answer):
 
 def alerts(answer):
     return {(alert.kind, alert.job or alert.agv) for alert in answer.alerts}
+
+
+def shuttle(desk, ahead_s, trips=8):
+    """Each AGV takes discharges from QC1 to a block of its own, on the stated times."""
+    for k in range(trips):
+        agv, yard, drive_s = [("AGV1", "YC1", 100), ("AGV2", "YC2", 120)][k % 2]
+        begins = 500 + 140 * k
+        for kind, time, fields in [
+            ("agv.arrived", begins - 5, {"at": "QC1"}),
+            ("handover.started", begins, {"crane": "QC1", "job": f"J{k}"}),
+            ("agv.arrived", begins + 10 + drive_s, {"at": yard}),
+            ("handover.started", begins + 15 + drive_s, {"crane": yard, "job": f"J{k}"}),
+        ]:
+            desk.tell(kind, time + ahead_s.get(fields.get("crane", agv), 0), agv=agv, **fields)
+    return desk.ask(500 + 140 * trips)

@@ -7,7 +7,18 @@ import pytest
 
 from agv_dispatch.state.history import job_history
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
-from tests.control.desk import BATTERY, Desk, agv_of, alerts, at, job, seconds, twins, withdrawn
+from tests.control.desk import (
+    BATTERY,
+    Desk,
+    agv_of,
+    alerts,
+    at,
+    job,
+    seconds,
+    shuttle,
+    twins,
+    withdrawn,
+)
 
 
 def of_kind(answer, kind):
@@ -64,21 +75,6 @@ def test_a_charge_begins_once_whatever_the_agvs_clock_says(ahead_s):
     desk.tell("charge.finished", 1060 + ahead_s, charge_pct=6, **fields)
     [second] = desk.ask(1070).charges
     assert [charge.id for charge in desk.ask(1080).charges] == [second.id]
-
-
-def shuttle(desk, ahead_s, trips=8):
-    """Each AGV takes discharges from QC1 to a block of its own, on the stated times."""
-    for k in range(trips):
-        agv, yard, drive_s = [("AGV1", "YC1", 100), ("AGV2", "YC2", 120)][k % 2]
-        begins = 500 + 140 * k
-        for kind, time, fields in [
-            ("agv.arrived", begins - 5, {"at": "QC1"}),
-            ("handover.started", begins, {"crane": "QC1", "job": f"J{k}"}),
-            ("agv.arrived", begins + 10 + drive_s, {"at": yard}),
-            ("handover.started", begins + 15 + drive_s, {"crane": yard, "job": f"J{k}"}),
-        ]:
-            desk.tell(kind, time + ahead_s.get(fields.get("crane", agv), 0), agv=agv, **fields)
-    return desk.ask(500 + 140 * trips)
 
 
 @pytest.mark.parametrize(

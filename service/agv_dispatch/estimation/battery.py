@@ -58,6 +58,7 @@ class Meter:
         self._charge: _Charge | None = None  # the last
         self._reading: float | None = None  # the last, unless a charge has come since
         self._steps: list[tuple[float, float]] = []  # between readings: the use expected, and shown
+        self._known_trend = 0, (1.0, 0.0)
         self._read_at, self._fruitless = start.time, 0
         self._doubted_pct: float | None = None
 
@@ -178,11 +179,14 @@ class Meter:
 
     def _trend(self) -> tuple[float, float]:
         """The wear that every third of the recent readings shows, and what that has overdrawn."""
+        if self._known_trend[0] == len(self._steps):
+            return self._known_trend[1]
         steps = self._steps[-_RECENT_READINGS:]
         thirds = [steps[k * len(steps) // 3 : (k + 1) * len(steps) // 3] for k in range(3)]
         sums = [(sum(e for e, _ in third), sum(s for _, s in third)) for third in thirds]
         wear = max(1.0, min((s + _ROUNDING_PCT) / (e + _ROUNDING_PCT) for e, s in sums))
-        return wear, (wear - 1) * sum(expected for expected, _ in sums)
+        self._known_trend = len(self._steps), (wear, (wear - 1) * sum(e for e, _ in sums))
+        return self._known_trend[1]
 
     @property
     def pct(self) -> float:

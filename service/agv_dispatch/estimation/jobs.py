@@ -23,10 +23,12 @@ _LEAST_JOBS, _MOST_JOBS = 10, 20
 class JobViews:
     """Makes one `JobNow` for each job that it is shown, and for its twin."""
 
-    def __init__(self, state: TerminalState, buffers: Mapping[str, Buffer], now: float) -> None:
-        self._state, self._buffers, self._now = state, buffers, now
+    def __init__(self, state: TerminalState, buffers: Mapping[str, Buffer]) -> None:
+        self._state, self._buffers = state, buffers
         self._presumed = {p.job for buffer in buffers.values() for p in buffer.presumed}
         self.made: dict[str, JobNow] = {}
+        self._untouched: dict[str, JobNow] = {}
+        self._kept: dict[str, JobNow] = state.recall("queued jobs", None, dict)
 
     def __call__(self, facts: JobFacts) -> JobNow:
         name = facts.job.id
@@ -39,12 +41,26 @@ class JobViews:
     def all(self, jobs: Iterable[JobFacts]) -> Jobs:
         return tuple(map(self, jobs))
 
+    def keep_the_untouched(self) -> None:
+        """For the next picture: most of a queue is just as it was."""
+        self._kept.clear()
+        self._kept |= self._untouched
+
+    def _is_untouched(self, facts: JobFacts) -> bool:
+        is_named = facts.job.id in self._presumed or facts.job.id in self._state.releases
+        return not (facts.reports or facts.changes or facts.presumed_filled or is_named)
+
     def _view(self, facts: JobFacts) -> JobNow:
         state, job = self._state, facts.job
-        queued = job.id, job, facts.rank, facts.posted_at, state.asked_at(facts, self._now)
-        linked = job.id in state.twins or job.id in state.releases or job.id in self._presumed
-        if not (linked or facts.reports or facts.changes or facts.presumed_filled):
-            return JobNow(*queued)
+        asked_at, other = state.asked_at(facts), state.twins.get(job.id)
+        queued = job.id, job, facts.rank, facts.posted_at, asked_at
+        if self._is_untouched(facts) and (other is None or self._is_untouched(other)):
+            view, twin_id = self._kept.get(job.id), other.job.id if other else None
+            known = view and (view.job is job, view.rank, view.asked_at, view.twin)
+            if view is None or known != (True, facts.rank, asked_at, twin_id):
+                view = JobNow(*queued, twin=twin_id)
+            self._untouched[job.id] = view
+            return view
         status, twin = state.status(facts), state.twin(facts)
         fetches = facts.standing() if facts.fetch and not facts.pickup else ()
         cranes = job.quay_crane, job.yard_crane, facts.dropoff.crane if facts.dropoff else ""

@@ -62,7 +62,8 @@ def _crane_ready_at(present: Present, job: JobNow, sent_at: float) -> float | No
     begun = next((time for time in fetches if time >= crane.done_at), None)
     if begun is None:
         calls = present.settings.yard_order == "first-come" and job.job.kind == "load"
-        begun = crane.done_at if fetches else max(crane.done_at, job.asked_at, sent_at * calls)
+        asked_at = min(job.asked_at, present.now)
+        begun = crane.done_at if fetches else max(crane.done_at, asked_at, sent_at * calls)
     return max(begun + present.means.handling_s(job.job, crane.id), opens_at)
 
 

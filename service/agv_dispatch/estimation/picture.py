@@ -46,7 +46,7 @@ def take_picture(
     now, clocks = _now(state, wall, asked), weigh_clocks(state)
     means = mean_times(state, clocks)
     buffers = {c.id: Buffer(state, means, c, now) for c in state.layout.cranes if c.buffer}
-    views, batteries = JobViews(state, buffers, now), Batteries(state, means.travel_loss, now)
+    views, batteries = JobViews(state, buffers), Batteries(state, means.travel_loss, now)
     routes, lapsed = vehicles.routes_and_lapses(state)
     agvs = {v.id: _agv(state, v, routes[v.id], views, batteries, now) for v in state.terminal.agvs}
     cranes = {
@@ -58,6 +58,7 @@ def take_picture(
     cranes |= {c: with_queue(state, cranes[c], depth, views) for c, depth in depths.items()}
     named = [w.job for w in (*withdrawn, *lapsed)] + [j for c in habit.contests.values() for j in c]
     views.all(filter(None, map(state.job_by_id.get, named)))
+    views.keep_the_untouched()
     present = Present(
         now,
         state.version,

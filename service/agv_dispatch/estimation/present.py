@@ -36,7 +36,7 @@ class JobNow:
     job: Job
     rank: int  # its place in the queue
     posted_at: float | None
-    asked_at: float  # when its crane learned that it was to fetch it
+    asked_at: float  # when its crane learned that it was to fetch it, or infinity
     status: JobStatus = "queued"
     is_open: bool = True
     twin: str | None = None  # the job that shares its trip
@@ -284,7 +284,8 @@ class Present:
         """By its reports alone: when the crane began, or can begin, on its `first` job."""
         if first is None or first.job.pickup_crane != crane.id:
             return crane.idle_at
-        time = crane.held_since if first is crane.held else max(crane.idle_at, first.asked_at)
+        asked_at = min(first.asked_at, self.now)
+        time = crane.held_since if first is crane.held else max(crane.idle_at, asked_at)
         if crane.ready_at is not None and crane.ready_at > time:  # the fetch has ended
             return crane.ready_at - self.means.handling_s(first.job, crane.id)
         return time

@@ -126,7 +126,7 @@ class Buffer:
         """On mean times, if it is the crane's next and has a slot."""
         if not self._gives(facts):
             return max(self._free_at(), self._dropped_at(facts)) + self.crane.handover_s
-        asked_at = self.state.asked_at(facts, self.now)
+        asked_at = min(self.state.asked_at(facts), self.now)
         begun = facts.fetch.time if facts.fetch else max(self._free_at(), asked_at)
         return begun + self.means.handling_s(facts.job, self.crane.id) + self.crane.handover_s
 

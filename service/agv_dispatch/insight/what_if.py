@@ -115,7 +115,7 @@ class WhatIf:
         if horizon.batteries is None:
             return True
         timing = time_schedule(horizon, schedule)
-        if first_shortfall(horizon, list(follow(horizon, schedule, timing, agv))) is not None:
+        if first_shortfall(follow(horizon, schedule, timing)[agv]) is not None:
             self.too_low.add(agv)
             return False
         check_batteries(horizon, schedule, timing)

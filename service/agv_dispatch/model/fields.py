@@ -36,7 +36,7 @@ def moment(epoch_s: float) -> datetime:
 
 
 def stamp(time: datetime) -> str:
-    return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return time.astimezone(UTC).isoformat("T", "milliseconds")[:-6] + "Z"
 
 
 def without_leap_second(text: str) -> str:

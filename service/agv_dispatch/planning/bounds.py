@@ -11,7 +11,7 @@ from agv_dispatch.model.graph.arcs import Arcs, Lags, ends, join
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Noise
 from agv_dispatch.model.graph.objective import mean_plus_worst, quay_costs
-from agv_dispatch.model.graph.timing import longest_paths
+from agv_dispatch.model.graph.paths import longest_paths
 
 # Each pass lets the AGVs that are busy, and those that come by way of another trip, arrive later.
 _PASSES = 4
@@ -58,7 +58,6 @@ class _UnlimitedFleet:
         for window in horizon.windows.values():
             sequence = list(window)
             lifts += [(sequence[reach - 1], lift) for lift, reach in window.items() if reach]
-        room = (p for c, line in enumerate(horizon.slot_locked) for p in lags.slot_pairs(c, line))
         return join(
             [
                 lags.vehicle(*self.locked_legs),
@@ -66,7 +65,7 @@ class _UnlimitedFleet:
                 lags.crane(*ends(lifts)),
                 lags.stored(),
                 lags.gates(),
-                lags.slot(*ends(room)),
+                lags.slot(*lags.slot_pairs(horizon.slot_locked)),
             ]
         )
 

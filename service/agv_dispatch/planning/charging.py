@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ import numpy as np
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.energy import Use, check_batteries, first_shortfall, follow
 from agv_dispatch.model.graph.horizon import Batteries, Finish, Horizon, Noise, Schedule
-from agv_dispatch.model.graph.objective import cost
+from agv_dispatch.model.graph.objective import mean_plus_worst, timed_costs
 from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
 from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.planning.solution import Solution
@@ -97,6 +96,7 @@ class _Planner:
         assert base.batteries is not None
         self.base, self.schedule, self.batteries = base, schedule, base.batteries
         self.timing = time_schedule(base, schedule)
+        self.uses = follow(base, schedule, self.timing)
         self.wishes: list[Wish] = []
         chargers = range(base.yard.stop, len(base.crane_ids))
         up = [charger for charger in chargers if charger not in self.batteries.down_chargers]
@@ -107,15 +107,10 @@ class _Planner:
             start = self.timing.start_s.item(event)
             self.taken[base.work.crane.item(event)].append((start, start + base.handling_s[event]))
 
-    @cached_property
-    def uses(self) -> list[list[Use]]:
-        agvs = range(len(self.base.agv_ids))
-        return [list(follow(self.base, self.schedule, self.timing, agv)) for agv in agvs]
-
     def add_needed(self, places: Mapping[int, int]) -> None:
         for agv in self._lowest_first():
             uses, locked = self.uses[agv], len(self.base.agv_locked[agv])
-            latest = first_shortfall(self.base, uses)
+            latest = first_shortfall(uses)
             if self._level(agv, locked) < self.batteries.reserve:
                 latest = locked
             if latest is not None:
@@ -150,10 +145,10 @@ class _Planner:
             horizon, schedule = self._with_wishes()
             timing = time_schedule(horizon, schedule) if self.wishes else self.timing
             mended = False
-            for agv, route in enumerate(schedule.routes):
-                uses = list(follow(horizon, schedule, timing, agv))
-                if (short := first_shortfall(horizon, uses)) is not None:
-                    self._mend(agv, sum(t < self.base.trips for t in route[:short]), uses[short])
+            for agv, uses in enumerate(follow(horizon, schedule, timing)):
+                if (short := first_shortfall(uses)) is not None:
+                    place = sum(use.trip < self.base.trips for use in uses[:short])
+                    self._mend(agv, place, uses[short])
                     mended = True
             if not mended:
                 return Charged(horizon, schedule)
@@ -176,7 +171,7 @@ class _Planner:
         return sorted(usable, key=lambda agv: self._level(agv, len(self.base.agv_locked[agv])))
 
     def _has_order(self, agv: int) -> bool:
-        return bool(self.base.work.is_charge[self.base.agv_locked[agv]].any())
+        return any(self.base.work.trips[trip].is_charge for trip in self.base.agv_locked[agv])
 
     def _has_no_work_in_sight(self, agv: int) -> bool:
         if self.base.agv_locked[agv] or not self.schedule.routes[agv]:
@@ -194,7 +189,7 @@ class _Planner:
 
     def _least(self, agv: int, place: int) -> float:
         uses = self.uses[agv]
-        return uses[place].least if place < len(uses) else self.batteries.reserve
+        return max([self.batteries.reserve, *(use.least for use in uses[place : place + 1])])
 
     def _origin(self, agv: int, place: int) -> int:
         route = self.schedule.routes[agv]
@@ -274,8 +269,8 @@ def _extended(base: Horizon, batteries: Batteries, wishes: list[Wish]) -> Horizo
     events = [trip.handovers[0] for trip in work.trips[base.trips :]]
 
     def extend(by_event: Floats, values: Floats | float = 0.0) -> Floats:
-        longer = np.pad(by_event, [(0, work.size - base.work.size), (0, 0)][: by_event.ndim])
-        longer[events] = values
+        longer = np.zeros((work.size, *by_event.shape[1:]))
+        longer[: base.work.size], longer[events] = by_event, values
         return longer
 
     charging_s = np.array([wish.gain_pct for wish in wishes]) / batteries.charging
@@ -318,7 +313,11 @@ def settle_charges(base: Horizon, horizon: Horizon, solution: Solution) -> tuple
         return horizon, solution
     weights = np.pad(base.objective.event_weight, (0, horizon.work.size - base.work.size))
     objective = replace(horizon.objective, event_weight=weights, ships=base.objective.ships)
-    horizon = replace(horizon, objective=objective)
-    return horizon, replace(
-        solution, schedule=schedule, objective=cost(horizon, schedule), bound=0.0
+    plain = replace(horizon, objective=objective)
+    timing = time_schedule(horizon, schedule, horizon.noise, cushioned=True)
+    costs = timed_costs(plain, schedule, timing)
+    solution = replace(
+        solution, schedule=schedule, objective=mean_plus_worst(plain, costs), bound=0.0
     )
+    # On mean times nothing reads the objective again, and the horizon keeps its timings.
+    return plain if horizon.noise else horizon, solution

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from agv_dispatch.model.graph import paths
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.terminal import Weights
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
-from agv_dispatch.planning.search.compiling import first_call
+from agv_dispatch.planning.search.compiling import first_call, kernel
 from agv_dispatch.planning.search.graph import build_graph, seeded_copy
 
 
@@ -40,4 +41,12 @@ def warm_up() -> None:
         objective=stated_objective(Weights(quay_sum=1), events=2),
     )
     graph = seeded_copy(build_graph(horizon, Schedule([[0]], [[0], [1]])), [0])
-    first_call(lambda: run_annealing(horizon, graph, Effort(np.inf, moves=1)))
+    relax = kernel(paths.relax)
+
+    def load() -> None:
+        run_annealing(horizon, graph, Effort(np.inf, moves=1))
+        ints, floats = np.zeros(2, dtype=np.int64), np.zeros(2)
+        relax((ints, ints, floats), (ints, ints, floats, floats), (ints - 1, floats, floats))
+
+    first_call(load)
+    paths.compiled_relax = relax

@@ -24,7 +24,7 @@ from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.solving.effort import PROMISED_MARGIN_S, Effort
 from agv_dispatch.runtime.solving.solvers import Solvers, stand_in
 from agv_dispatch.runtime.solving.turns import Turn, Turns
-from agv_dispatch.runtime.terminals import Copy, Terminals
+from agv_dispatch.runtime.terminals import Copy, Terminals, encode
 from agv_dispatch.state.records import Dispatched
 from agv_dispatch.store.log import Lease, Position
 
@@ -148,17 +148,18 @@ class Replanner:
                 self._close(name, mine)
                 picture = _Picture.take(copy, mine.ask, first)
             record = _decide(name, mine, picture.present, situation, solution)
+            encoded = record, encode(record)
 
         with self._terminals.current(name) as copy:
 
-            def still_holding(wall: float) -> tuple[Dispatched, Dispatch]:
-                final = record.model_copy(update={"at": wall})
+            def still_holding(_: float) -> tuple[Dispatched, Dispatch]:
+                final = record
                 if copy.upsets != picture.upsets:
                     present = _Picture.take(copy, mine.ask).present
                     final = _decide(name, mine, present, situation, solution)
                 return final, final.answer
 
-            answer = self._terminals.write(copy, still_holding, mine.lease, urgent=True)
+            answer = self._terminals.write(copy, still_holding, mine.lease, True, encoded)
             copy.unplanned = copy.existing().position.version > picture.position.version + 1
         return answer
 

@@ -53,6 +53,10 @@ class Copy:
         return self.folded
 
 
+def encode(record: records.Record) -> bytes:
+    return pack(records.encode(record))
+
+
 def no_terminal(name: str) -> NotFound:
     return NotFound(f"there is no terminal {name!r}")
 
@@ -84,14 +88,19 @@ class Terminals:
         judge: Callable[[float], tuple[records.Record | None, T]],
         lease: Lease | None = None,
         urgent: bool = False,
+        encoded: tuple[records.Record, bytes] | None = None,
     ) -> T:
-        """Within `current`. When another replica was first, `judge` is asked again."""
+        """Within `current`. When another replica was first, `judge` is asked again.
+
+        A large record that it is expected to give can be `encoded` before the lock is taken.
+        """
         give_up = time.monotonic() + _PATIENCE_S
         while time.monotonic() < give_up:
             record, answer = judge(time.time())
             try:
                 if record:
-                    self._append(copy, record, lease, urgent)
+                    data = encoded[1] if encoded and encoded[0] is record else encode(record)
+                    self._append(copy, record, data, lease, urgent)
                 return answer
             except VersionConflict:
                 self._metrics.conflicts.inc()
@@ -149,7 +158,7 @@ class Terminals:
         self._announce(copy)
 
     def _append(
-        self, copy: Copy, record: records.Record, lease: Lease | None, urgent: bool
+        self, copy: Copy, record: records.Record, data: bytes, lease: Lease | None, urgent: bool
     ) -> None:
         after = copy.folded.position if copy.folded else None
         position = Position(after.version + 1 if after else 1, secrets.token_hex(8))
@@ -158,7 +167,7 @@ class Terminals:
             last = copy.existing().state.dispatched
             before = last.answer if last else None
             letters = letters_for(copy.name, position, record.at, before, record.answer)
-        entry = Entry(position, pack(records.encode(record)))
+        entry = Entry(position, data)
         self.store.append(copy.name, after, entry, letters, lease, urgent)
         self._fold(copy, entry, record)
         copy.wrote_last = True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable
@@ -237,13 +238,12 @@ class TerminalState:
     def priority(self, vessel: str | None) -> float:
         return self.priorities.get(vessel or "", 1.0)
 
-    def asked_at(self, facts: JobFacts, now: float) -> float:
-        """When its crane learned that it was to fetch this job."""
+    def asked_at(self, facts: JobFacts) -> float:
+        """When its crane learned that it was to fetch this job. Never, if it has not yet."""
         if facts.job.kind == "load":
-            asked = self.announced_at.get(facts.job.id)
-        else:
-            asked = self.first_time if facts.posted_at is None else facts.posted_at
-        return now if asked is None else min(asked, now)
+            return self.announced_at.get(facts.job.id, math.inf)
+        asked = self.first_time if facts.posted_at is None else facts.posted_at
+        return math.inf if asked is None else asked
 
     def yard_order_given(self, crane: str) -> list[JobFacts]:
         given = self.dispatched.answer.yard_orders.get(crane, []) if self.dispatched else []

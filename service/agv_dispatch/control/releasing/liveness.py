@@ -17,15 +17,23 @@ def can_proceed(horizon: Horizon, schedule: Schedule, release_jobs: int) -> bool
 
     While N_r assignments are open, this is what keeps the terminal from a deadlock.
     """
-    if horizon.rules.most_bound:
-        timing = time_schedule(horizon, schedule)
-        return release_order(horizon, schedule, timing, (), release_jobs) is not None
     work = horizon.work
     sent = set(np.flatnonzero(horizon.locked & ~work.under_way & ~work.is_charge).tolist())
+    if releases_wait_for_others(horizon) or (
+        horizon.rules.most_bound and len(sent) >= release_jobs
+    ):
+        timing = time_schedule(horizon, schedule)
+        return release_order(horizon, schedule, timing, (), release_jobs) is not None
     if len(sent) < release_jobs:
         return True
     pickups = next_pickups(horizon, schedule)
     return one_is_independent(horizon, time_schedule(horizon, schedule), pickups, sent)
+
+
+def releases_wait_for_others(horizon: Horizon) -> bool:
+    """If not, one free place is enough: each trip can be released just before its pick-up."""
+    rules = horizon.rules
+    return bool(rules.most_bound) and (rules.in_sequence or horizon.yard_order == "first-come")
 
 
 def next_pickups(horizon: Horizon, schedule: Schedule) -> dict[int, int]:

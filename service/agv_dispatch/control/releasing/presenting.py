@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
+from itertools import repeat
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from agv_dispatch.model.graph.energy import follow
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import realization_costs
 from agv_dispatch.model.graph.timing import Timing, time_schedule
-from agv_dispatch.model.graph.work import Stop, Trip, Work
+from agv_dispatch.model.graph.work import Trip, Work
 
 
 def present_plan(
@@ -29,28 +30,27 @@ def present_plan(
 ) -> Plan:
     """The trips are in order of pick-up. `jobs` tells when those that are aboard were picked up."""
     horizon, schedule, timing, _ = plan
-    work, start = horizon.work, timing.start_s.tolist()
-    free, trip_of = (timing.agv_ready_s - timing.drive_s).tolist(), work.trip.tolist()
-
-    def lift_at(stop: Stop) -> datetime | None:
-        return None if stop.lift in (NONE, stop.handover) else moment(now + start[stop.lift])
+    work, trip_of = horizon.work, horizon.work.trip.tolist()
+    start_at = list(
+        map(datetime.fromtimestamp, (now + timing.start_s).round(3).tolist(), repeat(UTC))
+    )
+    free_at = (now + timing.agv_ready_s - timing.drive_s).tolist()
 
     def move(job: int, trip: Trip) -> Move:
-        pickup, dropoff = work.pickup[job], work.dropoff[job]
-        aboard = jobs[work.job_ids[job]].pickup if jobs else None
-        past = aboard.time if aboard else None
+        pickup, dropoff, name = work.pickup[job], work.dropoff[job], work.job_ids[job]
+        aboard = jobs[name].pickup if jobs and trip.under_way else None
         return Move(
-            job=work.job_ids[job],
+            job=name,
             agv=horizon.agv_ids[timing.agv[dropoff.handover]],
             kind="discharge" if pickup.crane < horizon.quay_cranes else "load",
             pickup_crane=horizon.crane_ids[pickup.crane],
             dropoff_crane=horizon.crane_ids[dropoff.crane],
-            depart_at=moment(now + free[pickup.handover] if past is None else past),
-            pickup_at=moment(now + start[pickup.handover] if past is None else past),
-            dropoff_at=moment(now + start[dropoff.handover]),
-            twin=next((work.job_ids[other] for other in trip.jobs if other != job), None),
-            fill_at=lift_at(pickup),
-            empty_at=lift_at(dropoff),
+            depart_at=moment(aboard.time if aboard else free_at[pickup.handover]),
+            pickup_at=moment(aboard.time) if aboard else start_at[pickup.handover],
+            dropoff_at=start_at[dropoff.handover],
+            twin=work.job_ids[trip.jobs[trip.jobs[0] == job]] if trip.jobs[1:] else None,
+            fill_at=None if pickup.lift in (NONE, pickup.handover) else start_at[pickup.lift],
+            empty_at=None if dropoff.lift in (NONE, dropoff.handover) else start_at[dropoff.lift],
         )
 
     coming = (trip_of[event] for event in timing.by_time() if work.stop_of[event].handover == event)
@@ -83,11 +83,14 @@ def present_charges(
     """By trip, in order of their starts."""
     work = horizon.work
     charges: dict[int, Charge] = {}
-    for agv, route in enumerate(schedule.routes):
-        if not (horizon.batteries and work.is_charge[route].any()):
-            continue
+    if horizon.batteries is None:
+        return charges
+    charging = {
+        timing.agv[work.trips[trip].handovers[0]] for trip in np.flatnonzero(work.is_charge)
+    }
+    for agv in sorted(charging):
         after_job = None
-        for use in follow(horizon, schedule, timing, agv):
+        for use in follow(horizon, schedule, timing)[agv]:
             if not work.is_charge[use.trip]:
                 after_job = work.job_ids[_by_yard_stop(work, use.trip, schedule)[-1]]
                 continue

@@ -9,7 +9,12 @@ import numpy as np
 from agv_dispatch.control.framing.closed_loop import spread_s
 from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.control.releasing.checked_plan import CheckedPlan
-from agv_dispatch.control.releasing.liveness import next_pickups, one_is_independent, release_order
+from agv_dispatch.control.releasing.liveness import (
+    next_pickups,
+    one_is_independent,
+    release_order,
+    releases_wait_for_others,
+)
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing
@@ -41,7 +46,7 @@ def choose(situation: Situation, plan: CheckedPlan, within_s: float | None) -> C
         down_cranes={crane for crane, is_out in enumerate(out) if is_out},
     )
     chooser.add_what_is_due(margin_s)
-    if horizon.rules.most_bound:
+    if releases_wait_for_others(horizon) or (horizon.rules.most_bound and chooser.is_full):
         chooser.keep_an_order_of_releases()
     else:
         chooser.keep_one_independent()
@@ -75,6 +80,10 @@ class _Chooser:
                 self.first[trip] = self.work.way(trip, schedule.turned)[0]
                 self.ahead[trip] = route[:k]
 
+    @property
+    def is_full(self) -> bool:
+        return len(self.open) + len(self.added) >= self.release_jobs
+
     def halt(self, out_agvs: set[int], down_cranes: set[int]) -> None:
         self.out_agvs, self.down_cranes, timing = out_agvs, down_cranes, self.timing
         self.halted = timing.behind(
@@ -92,7 +101,7 @@ class _Chooser:
                 self.held_back[trip] = reason
             elif self.work.is_charge[trip]:
                 self.charges.add(trip)
-            elif len(self.open) + len(self.added) >= self.release_jobs:
+            elif self.is_full:
                 self.held_back[trip] = "release-limit"
             else:
                 self.added.append(trip)
@@ -125,8 +134,8 @@ class _Chooser:
             return "charge" if charges else None
         if most and len(ahead) - charges >= most:
             return "trips-per-agv"
-        release = work.trips[trip].release
-        for event in self.timing.before[release] if release != NONE else ():
+        release, arcs = work.trips[trip].release, self.timing.arcs
+        for event in arcs.earlier[(arcs.later == release) & (arcs.earlier != NONE)]:
             if not work.is_release[event]:
                 return "max-agvs"
             if work.trip[event] in self.held_back:
@@ -139,7 +148,7 @@ class _Chooser:
         half_loaded = {trip for trip in self.open if self.work.under_way[trip]}
         sent = self.open.union(added) - half_loaded
         going = sent if len(sent) >= self.release_jobs else sent | half_loaded
-        is_full = (added or half_loaded) and len(self.open) + len(added) >= self.release_jobs
+        is_full = (added or half_loaded) and self.is_full
         if is_full and not one_is_independent(self.horizon, timing, pickups, going):
             # The last place goes to the pick-up that the others wait for, or stays free for it.
             if added:
@@ -192,9 +201,10 @@ class _Chooser:
             ahead = self.ahead[trip]
             leave_by[trip] = max(time, leave_by.get(ahead[-1], time) if ahead else time)
         # A release that another waits for is as pressing as that one.
-        for release in reversed(timing.order) if horizon.rules.most_bound else ():
-            for event in timing.before[release] if work.is_release[release] else ():
-                if work.is_release[event]:
-                    trip, later = work.trip.item(event), work.trip.item(release)
-                    leave_by[trip] = min(leave_by[trip], leave_by[later])
+        arcs, is_release = timing.arcs, np.append(work.is_release, False)
+        between = is_release[arcs.earlier] & is_release[arcs.later]
+        pairs = zip(arcs.earlier[between].tolist(), arcs.later[between].tolist(), strict=True)
+        for earlier, later in sorted(pairs, key=lambda pair: -self.place[pair[1]]):
+            trip = work.trip.item(earlier)
+            leave_by[trip] = min(leave_by[trip], leave_by[work.trip.item(later)])
         return leave_by

@@ -13,6 +13,7 @@ from agv_dispatch.state.reports import HANDOVERS, Report, standing, unit
 from agv_dispatch.state.terminal_state import TerminalState
 
 _RECENT_MOVES, _RECENT_DRIVES = 30, 12
+_MANY_REPORTS, _FEW_REPORTS = 24, 8
 # At one moment, a move ends before the next one begins.
 _TURNS = {"ready": 0, "arrived": 0, "down": 1, "up": 2, "started": 4}
 
@@ -38,7 +39,7 @@ def _spans(
     marks: list[Mark],
     timed: Callable[[TerminalState, list[Report]], Iterator[Span]],
 ) -> list[Span]:
-    journal = tuple(state.journal.get(key, ()))
+    journal = state.journal.get(key, [])
 
     def find() -> list[Span]:
         reports = [report for report in standing(journal) if report.time >= state.learns_from]
@@ -47,7 +48,9 @@ def _spans(
         older = [mark for mark in marks if state.learns_from <= mark.time < first]
         return [*_of_marks(older), *timed(state, _in_service(reports))]
 
-    return state.recall(("spans", key), (journal, state.learns_from), find)
+    # Beside many reports, a few more move no mean.
+    news = journal[-1 - len(journal) % _FEW_REPORTS * (len(journal) > _MANY_REPORTS) :][:1]
+    return state.recall(("spans", key), (news, len(state.retractions), state.learns_from), find)
 
 
 def _turn(kind: str) -> int:

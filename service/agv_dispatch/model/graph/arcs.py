@@ -203,13 +203,15 @@ class Lags:
         lag = np.minimum(self.vehicle(first_s, last_s).lag_s, detour)
         return join([self.vehicle(*ends(sure)), self._arcs(Kind.VEHICLE, first_s, last_s, lag)])
 
-    def slot_pairs(self, crane: int, line: list[int]) -> list[tuple[int, int]]:
-        buffer = self.horizon.buffer.item(crane)
-        return [
-            (earlier, later)
-            for position, later in enumerate(line[buffer:], buffer)
-            for earlier in line[slot_window(position, buffer)]
-        ]
+    def slot_pairs(self, lines: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+        """For each crane's line: the stops of each `slot_window`, and the one that waits."""
+        lengths = np.fromiter(map(len, lines), dtype=np.int64, count=len(lines))
+        takes = np.fromiter(chain.from_iterable(lines), dtype=np.int64)
+        position = np.arange(len(takes)) - np.repeat(lengths.cumsum() - lengths, lengths)
+        buffer = np.repeat(self.horizon.buffer, lengths)
+        ahead = np.arange(2 * buffer.max(initial=0))[:, None]
+        places, later = np.nonzero((buffer <= ahead) & (ahead < 2 * buffer) & (ahead <= position))
+        return takes[later - places], takes[later]
 
     def legs(self, routes: list[list[int]], turned: frozenset[int]) -> tuple[Ints, Ints]:
         """Each handover of the routes, as the second array, and the origin before it."""
@@ -231,10 +233,11 @@ class Lags:
         horizon, orders = self.horizon, schedule.crane_orders
         lifts = ends(chain.from_iterable(pairwise([NONE, *order]) for order in orders))
         parts = [self.vehicle(origin, handover), self.crane(*lifts)]
-        if buffered := np.flatnonzero(horizon.buffer).tolist():
-            lines = ((c, horizon.slot_line(c, orders[c])) for c in buffered)
-            room = ends(pair for c, line in lines for pair in self.slot_pairs(c, line))
-            parts += [self.stored(), self.slot(*room)]
+        if horizon.buffer.any():
+            lines = [
+                horizon.slot_line(c, orders[c]) if b else [] for c, b in enumerate(horizon.buffer)
+            ]
+            parts += [self.stored(), self.slot(*self.slot_pairs(lines))]
         first = self.sets_out(origin, handover)
         if horizon.rules.most_bound:
             parts += [self.gates(), self.sent(origin[first], handover[first])[0]]

@@ -7,16 +7,19 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
-from agv_dispatch.model.graph.objective import cost, mean_plus_worst, timed_costs
-from agv_dispatch.model.graph.timing import InvalidSchedule, time_schedule
+from agv_dispatch.model.graph.objective import cost
+from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
 
 _ROUNDING_S = 1e-4
 _RECOUNTED = 64  # trips before each one, so that a whole call is checked in linear time
+# The costs of the timings that have passed. Each belongs to one horizon and one schedule.
+_PASSED: WeakKeyDictionary[Timing, float] = WeakKeyDictionary()
 
 
 def check(horizon: Horizon, schedule: Schedule) -> float:
@@ -24,10 +27,10 @@ def check(horizon: Horizon, schedule: Schedule) -> float:
     check_routes(horizon, schedule)
     check_crane_orders(horizon, schedule.crane_orders)
     timing = time_schedule(horizon, schedule, cushioned=True)  # finds any deadlock
-    check_times(horizon, schedule, timing.start_s.tolist())
-    if horizon.noise:
-        return cost(horizon, schedule)
-    return mean_plus_worst(horizon, timed_costs(horizon, schedule, timing))
+    if timing not in _PASSED:
+        check_times(horizon, schedule, timing.start_s.tolist())
+        _PASSED[timing] = cost(horizon, schedule)
+    return _PASSED[timing]
 
 
 def check_routes(horizon: Horizon, schedule: Schedule) -> None:

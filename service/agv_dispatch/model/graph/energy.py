@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.model.graph.horizon import Batteries, Horizon, Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule, Timing
 
@@ -24,55 +27,68 @@ class Use(NamedTuple):
     sets_out: float
     ends: float  # for a charge: when it begins
     after: float
-    least: float  # what it has to set out with
+    least: float  # what it has to set out with, if the trip is not released yet
 
     @property
     def falls_short(self) -> bool:
-        return self.sets_out < min(self.least, _FULL_PCT)
+        return self.sets_out < self.least and self.sets_out < _FULL_PCT
 
 
-def follow(horizon: Horizon, schedule: Schedule, timing: Timing, agv: int) -> Iterator[Use]:
+_FOLLOWED: WeakKeyDictionary[Timing, list[list[Use]]] = WeakKeyDictionary()
+
+
+def follow(horizon: Horizon, schedule: Schedule, timing: Timing) -> list[list[Use]]:
+    """By AGV, for each trip of its route. Callers share the result and keep it as is."""
+    if timing not in _FOLLOWED:
+        _FOLLOWED[timing] = list(_follow(horizon, schedule, timing))
+    return _FOLLOWED[timing]
+
+
+def _follow(horizon: Horizon, schedule: Schedule, timing: Timing) -> Iterator[list[Use]]:
     batteries, work = horizon.batteries, horizon.work
     assert batteries is not None
-    driving, standing = batteries.driving.item(agv), batteries.standing.item(agv)
-    level, clock = batteries.level.item(agv), max(0.0, horizon.agv_free_s.item(agv))
-    for trip in schedule.routes[agv]:
-        sets_out, way = level, work.way(trip, schedule.turned)
-        for handover in way:
-            start, crane = timing.start_s.item(handover), work.crane.item(handover)
-            left_s = max(0.0, timing.agv_ready_s.item(handover) - clock)
-            drive_s = min(timing.drive_s.item(handover), left_s)
-            end = start + horizon.handover_s.item(crane)
-            level -= driving * drive_s + standing * min(end - clock - drive_s, _LONGEST_WAIT_S)
-            clock = end
-        ends, least = level, 0.0
-        if work.trips[trip].is_charge:
-            charging_s = horizon.handling_s.item(way[0])
-            gained = min(100.0, max(0.0, level) + batteries.charging * charging_s)
-            level, clock = max(level, batteries.until.get(way[0], gained)), clock + charging_s
-        else:
-            used = sets_out - level + way_to_charger(horizon, batteries, agv, crane)
-            least = max(batteries.reserve, _CAUTION * used + _SPARE_PCT)
-        yield Use(trip, sets_out, ends, level, least)
-
-
-def way_to_charger(horizon: Horizon, batteries: Batteries, agv: int, place: int) -> float:
-    """What the drive takes to the nearest one that is up, or to any if none is."""
-    chargers = range(horizon.yard.stop, len(horizon.crane_ids))
+    used, locked = _used_by_trip(horizon, batteries, timing).tolist(), horizon.locked.tolist()
+    chargers = np.arange(horizon.yard.stop, len(horizon.crane_ids))
     usable = [charger for charger in chargers if charger not in batteries.down_chargers]
-    drive_s: float = min(horizon.travel_s.item(place, charger) for charger in usable or chargers)
-    return drive_s * batteries.driving.item(agv)
+    to_charger_s = horizon.travel_s[:, usable or chargers].min(axis=1).tolist()
+    for route, level, driving in zip(
+        schedule.routes, batteries.level.tolist(), batteries.driving.tolist(), strict=True
+    ):
+        uses = []
+        for trip in route:
+            last, ends = work.way(trip, schedule.turned)[-1], level - used[trip]
+            after, least = ends, -math.inf
+            if work.trips[trip].is_charge:
+                gained = max(0.0, ends) + batteries.charging * horizon.handling_s.item(last)
+                after = max(ends, batteries.until.get(last, min(100.0, gained)))
+            elif not locked[trip]:
+                needed = used[trip] + driving * to_charger_s[work.stop_of[last].crane]
+                least = max(batteries.reserve, _CAUTION * needed + _SPARE_PCT)
+            uses.append(Use(trip, level, ends, after, least))
+            level = after
+        yield uses
 
 
-def first_shortfall(horizon: Horizon, uses: list[Use]) -> int | None:
+def _used_by_trip(horizon: Horizon, batteries: Batteries, timing: Timing) -> Floats:
+    """From now on, up to the end of its last handover."""
+    work, handovers = horizon.work, np.flatnonzero(horizon.work.is_handover)
+    agv, arrives = np.array(timing.agv, dtype=np.int64)[handovers], timing.agv_ready_s[handovers]
+    ends = timing.start_s + horizon.handover_s[work.crane]
+    leaves = ends + horizon.handling_s * (work.crane >= horizon.yard.stop)
+    since = np.append(leaves, np.maximum(horizon.agv_free_s, 0.0))[timing.origin[handovers]]
+    drive_s = np.minimum(timing.drive_s[handovers], np.maximum(arrives - since, 0.0))
+    standing_s = np.minimum(ends[handovers] - since - drive_s, _LONGEST_WAIT_S)
+    used = batteries.driving[agv] * drive_s + batteries.standing[agv] * standing_s
+    return np.bincount(work.trip[handovers], used, minlength=horizon.trips).astype(float)
+
+
+def first_shortfall(uses: list[Use]) -> int | None:
     """The place in a route of the first new trip that its AGV has too little for."""
-    new = ~horizon.locked & ~horizon.work.is_charge
-    return next((k for k, use in enumerate(uses) if new[use.trip] and use.falls_short), None)
+    return next((k for k, use in enumerate(uses) if use.falls_short), None)
 
 
 def check_batteries(horizon: Horizon, schedule: Schedule, timing: Timing) -> None:
-    for agv in np.flatnonzero([bool(route and horizon.batteries) for route in schedule.routes]):
-        uses = list(follow(horizon, schedule, timing, int(agv)))
-        if (place := first_shortfall(horizon, uses)) is not None:
+    for agv, uses in enumerate(follow(horizon, schedule, timing) if horizon.batteries else ()):
+        if (place := first_shortfall(uses)) is not None:
             job = horizon.work.trip_id(uses[place].trip)
             raise InvalidSchedule(f"{horizon.agv_ids[agv]} has too little charge for {job}")

@@ -1,11 +1,10 @@
-"""Max-plus timing: every start is the longest path to it, found in one topological pass."""
+"""Max-plus timing: every event of a schedule starts at the longest path to it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,17 +12,8 @@ import numpy as np
 from agv_dispatch.model.graph.arcs import Arcs, Lags
 from agv_dispatch.model.graph.arrays import NONE, Floats, Ints
 from agv_dispatch.model.graph.horizon import Horizon, Noise, Schedule
-
-
-class InvalidSchedule(Exception):
-    """A schedule breaks a rule of the model."""
-
-
-class Paths(NamedTuple):
-    order: list[int]  # topological
-    start_s: Floats
-    crane_ready_s: Floats
-    agv_ready_s: Floats
+from agv_dispatch.model.graph.paths import InvalidSchedule as InvalidSchedule
+from agv_dispatch.model.graph.paths import longest_paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +57,14 @@ class Timing:
 
     def by_time(self) -> list[int]:
         """The sort is stable, so events at one moment stay in topological order."""
-        return sorted(self.order, key=self.start_s.tolist().__getitem__)
+        order = np.array(self.order, dtype=np.int64)
+        events: list[int] = order[np.argsort(self.start_s[order], kind="stable")].tolist()
+        return events
 
 
-_TIMINGS_KEPT = 4
-_RECENT: WeakKeyDictionary[Horizon, dict[object, Timing]] = WeakKeyDictionary()
+_SCHEDULES_KEPT = 3
+# By schedule: its timings without and with the cushion.
+_RECENT: WeakKeyDictionary[Horizon, dict[object, dict[bool, Timing]]] = WeakKeyDictionary()
 
 
 def time_schedule(
@@ -79,16 +72,21 @@ def time_schedule(
 ) -> Timing:
     """Each event as early as the model allows, on mean durations or on each realization.
 
-    A dispatch times the same schedule many times, so callers share the result and keep it as is.
+    A dispatch asks for the same schedule many times, so callers share the result and keep it as is.
     """
     if noise is not None:
         return _time(horizon, schedule, noise, cushioned)
     orders = tuple(map(tuple, (*schedule.routes, *schedule.crane_orders)))
-    recent, key = _RECENT.get(horizon, {}), (orders, schedule.turned, cushioned)
+    recent, key = _RECENT.get(horizon, {}), (orders, schedule.turned)
+    timings = recent.get(key) or {cushioned: _time(horizon, schedule, None, cushioned)}
+    if cushioned not in timings:
+        other = timings[not cushioned]
+        _, *times = longest_paths(horizon, other.arcs, cushioned)
+        start, crane, agv = (column[:, 0] for column in times)
+        timings[cushioned] = replace(other, start_s=start, crane_ready_s=crane, agv_ready_s=agv)
     if key not in recent:
-        kept = list(recent.items())[1 - _TIMINGS_KEPT :]
-        recent = _RECENT[horizon] = dict([*kept, (key, _time(horizon, schedule, None, cushioned))])
-    return recent[key]
+        _RECENT[horizon] = dict([*list(recent.items())[1 - _SCHEDULES_KEPT :], (key, timings)])
+    return timings[cushioned]
 
 
 def _time(horizon: Horizon, schedule: Schedule, noise: Noise | None, cushioned: bool) -> Timing:
@@ -99,49 +97,9 @@ def _time(horizon: Horizon, schedule: Schedule, noise: Noise | None, cushioned: 
     drive, empty = np.zeros_like(times[0]), np.zeros_like(times[0])
     drive[handover] = lags.drawn_drive_s(origin, handover)
     empty[handover] = drive[handover] * lags.is_empty(origin, handover)[:, None]
-    agv_of = {trip: v for v, route in enumerate(schedule.routes) for trip in route}
-    origins = np.full(work.size, NONE)
+    agv_of, origins = np.full(horizon.trips + 1, NONE), np.full(work.size, NONE)
+    agv_of[work.trip[handover]] = np.maximum.accumulate(origin - work.size)
     origins[handover] = origin
     start, crane, agv, drive, empty = (t if noise else t[:, 0] for t in (*times, drive, empty))
-    agvs = [agv_of.get(trip, NONE) for trip in work.trip.tolist()]
+    agvs = agv_of[work.trip].tolist()
     return Timing(arcs, order, start, crane, agv, drive, empty, agvs, origins)
-
-
-def _later(one: float, other: float) -> float:
-    """Much quicker than the built-in `max`."""
-    return one if one > other else other
-
-
-def longest_paths(horizon: Horizon, arcs: Arcs, cushioned: bool) -> Paths:
-    size, realizations = horizon.work.size, arcs.lag_s.shape[1]
-    # The same lines serve plain floats, which are quicker, and rows of realizations.
-    plain = realizations == 1
-    latest: Callable[[Any, Any], Any] = _later if plain else np.maximum
-    zero: Any = 0.0 if plain else np.zeros(realizations)
-    crane, agv, start = [zero - np.inf] * size, [zero - np.inf] * size, [zero] * (size + 1)
-    earliest = horizon.earliest_s.tolist()
-    cushion = horizon.objective.cushion_s.tolist() if cushioned else [0.0] * size
-    followers: list[list[tuple[int, list[Any], Any]]] = [[] for _ in range(size + 1)]
-    lags = arcs.lag_s[:, 0].tolist() if plain else arcs.lag_s
-    for earlier, later, for_agv, lag in zip(
-        arcs.earlier.tolist(), arcs.later.tolist(), arcs.for_agv.tolist(), lags, strict=True
-    ):
-        followers[earlier].append((later, agv if for_agv else crane, lag))
-    waits_for = np.bincount(arcs.later, minlength=size).tolist()
-
-    order = [NONE]
-    for event in order:
-        for later, ready, lag in followers[event]:
-            ready[later] = latest(ready[later], start[event] + lag)
-            waits_for[later] -= 1
-            if not waits_for[later]:
-                both = latest(crane[later], agv[later])
-                if cushion[later]:
-                    both = latest(both, (crane[later] + agv[later]) / 2 + cushion[later])
-                start[later] = latest(both, earliest[later])
-                order.append(later)
-    if len(order) <= size:
-        stuck = min(set(range(size)) - set(order))
-        raise InvalidSchedule(f"deadlock: {horizon.work.job_id(stuck)} waits on a circle")
-    rows = (np.array(t, dtype=float).reshape(size, realizations) for t in (start[:-1], crane, agv))
-    return Paths(order[1:], *rows)

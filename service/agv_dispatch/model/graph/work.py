@@ -12,11 +12,14 @@ back releases, a trip's *release* is an event too, with a stop that has neither 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE, Bools, Ints
+
+_COLUMNS = 6
 
 
 class Stop(NamedTuple):
@@ -41,20 +44,19 @@ class Trip(NamedTuple):
 
 
 class Work:
-    """Arrays are by event."""
+    """Arrays are by event. `trip` is NONE for a lift from a slot that the AGV has left."""
 
-    def __init__(self, job_ids: list[str], stops: list[Stop], trips: list[Trip]) -> None:
-        self.job_ids, self.stops, self.trips = job_ids, stops, trips
-        stop_of = {e: s for s in stops for e in (s.handover, s.lift) if e != NONE}
-        releases = {trip.release: t for t, trip in enumerate(trips) if trip.release != NONE}
-        for event, t in releases.items():
-            crane = stop_of[trips[t].handovers[0]].crane
-            stop_of[event] = Stop(trips[t].jobs, crane, False, NONE, NONE)
-        self.size = len(stop_of)
-        self.stop_of = [stop_of[e] for e in range(self.size)]
-        rows = [(s.jobs[0], s.crane, s.gives, s.handover, s.lift) for s in self.stop_of]
-        columns = np.array(rows, dtype=np.int64).reshape(-1, 5).T
-        self.job, self.crane, gives, self.handover, self.lift = columns
+    def __init__(self, job_ids: list[str], built: WorkBuilder) -> None:
+        stops, trips, stop_of = built.stops, built.trips, built.stop_of
+        rows = np.array(built.rows, dtype=np.int64).reshape(-1, _COLUMNS)
+        self.job_ids, self.stops, self.trips, self.rows = job_ids, stops, trips, built.rows
+        # By trip.
+        self.release: Ints = np.array([trip.release for trip in trips], dtype=np.int64)
+        self.is_charge: Bools = np.array([trip.is_charge for trip in trips], dtype=bool)
+        self.under_way: Bools = np.array([trip.under_way for trip in trips], dtype=bool)
+        self.jobs = len(job_ids) - int(self.is_charge.sum())  # the charges' names come last
+        self.size, self.stop_of = len(stop_of), stop_of
+        self.job, self.crane, gives, self.handover, self.lift, self.trip = rows.T.copy()
         self.gives: Bools = gives > 0
         self.is_handover: Bools = self.handover == np.arange(self.size)
         self.is_lift: Bools = self.lift == np.arange(self.size)
@@ -62,18 +64,16 @@ class Work:
         # The two events of a stop at a slot. The fill is NONE where the container stands in it.
         self.fill: Ints = np.where(self.gives, self.lift, self.handover)
         self.take: Ints = np.where(self.gives, self.handover, self.lift)
-        trip_of = {h: t for t, trip in enumerate(trips) for h in trip.handovers}
-        # NONE for a lift from a slot that the AGV has left.
-        self.trip: Ints = np.array([trip_of.get(s.handover, NONE) for s in self.stop_of], np.int64)
-        self.trip[list(releases)] = list(releases.values())
         self.is_release: Bools = ~(self.is_handover | self.is_lift)
-        # By trip.
-        self.release: Ints = np.array([trip.release for trip in trips], dtype=np.int64)
-        self.is_charge: Bools = np.array([trip.is_charge for trip in trips], dtype=bool)
-        self.under_way: Bools = np.array([trip.under_way for trip in trips], dtype=bool)
-        self.jobs = len(job_ids) - int(self.is_charge.sum())  # the charges' names come last
-        self.pickup = {job: s for s in stops if s.gives for job in s.jobs}
-        self.dropoff = {job: s for s in stops if not s.gives for job in s.jobs}
+
+    @cached_property
+    def pickup(self) -> dict[int, Stop]:
+        """By job. So is `dropoff`."""
+        return {job: stop for stop in self.stops if stop.gives for job in stop.jobs}
+
+    @cached_property
+    def dropoff(self) -> dict[int, Stop]:
+        return {job: stop for stop in self.stops if not stop.gives for job in stop.jobs}
 
     def way(self, trip: int, turned: Collection[int]) -> tuple[int, ...]:
         return self.trips[trip].turned if trip in turned else self.trips[trip].handovers
@@ -94,7 +94,9 @@ class WorkBuilder:
     def __init__(self, so_far: Work | None = None) -> None:
         self.stops: list[Stop] = list(so_far.stops) if so_far else []
         self.trips: list[Trip] = list(so_far.trips) if so_far else []
-        self._events = so_far.size if so_far else 0
+        self.stop_of: list[Stop] = list(so_far.stop_of) if so_far else []
+        # Flat, for each event: its job, crane, whether that gives, its handover, lift and trip.
+        self.rows: list[int] = list(so_far.rows) if so_far else []
 
     def add_stop(
         self,
@@ -107,33 +109,39 @@ class WorkBuilder:
         lifted: bool = False,
     ) -> Stop:
         """`met` and `lifted` say that the AGV's side, or the crane's at a buffer, is past."""
+        first = len(self.stop_of)
         if not buffered:
-            handover = lift = self._event(met)
+            handover = lift = NONE if met else first
         elif gives:
-            lift, handover = self._event(met or lifted), self._event(met)
+            lift = NONE if met or lifted else first
+            handover = NONE if met else first + (lift != NONE)
         else:
-            handover, lift = self._event(met), self._event(met and lifted)
-        self.stops.append(Stop(jobs, crane, gives, handover, lift))
-        return self.stops[-1]
+            handover, lift = NONE if met else first, NONE if met and lifted else first + (not met)
+        stop = Stop(jobs, crane, gives, handover, lift)
+        self.stops.append(stop)
+        self._number(stop, (handover != NONE) + (lift not in (NONE, handover)))
+        return stop
 
     def add_trip(self, stops: list[Stop], may_turn: bool = False, gated: bool = False) -> None:
         """The stops are in order, past ones included. A `gated` trip waits for its release."""
-        handovers = tuple(stop.handover for stop in stops if stop.handover != NONE)
+        coming = [stop for stop in stops if stop.handover != NONE]
+        handovers, number = tuple([stop.handover for stop in coming]), len(self.trips)
         turned: tuple[int, ...] = ()
         if may_turn:
             first, middle, last = handovers
             turned = (middle, first, last) if stops[1].gives else (first, last, middle)
-        jobs = max((stop.jobs for stop in stops), key=len)
+        jobs = max(stops[0].jobs, stops[-1].jobs, key=len)
+        release = len(self.stop_of) if gated else NONE
+        self._number(Stop(jobs, coming[0].crane, False, NONE, NONE), gated)
+        for event in (*handovers, *(stop.lift for stop in coming), release):
+            if event != NONE:
+                self.rows[_COLUMNS * (event + 1) - 1] = number
         under_way, is_charge = stops[0].handover == NONE, len(stops) == 1
-        self.trips.append(
-            Trip(jobs, handovers, turned, under_way, self._event(not gated), is_charge)
-        )
+        self.trips.append(Trip(jobs, handovers, turned, under_way, release, is_charge))
 
     def build(self, job_ids: list[str]) -> Work:
-        return Work(job_ids, self.stops, self.trips)
+        return Work(job_ids, self)
 
-    def _event(self, past: bool) -> int:
-        if past:
-            return NONE
-        self._events += 1
-        return self._events - 1
+    def _number(self, stop: Stop, events: int) -> None:
+        self.stop_of += [stop] * events
+        self.rows += (stop.jobs[0], *stop[1:], NONE) * events

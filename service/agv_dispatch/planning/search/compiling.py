@@ -16,7 +16,7 @@ import numba
 import platformdirs
 from numba.core.registry import cpu_target
 
-from agv_dispatch.model.graph import arcs
+from agv_dispatch.model.graph import arcs, paths
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CHECKSUMS = "checksums"
@@ -45,9 +45,9 @@ def _cache_name() -> str:
     That includes every source of the kernels, because numba notices changes in one file only.
     """
     here = Path(__file__).parent
-    paths = [*sorted(here.rglob("*.py")), Path(arcs.__file__)]  # for its constants
+    files = [*sorted(here.rglob("*.py")), Path(arcs.__file__), Path(paths.__file__)]
     system, processor, features = cpu_target.target_context.codegen().magic_tuple()
-    parts = (system, features, sys.version_info[:2], here, [path.read_bytes() for path in paths])
+    parts = (system, features, sys.version_info[:2], here, [path.read_bytes() for path in files])
     digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
     return f"kernels-{processor}-{numba.__version__}-{digest}"
 

@@ -12,6 +12,7 @@ from agv_dispatch.simulation import Link, Scenario, play, with_settings
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.analysis.calls import NOW, vessel_call
+from tests.control.desk import Desk, job, shuttle
 
 EVENT = TypeAdapter(Event)
 MOVES = 10
@@ -115,10 +116,12 @@ def test_cranes_are_told_apart_only_by_more_than_chance():
         request = vessel_call(jobs=8, loads=0, learn=True)
         terminal = InMemoryTerminal(request.terminal, 100, lambda: NOW.timestamp() + 1e6)
         terminal.add_jobs(request.jobs)
-        for k, job in enumerate(request.jobs):
+        for k, posted in enumerate(request.jobs):
             took_s = (first, second)[k % 2] + (-15, -5, 5, 15)[k // 2]
-            began = event("fetch.started", 1000 * k, crane=job.quay_crane, job=job.id)
-            terminal.report([began, event("crane.ready", 1000 * k + took_s, crane=job.quay_crane)])
+            began = event("fetch.started", 1000 * k, crane=posted.quay_crane, job=posted.id)
+            terminal.report(
+                [began, event("crane.ready", 1000 * k + took_s, crane=posted.quay_crane)]
+            )
         return [learned(terminal.state).cranes[crane].handling_s for crane in ("QC1", "QC2")]
 
     assert handling_s(77, 86) == [80, 80]
@@ -172,3 +175,29 @@ def test_it_finds_the_true_means_of_a_noisy_terminal():
     means = mean_times(terminal.state)
     assert means.extra_s == pytest.approx({"QC1": 25, "YC1": 30, "YC2": 30}, abs=8)
     assert means.travel_loss == pytest.approx(0.3, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("kind", "after_s", "fields"),
+    [
+        ("agv.arrived", 115, {"agv": "AGV1", "at": "QC1"}),
+        ("agv.arrived", 260, {"agv": "AGV1", "at": "YC1"}),
+        ("fetch.started", 50, {"crane": "QC1"}),
+        ("handover.finished", 150, {"crane": "QC1", "agv": "AGV1"}),
+        ("handover.started", 300, {"crane": "YC1", "agv": "AGV1"}),
+        ("crane.ready", 105, {"crane": "QC1"}),
+    ],
+)
+def test_a_report_that_is_repeated_under_a_new_id_teaches_nothing(kind, after_s, fields):
+    def again(k):
+        named = {"job": f"J{k + 1}"} if kind.startswith(("fetch", "handover")) else {}
+        return event(kind, 10_000 * k + after_s + 0.5, **fields, **named)
+
+    assert figures(told(usual() + [again(k) for k in range(MOVES)])) == LEARNED
+
+
+@pytest.mark.parametrize("ahead_s", [{"QC1": 60}, {"YC2": -90}, {"AGV1": 80}, {"AGV2": -60}])
+def test_a_clock_that_is_off_teaches_no_drive(ahead_s):
+    desk = Desk([job(f"J{k}", yard=f"YC{k % 2 + 1}") for k in range(12)])
+    shuttle(desk, ahead_s, 12)
+    assert learned(desk.state).travel_loss == 0
