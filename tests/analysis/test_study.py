@@ -13,6 +13,7 @@ from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.events import AgvDown
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.state.terminal_state import to_snapshot
+from agv_dispatch.state.views import open_jobs
 from tests.analysis.calls import NOW, vessel_call
 
 
@@ -92,7 +93,9 @@ def test_a_live_terminal_shows_its_last_plan_and_the_agvs_in_service():
     terminal.report([AgvDown(id="e1", type="agv.down", time=NOW, agv="AGV3")])
 
     def live():
-        return analyze(live_subject(terminal.state, NOW.timestamp()), Precision(), sizes=[2])
+        return analyze(
+            live_subject(terminal.look(), open_jobs(terminal.state)), Precision(), sizes=[2]
+        )
 
     assert live().waits is None
     terminal.dispatch(DispatchRequest())

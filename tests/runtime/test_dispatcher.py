@@ -137,9 +137,9 @@ def test_a_write_that_the_store_refuses_leaves_no_trace(start):
 
 def test_a_terminal_that_cannot_be_read_stops_no_other_and_can_be_deleted(start):
     store = start().store
-    store.append("new", None, Entry(Position(1, "a"), b"\x03from the future"))
+    store.append("new", None, Entry(Position(1, "a"), b"\x63from the future"))
     dispatcher = start()
-    with pytest.raises(Unavailable, match="has format 3"):
+    with pytest.raises(Unavailable, match="has format 99"):
         Calls(dispatcher, "new").ask()
     assert Calls(dispatcher).set_up().ask().assignments
     dispatcher.delete_terminal("new")

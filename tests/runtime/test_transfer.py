@@ -83,7 +83,7 @@ def test_a_faulty_export_is_refused_and_nothing_is_imported(calls, url):
         (b"id,kind\n", "no export"),
         (backup[:-9], "damaged"),
         (lines[:1], "does not give a terminal"),
-        ([lines[0].replace(b'"format": 2', b'"format": 3'), *lines[1:]], "export has format 3"),
+        ([lines[0].replace(b'"format": ', b'"format": 9'), *lines[1:]], "export has format 9"),
         (lines[:2] + lines[3:], "gap"),
         (lines[:1] + lines[2:], "does not give a terminal"),
         ([*lines, b"{}\n"], f"line {len(lines) + 1} "),

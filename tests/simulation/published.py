@@ -1,9 +1,10 @@
 """A terminal in this process, seen only through what the service publishes."""
 
+from agv_dispatch.state.learning import learned
+
 from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.insight.overview import overview
 from agv_dispatch.state.judging import commands
-from agv_dispatch.state.learning import learned
 from agv_dispatch.state.views import job_page
 
 

@@ -85,7 +85,7 @@ def test_a_damaged_snapshot_is_passed_over(store, hourly_records):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b"\x03whatever", "has format 3"),
+        (b"\x63whatever", "has format 99"),
         (b"\x01rubbish", "damaged"),
         (pack(b'{"kind": "charging", "at": 1}'), "entry 1 .* newer release"),
     ],

@@ -62,8 +62,8 @@ def test_full_memory_refuses_writes_and_damages_nothing(store, server):
 
 
 def test_a_newer_format_is_refused_by_name(store_url, server):
-    server.client.set(redis_store.FORMAT_KEY, 3)
-    with pytest.raises(Unreadable, match=r"has format 3.*up to format 2"):
+    server.client.set(redis_store.FORMAT_KEY, 99)
+    with pytest.raises(Unreadable, match=r"has format 99.*up to format \d"):
         open_store(store_url)
 
 

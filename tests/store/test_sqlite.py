@@ -50,8 +50,8 @@ def test_a_long_log_is_trimmed_in_steps(store):
 
 
 def test_a_newer_format_is_refused_by_name(store, store_url):
-    store.file.change("PRAGMA user_version=3")
-    with pytest.raises(Unreadable, match=r"store\.db has format 3.*up to format 2"):
+    store.file.change("PRAGMA user_version=99")
+    with pytest.raises(Unreadable, match=r"store\.db has format 99.*up to format \d"):
         open_store(store_url)
 
 

@@ -34,14 +34,14 @@ class Use(NamedTuple):
         return self.sets_out < self.least and self.sets_out < _FULL_PCT
 
 
-_FOLLOWED: WeakKeyDictionary[Timing, list[list[Use]]] = WeakKeyDictionary()
+_FOLLOWED: WeakKeyDictionary[Timing, tuple[Batteries | None, list[list[Use]]]] = WeakKeyDictionary()
 
 
 def follow(horizon: Horizon, schedule: Schedule, timing: Timing) -> list[list[Use]]:
     """By AGV, for each trip of its route. Callers share the result and keep it as is."""
-    if timing not in _FOLLOWED:
-        _FOLLOWED[timing] = list(_follow(horizon, schedule, timing))
-    return _FOLLOWED[timing]
+    if timing not in _FOLLOWED or _FOLLOWED[timing][0] is not horizon.batteries:
+        _FOLLOWED[timing] = horizon.batteries, list(_follow(horizon, schedule, timing))
+    return _FOLLOWED[timing][1]
 
 
 def _follow(horizon: Horizon, schedule: Schedule, timing: Timing) -> Iterator[list[Use]]:
