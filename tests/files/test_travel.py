@@ -29,6 +29,20 @@ def test_forms_of_one_table(data):
     assert travel(data) == SECONDS
 
 
+@pytest.mark.parametrize("other", ["Start", "Source id", "End", "Hour", "Metres"])
+def test_a_list_may_have_other_columns_of_any_name(other):
+    assert travel(f"{other},From,To,Seconds\n6,QC1,A1,90\n") == {"QC1": {"A1": 90}}
+
+
+def test_a_sheet_that_names_no_place_is_no_travel_table():
+    def add_shifts(book):
+        shifts = book.create_sheet("Shifts")
+        shifts.append(["Start", "End", "Gang"])
+        shifts.append([6, 14, "early"])
+
+    assert travel(workbook([["s", "A1"], ["QC1", 90]], add_shifts)) == {"QC1": {"A1": 90}}
+
+
 def test_metres_are_divided_by_the_speed():
     assert travel("metres" + MATRIX, 4)["QC2"] == {"A1": 25}
     assert travel("Distances\n" + MATRIX, 4)["QC2"] == {"A1": 25}

@@ -3,56 +3,56 @@
 from __future__ import annotations
 
 import re
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
 
+from agv_dispatch.files.reading.legs import Leg, find_shape, likeness
 from agv_dispatch.files.reading.names import Names
 from agv_dispatch.files.tables import units
-from agv_dispatch.files.tables.cells import Numbers, formula_trouble, is_blank, word
+from agv_dispatch.files.tables.cells import Numbers, formula_trouble, is_blank
 from agv_dispatch.files.tables.problems import Problems, bad_row
 from agv_dispatch.files.tables.table import Table, find_tables, listed
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
-from agv_dispatch.model.exports import TableRead, TravelOptions, TravelRead, TravelUnit
+from agv_dispatch.model.exports import TableRead, TravelOptions, TravelRead
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.validation import quoted
 
 Drives = dict[str, dict[str, float]]  # from, to, seconds
 
-_PLACE = "(location|loc|position|pos|place|node|point|crane|id|name)*"
-_ORIGIN = re.compile(f"(from|origin|source|start){_PLACE}")
-_TARGET = re.compile(f"(to|destination|dest|target|end){_PLACE}")
-
-
-class _Leg(NamedTuple):
-    row: int
-    title: str
-    origin: str
-    target: str
-    value: str
-
-
-class _Shape(NamedTuple):
-    label: str  # where its unit may stand
-    legs: list[_Leg]
-    columns: dict[str, str]
-    ignored: list[str]
+_SAMPLE_ROWS = 200
 
 
 def read_travel(
     data: bytes, terminal: Terminal, options: TravelOptions, file_name: str = ""
 ) -> tuple[Drives, TravelRead]:
+    """Reads CSV, TSV or xlsx, all or nothing."""
     spots = (*terminal.quay_cranes, *terminal.yard_cranes, *terminal.chargers, *terminal.places)
     places = Names("crane or place", (spot.id for spot in spots))
     table, notes = _find_table(data, places, options)
-    shape = _pairs(table) if _lists_pairs(table.header.cells) else _matrix(table, places)
-    legs = _without_other_equipment(shape.legs, places, terminal, notes)
-    numbers = Numbers(
-        (units.bare_number(leg.value) for leg in legs), options.decimal, table.separator
+    shape, title = find_shape(table, places), table.header.cell
+    legs = _without_other_equipment(shape.legs(table), places, terminal, notes)
+    label = title(shape.origin if shape.target is None else shape.values[0])
+    values = _Values(legs, table, label, file_name, options, terminal.speed_m_s)
+    drives = _drives(legs, values, places, {place.id for place in terminal.places}, table)
+    _drop_the_empty_half(drives, notes)
+    ends, used = (
+        {"from": title(shape.origin), "to": title(shape.target)},
+        {*shape[:2], *shape.values},
     )
-    unit = _Unit([shape.label, table.title], [table.name or "", file_name], options, terminal)
+    read = TableRead(
+        sheet=table.name,
+        columns={} if shape.target is None else ends | {"travel_s": label},
+        ignored=[cell for k, cell in enumerate(table.header.cells) if cell and k not in used],
+        units={"travel_s": ", ".join(sorted(values.units))},
+    )
+    return drives, TravelRead(table=read, drives=sum(map(len, drives.values())), notes=notes)
+
+
+def _drives(
+    legs: list[Leg], values: _Values, places: Names, parking: set[str], table: Table
+) -> Drives:
     drives: Drives = {}
-    problems, unknown, parking = Problems(), set(), {place.id for place in terminal.places}
+    problems, unknown = Problems(), set()
     for leg in legs:
         if name := next((n for n in (leg.origin, leg.target) if n not in places), None):
             if name in unknown:
@@ -62,11 +62,7 @@ def read_travel(
             origin, target = places.find(leg.origin), places.find(leg.target)
             if is_blank(leg.value) or (origin == target and leg.value in ("x", "X")):
                 continue
-            if trouble := formula_trouble(leg.value):
-                raise ValueError(trouble)
-            seconds = unit.seconds(*units.read_measure(leg.value, numbers))
-            if not 0 <= seconds <= limits.DURATION_S:
-                raise ValueError(f"{quoted(leg.value)} is negative or takes more than a day")
+            seconds = values.seconds(leg.value)
             if origin == target and seconds and origin in parking:
                 continue  # no lap is driven there, so it is a placeholder
             if drives.setdefault(origin, {}).setdefault(target, seconds) != seconds:
@@ -74,14 +70,11 @@ def read_travel(
         except ValueError as error:
             row = table.header.number if name == leg.title else leg.row
             problems.add(row, leg.title if leg.origin in places else None, str(error))
-    problems.closing += unit.trouble
+    problems.closing += values.trouble
     problems.raise_any()
-    if unit.trouble or not drives:
-        raise Invalid("\n".join(unit.trouble) or "the travel table holds no value")
-    _drop_the_empty_half(drives, notes)
-    shown = {"travel_s": ", ".join(sorted(unit.used))}
-    read = TableRead(sheet=table.name, columns=shape.columns, ignored=shape.ignored, units=shown)
-    return drives, TravelRead(table=read, drives=sum(map(len, drives.values())), notes=notes)
+    if values.trouble or not drives:
+        raise Invalid("\n".join(values.trouble) or "the travel table holds no value")
+    return drives
 
 
 def with_drives(terminal: Terminal, drives: Drives) -> Terminal:
@@ -97,12 +90,13 @@ def with_drives(terminal: Terminal, drives: Drives) -> Terminal:
 def _find_table(data: bytes, places: Names, options: TravelOptions) -> tuple[Table, list[str]]:
     try:
         found = find_tables(
-            data, partial(_likeness, places), options.travel_encoding, options.travel_sheet
+            data, partial(likeness, places), options.travel_encoding, options.travel_sheet
         )
     except Invalid as fault:
         fault.detail = fault.detail.replace("--encoding", "--travel-encoding")
         raise
     fitting = [table for table in found.tables if table.likeness >= 1]
+    fitting = [table for table in fitting if _names_a_place(table, places)] or fitting
     if fitting[1:]:
         names = listed(table.name for table in fitting)
         raise Invalid(f"the sheets {names} each hold a travel table; --travel-sheet chooses one")
@@ -113,76 +107,13 @@ def _find_table(data: bytes, places: Names, options: TravelOptions) -> tuple[Tab
     return fitting[0], found.notes + [f"the sheet {listed(others)} is not read"] * bool(others)
 
 
-def _lists_pairs(cells: list[str]) -> bool:
-    words = list(map(word, cells))
-    ends = (any(map(end.fullmatch, words)) for end in (_ORIGIN, _TARGET))
-    return all(ends) and sum(map(bool, cells)) > 2
-
-
-def _likeness(places: Names, cells: list[str], sheet: str | None) -> float:
-    """A matrix's header has places after its corner, where the other rows have numbers."""
-    if _lists_pairs(cells):
-        return 1
-    after_first = [cell for cell in cells[1:] if cell]
-    known = sum(cell in places for cell in after_first)
-    return max(2 * known / len(after_first), known / 2) if known else 0
-
-
-def _pairs(table: Table) -> _Shape:
-    titles = table.header.cells
-    origin, target = (
-        next(k for k, title in enumerate(titles) if end.fullmatch(word(title)))
-        for end in (_ORIGIN, _TARGET)
-    )
-    values = others = [k for k, title in enumerate(titles) if title and k not in (origin, target)]
-    if others[1:]:
-        measures = {k: units.stated_in(titles[k]).measures for k in others}
-        values = [k for k in others if measures[k] == {"time"}] or [
-            k for k in others if measures[k]
-        ]
-    if len(values) != 1:
-        cause = "beside from and to, exactly one column must name a time or a distance"
-        raise bad_row(table.header.number, None, cause)
-    [value] = values
-    legs = [
-        _Leg(row.number, titles[value], row.cell(origin), row.cell(target), row.cell(value))
-        for row in table.rows
-    ]
-    columns = {"from": titles[origin], "to": titles[target], "travel_s": titles[value]}
-    return _Shape(titles[value], legs, columns, [titles[k] for k in others if k != value])
-
-
-def _matrix(table: Table, places: Names) -> _Shape:
-    header = table.header
-    width = max(len(row.cells) for row in (header, *table.rows))
-    others = [column for column in range(width) if header.cell(column) not in places]
-    named = {k: sum(row.cell(k) in places for row in table.rows if row.cell(k)) for k in others}
-    corner = max(others, key=named.__getitem__, default=None)
-    if corner is None or not named[corner]:
-        cause = "no column names the cranes where the drives start, under a corner cell"
-        raise bad_row(header.number, None, cause)
-    targets, ignored = {}, []
-    for column in (k for k in range(width) if k != corner):
-        title = header.cell(column)
-        has_numbers = any(re.match(r"\W{0,3}\d", row.cell(column)) for row in table.rows)
-        if has_numbers and not title:
-            raise bad_row(header.number, None, f"column {column + 1} has numbers but no header")
-        if has_numbers or title in places:
-            targets[column] = title
-        elif title:
-            ignored.append(title)
-    legs = [
-        _Leg(row.number, title, row.cell(corner), title, row.cell(column))
-        for row in table.rows
-        for column, title in targets.items()
-        if row.cell(column)
-    ]
-    return _Shape(header.cell(corner), legs, {}, ignored)
+def _names_a_place(table: Table, places: Names) -> bool:
+    return any(cell in places for row in table.rows[:_SAMPLE_ROWS] for cell in row.cells)
 
 
 def _without_other_equipment(
-    legs: list[_Leg], places: Names, terminal: Terminal, notes: list[str]
-) -> list[_Leg]:
+    legs: list[Leg], places: Names, terminal: Terminal, notes: list[str]
+) -> list[Leg]:
     """Where a crane of the terminal is missing, an unknown name may be a slip, and is refused."""
     names = dict.fromkeys(name for leg in legs for name in (leg.target, leg.origin))
     unknown = [name for name in names if name not in places]
@@ -213,63 +144,76 @@ def _drop_the_empty_half(drives: Drives, notes: list[str]) -> None:
         )
 
 
-class _Unit:
-    """That of the values which name none. It is settled only if there is such a value."""
+class _Values:
+    """A value's unit is the first that is named: by its cell, the user, the table, or a name."""
 
     def __init__(
-        self, texts: list[str], names: list[str], options: TravelOptions, terminal: Terminal
+        self,
+        legs: list[Leg],
+        table: Table,
+        label: str,
+        file_name: str,
+        options: TravelOptions,
+        speed_m_s: float | None,
     ) -> None:
-        self._texts, self._names, self._given = texts, names, options.travel_unit
-        self._speed_m_s, self._settled = terminal.speed_m_s, ""
-        self.used: set[str] = set()
+        written = (units.bare_number(leg.value) for leg in legs)
+        self._numbers = Numbers(written, options.decimal, table.separator)
+        self._stated = [units.stated_in(label), units.stated_in(table.title)]
+        self._names = {"sheet": table.name or "", "file": file_name}
+        self._given, self._speed_m_s = options.travel_unit, speed_m_s
+        self.units: set[str] = set()
         self.trouble: list[str] = []
 
-    def seconds(self, value: float, unit: str | None) -> float:
-        if unit is None:
-            unit = self._settled = self._settled or self._settle(self._given)
-        if unit in units.METRES and not self._speed_m_s and unit not in self.used:
+    def seconds(self, cell: str) -> float:
+        if trouble := formula_trouble(cell):
+            raise ValueError(trouble)
+        value, own_unit = units.read_measure(cell, self._numbers)
+        unit = own_unit or self._usual_unit
+        if unit in units.METRES and not self._speed_m_s and unit not in self.units:
             self.trouble.append(
                 "the table holds distances, so it needs the AGVs' speed_m_s or --speed"
             )
-        self.used.add(unit)
+        self.units.add(unit)
         if unit in units.SECONDS:
-            return round(value * units.SECONDS[unit], 6)
-        return value * units.METRES[unit] / (self._speed_m_s or 1000.0)
+            seconds = round(value * units.SECONDS[unit], 6)
+        else:
+            seconds = value * units.METRES[unit] / (self._speed_m_s or 1000.0)
+        if not 0 <= seconds <= limits.DURATION_S:
+            raise ValueError(f"{quoted(cell)} is negative or takes more than a day")
+        return seconds
 
-    def _settle(self, given: TravelUnit | None) -> str:
-        """The table's own words come first. The names of its sheet and file only hint."""
-        stated = [units.stated_in(text) for text in self._texts]
-        measures = next((s.measures for s in stated if s.measures), set())
-        fitting = (s.units for s in stated if s.units and s.measures & measures)
+    @cached_property
+    def _usual_unit(self) -> str:
+        """Settled only once a value names none."""
+        measures = next((s.measures for s in self._stated if s.measures), set())
+        fitting = (s.units for s in self._stated if s.units and s.measures & measures)
         found = next(fitting, {"s" if measure == "time" else "m" for measure in measures})
-        is_clear = len(found) == len(measures) == 1
-        if given:
-            is_named = any(s.units for s in stated) or (given in units.SECONDS) != (
-                "time" in measures
-            )
-            if is_clear and is_named and found != {given}:
-                said = f"the table says that its unit is {min(found)}"
-                self.trouble.append(f"{said}, but --travel-unit is {given}")
+        said = min(found) if len(found) == len(measures) == 1 else None
+        is_spelt_out = any(stated.units for stated in self._stated)
+        if given := self._given:
+            is_other_measure = (given in units.SECONDS) != (said in units.SECONDS)
+            if said and said != given and (is_spelt_out or is_other_measure):
+                self.trouble.append(
+                    f"the table says that its unit is {said}, but --travel-unit is {given}"
+                )
             return given
-        if not any(s.units for s in stated) and (hint := self._hint(measures)):
-            if hint in units.UNITS:
-                return hint
-            self.trouble.append(f"{hint}; give --travel-unit, and for distances --speed")
-        elif is_clear:
-            return min(found)
-        elif measures or self._speed_m_s:
+        if unit := (not is_spelt_out and self._unit_in_a_name(measures)) or said:
+            return unit
+        if measures or self._speed_m_s:
             hint = "write s or m in its corner cell, or give --travel-unit"
             self.trouble.append(f"the table could hold seconds or metres, or another unit; {hint}")
         return "s"
 
-    def _hint(self, measures: set[units.Measure]) -> str | None:
-        """A unit that a name spells out, or what the name leaves in doubt."""
-        for what, name in zip(("sheet", "file"), self._names, strict=True):
+    def _unit_in_a_name(self, measures: set[units.Measure]) -> str | None:
+        """A name that only hints at one leaves it in doubt."""
+        for what, name in self._names.items():
             words = [w for w in re.findall(r"[^\W_]+", name.casefold()) if len(w) > 1]
             hinted = units.stated_in(" ".join(words))
             spelled = {units.UNITS[w] for w in words if w in units.UNITS and w != "min"}
             if len(spelled) == len(hinted.measures | measures) == 1:
                 return min(spelled)
             if "min" in words or ("length" in hinted.measures and not measures):
-                return f"the {what}'s name suggests {'minutes' if 'min' in words else 'distances'}"
+                doubt = f"the {what}'s name suggests {'minutes' if 'min' in words else 'distances'}"
+                self.trouble.append(f"{doubt}; give --travel-unit, and for distances --speed")
+                return "s"
         return None
