@@ -94,6 +94,10 @@ def test_a_title_may_look_like_anything(title):
     assert len(read(f"{title}\n{text(HEADER, *ROWS)}").jobs) == 3
 
 
+def test_a_move_whose_id_looks_like_a_remark_is_not_skipped():
+    assert "row 5" in refusal(text(HEADER, *ROWS, ["#12", "load", "QC9", "Z9"]))
+
+
 def test_steps_that_would_coincide_are_numbers():
     jobs = read(with_columns(["Seq", "1.05", "1.5", "2"])).jobs
     assert [(job.id, job.twin_of) for job in jobs] == [("C1", None), ("C2", None), ("C3", None)]

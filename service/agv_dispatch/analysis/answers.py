@@ -88,6 +88,10 @@ class FleetSize(Message):
     enough: int | None
     """The smallest fleet on the curve that comes within 3% of its best."""
 
+    @property
+    def present(self) -> FleetPoint | None:
+        return next((point for point in self.curve if point.agvs == self.agvs), None)
+
 
 class Chargers(Message):
     """An estimate from the energy that the fleet uses, with each charger in use 80% of the time."""

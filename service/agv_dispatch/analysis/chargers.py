@@ -15,13 +15,13 @@ _USUAL_GAIN_PCT = 30.0  # of one charge, over which its connecting is spread
 
 
 def count_chargers(
-    terminal: Terminal, work: Workload, levels: Sequence[float], hours: float, empty_s: float | None
+    terminal: Terminal, work: Workload, levels: Sequence[float], hours: float, empty_s: float
 ) -> Chargers | None:
     """`levels` are of the AGVs in service, `hours` is how long the queue takes them."""
     battery = terminal.battery
     if battery is None or not levels:
         return None
-    drive_s = work.carrying_s + (work.return_s if empty_s is None else empty_s)
+    drive_s = work.carrying_s + empty_s
     driving_h = min(hours, work.trips * drive_s / 3600 / len(levels))
     used_pct = battery.driving_pct_h * driving_h + battery.standing_pct_h * (hours - driving_h)
     lacking_pct = sum(max(0.0, used_pct + battery.reserve_pct - level) for level in levels)

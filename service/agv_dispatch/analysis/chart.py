@@ -23,10 +23,9 @@ def write_chart(analysis: Analysis, path: Path) -> None:
     axes = figure.subplots()
     rates = [point.moves_per_hour for point in fleet.curve]
     axes.plot([point.agvs for point in fleet.curve], rates, "o-", color=_BLUE, label="Simulated")
-    for point in fleet.curve:
-        if point.agvs == fleet.agvs:
-            spot = point.agvs, point.moves_per_hour
-            axes.plot(*spot, "o", ms=14, fillstyle="none", color=_BLUE, label="The present fleet")
+    if present := fleet.present:
+        spot = present.agvs, present.moves_per_hour
+        axes.plot(*spot, "o", ms=14, fillstyle="none", color=_BLUE, label="The present fleet")
     top = max(rates)
     for circuit in analysis.bottleneck.circuits if analysis.bottleneck else ():
         if circuit.crane and (limit := circuit.moves_per_hour):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agv_dispatch.analysis.answers import FleetPoint
+from agv_dispatch.analysis.answers import FleetPoint, FleetSize
 from agv_dispatch.analysis.bottleneck import Workload
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model import limits
@@ -100,9 +100,20 @@ class FleetTrial:
         )
 
 
-def enough_agvs(curve: list[FleetPoint]) -> int | None:
+def size_fleet(
+    work: Workload, agvs: int, curve: list[FleetPoint], simulated_jobs: int
+) -> FleetSize:
     best = max((point.moves_per_hour for point in curve), default=0.0)
-    return min((p.agvs for p in curve if p.moves_per_hour >= _NEAR_BEST * best), default=None)
+    return FleetSize(
+        agvs=agvs,
+        estimate=None if work.fleet_estimate is None else round(work.fleet_estimate, 1),
+        quay_cranes=len(work.quay_moves_s),
+        quay_cycle_s=round(work.quay_cycle_s, 3),
+        agv_cycle_s=round(work.agv_cycle_s, 3),
+        curve=curve,
+        simulated_jobs=simulated_jobs,
+        enough=min((p.agvs for p in curve if p.moves_per_hour >= _NEAR_BEST * best), default=None),
+    )
 
 
 def _free_terminal(means: MeanTimes) -> Terminal:

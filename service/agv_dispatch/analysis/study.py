@@ -14,14 +14,13 @@ from agv_dispatch.analysis.answers import (
     Bottleneck,
     Chargers,
     FleetPoint,
-    FleetSize,
     PlanWaits,
     Precision,
     Sampling,
 )
 from agv_dispatch.analysis.bottleneck import Workload, find_bottleneck, measure_workload
 from agv_dispatch.analysis.chargers import count_chargers
-from agv_dispatch.analysis.fleet import FleetTrial, enough_agvs, fleet_sizes, sample_queue
+from agv_dispatch.analysis.fleet import FleetTrial, fleet_sizes, sample_queue, size_fleet
 from agv_dispatch.analysis.subject import Subject
 from agv_dispatch.analysis.waits import explain_waits
 from agv_dispatch.analysis.wording import summarize
@@ -61,12 +60,9 @@ def analyze(
             else:
                 unfinished.insert(0, size)
             progress(done, len(sizes))
-        fleet = _fleet_size(subject, work, curve, len(sample))
+        fleet = size_fleet(work, subject.agvs, curve, len(sample))
         if subject.agvs:
-            empty_s = next((p.empty_travel_s for p in curve if p.agvs == subject.agvs), None)
-            empty_s = empty_s and empty_s * work.jobs / work.trips
-            bottleneck = find_bottleneck(work, subject.agvs, empty_s)
-            chargers = _chargers(subject, work, bottleneck, curve, empty_s)
+            bottleneck, chargers = _limits(subject, work, fleet.present)
     if subject.plan:
         waits = PlanWaits(
             plan_version=subject.plan_version,
@@ -85,34 +81,16 @@ def analyze(
     return analysis.model_copy(update={"summary": summarize(analysis, unfinished)})
 
 
-def _chargers(
-    subject: Subject,
-    work: Workload,
-    bottleneck: Bottleneck,
-    curve: list[FleetPoint],
-    empty_s: float | None,
-) -> Chargers | None:
-    simulated = (point.moves_per_hour for point in curve if point.agvs == subject.agvs)
-    if not (pace := next(simulated, bottleneck.moves_per_hour)):
-        return None
+def _limits(
+    subject: Subject, work: Workload, present: FleetPoint | None
+) -> tuple[Bottleneck, Chargers | None]:
+    """On the empty drives and the pace of the present fleet, where that was simulated."""
+    empty_s = present.empty_travel_s * work.jobs / work.trips if present else work.return_s
+    bottleneck = find_bottleneck(work, subject.agvs, empty_s)
+    if not (pace := (present or bottleneck).moves_per_hour):
+        return bottleneck, None
     terminal = subject.means.layout.terminal
-    return count_chargers(terminal, work, subject.levels, work.jobs / pace, empty_s)
-
-
-def _fleet_size(
-    subject: Subject, work: Workload, curve: list[FleetPoint], simulated_jobs: int
-) -> FleetSize:
-    estimate = work.fleet_estimate
-    return FleetSize(
-        agvs=subject.agvs,
-        estimate=None if estimate is None else round(estimate, 1),
-        quay_cranes=len(work.quay_moves_s),
-        quay_cycle_s=round(work.quay_cycle_s, 3),
-        agv_cycle_s=round(work.agv_cycle_s, 3),
-        curve=curve,
-        simulated_jobs=simulated_jobs,
-        enough=enough_agvs(curve),
-    )
+    return bottleneck, count_chargers(terminal, work, subject.levels, work.jobs / pace, empty_s)
 
 
 def _sampling(subject: Subject, precision: Precision) -> Sampling | None:

@@ -61,7 +61,7 @@ def _bottleneck(bottleneck: Bottleneck, fleet: FleetSize) -> Iterator[str]:
         f"{critical.cycle_s:,.0f} s a move."
     )
     yield f"The {_allows(others[0])}, and the {_allows(others[1])}."
-    if present := next((point for point in fleet.curve if point.agvs == fleet.agvs), None):
+    if present := fleet.present:
         line = f"Simulated with {_agvs(fleet.agvs)}, it makes {present.moves_per_hour:,.1f}."
         if present.moves_per_hour < _WELL_BELOW * critical.moves_per_hour:
             line += " The rest is lost at the start, and where cranes and AGVs wait for each other."

@@ -6,25 +6,15 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, note, print_table, progress_bar, say
 from agv_dispatch.cli.file_options import FileOptions, with_file_options
 from agv_dispatch.cli.inputs import option
 from agv_dispatch.cli.reading import read_files
 from agv_dispatch.model import limits
-from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
-    from agv_dispatch.analysis.answers import (
-        Analysis,
-        Bottleneck,
-        Cause,
-        FleetSize,
-        PlanWaits,
-        Precision,
-    )
+    from agv_dispatch.analysis.answers import Analysis, Bottleneck, Cause, FleetSize, PlanWaits
 
 _CAUSES: dict[Cause, str] = {
     "own-work": "Own work",
@@ -49,19 +39,13 @@ def analyze(
     ] = None,
     fleet: Annotated[
         list[int] | None,
-        typer.Option(
-            min=1, max=limits.AGVS, metavar="AGVS", help="Simulate this size. Repeat it for more."
-        ),
+        option("Simulate this size. Repeat it for more.", "AGVS", min=1, max=limits.AGVS),
     ] = None,
     simulated_jobs: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="Simulate this many. By default 40 a quay crane."),
+        int | None, option("Simulate this many. By default 40 a quay crane.", "N", min=1)
     ] = None,
     total_time: Annotated[
-        int,
-        typer.Option(
-            min=1, max=limits.DURATION_S, metavar="SECONDS", help="Then simulations are cut short."
-        ),
+        int, option("Then simulations are cut short.", "SECONDS", min=1, max=limits.DURATION_S)
     ] = 120,
     error: Annotated[
         float | None, option("Give the realizations for this error. By default 10.", "SECONDS")
@@ -69,7 +53,7 @@ def analyze(
     confidence: Annotated[
         float | None, option("And this confidence. By default 0.95.", "P")
     ] = None,
-    now: Annotated[str | None, option("When work starts. By default the present.", "TIME")] = None,
+    now: inputs.Now = None,
     yard_order: inputs.YardOrder = None,
     seed: Annotated[int | None, option("Of the search and of the simulated delays.", "N")] = None,
     priority: inputs.Priority = None,
@@ -86,12 +70,15 @@ def analyze(
       agv-dispatch analyze terminal.yaml work-list.csv --travel travel.csv --chart fleet.png
     """
     from agv_dispatch.analysis import study
+    from agv_dispatch.analysis.answers import Precision
     from agv_dispatch.analysis.chart import write_chart
     from agv_dispatch.analysis.subject import requested_subject
     from agv_dispatch.files.writing.charts import check_chart
     from agv_dispatch.model.requests import SolveRequest
 
-    start, precision = inputs.read_time(now, "--now"), _precision(error, confidence)
+    start, wanted = inputs.read_time(now, "--now"), {"error_s": error, "confidence": confidence}
+    with inputs.naming_the_option(Precision):
+        precision = Precision(**{k: v for k, v in wanted.items() if v is not None})
     if chart:
         check_chart(chart)
     terminal, jobs = read_files(terminal_file, jobs_file, files)
@@ -116,20 +103,6 @@ def analyze(
     if chart:
         write_chart(result, chart)
         note(f"The chart is in {chart}")
-
-
-def _precision(error_s: float | None, confidence: float | None) -> Precision:
-    from pydantic import ValidationError
-
-    from agv_dispatch.analysis.answers import Precision
-    from agv_dispatch.model.validation import explain
-
-    given = {"error_s": error_s, "confidence": confidence}
-    try:
-        return Precision.model_validate({k: v for k, v in given.items() if v is not None})
-    except ValidationError as error:
-        fault = explain(error.errors(), Precision)[0]
-        raise Invalid(f"--{str(fault.field[0]).removesuffix('_s')}: {fault.detail}") from None
 
 
 def _print_analysis(result: Analysis) -> None:

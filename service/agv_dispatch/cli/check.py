@@ -6,7 +6,6 @@ from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, print_json, say
 from agv_dispatch.cli.file_options import FileOptions, with_file_options
 from agv_dispatch.cli.reading import load_files
-from agv_dispatch.model.errors import Invalid
 
 
 @with_file_options
@@ -40,5 +39,4 @@ def check(
         )
     else:
         say("\n".join(found.lines()))
-    if not work.jobs:
-        raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
+    found.refuse_no_jobs()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from agv_dispatch.cli.common import JsonFlag, clean_up_when_killed, note, progress_bar, say
+from agv_dispatch.cli.inputs import option
 
 if TYPE_CHECKING:
     from agv_dispatch.simulation import Scenario, Score
@@ -32,7 +33,7 @@ def demo(
     size: Annotated[
         Literal["small", "large"], typer.Option(help="16 lifts on 2 quay cranes, or 320 on 10.")
     ] = "large",
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the jobs and the delays.")] = 1,
+    seed: Annotated[int, option("Of the jobs and the delays.", "N", min=0)] = 1,
     as_json: JsonFlag = False,
 ) -> None:
     """Play a simulated call of several ships against the real service.

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -13,16 +15,19 @@ from agv_dispatch.cli.common import note
 from agv_dispatch.model.errors import Invalid
 
 if TYPE_CHECKING:
+    from pydantic import BaseModel
+
     from agv_dispatch.model.job import Job
     from agv_dispatch.model.requests import VesselSettings
     from agv_dispatch.model.terminal import Terminal
 
 _QUIET_WARM_UP_S = 4
+_STORE = "AGV_DISPATCH_STORE"
 
 
-def option(text: str, metavar: str | None = None, *names: str) -> Any:
-    """An option with no default of its own: the files or the settings give it."""
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+def option(text: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
+    """An option with its help and the word for its value. `more` is for Typer, as `min` is."""
+    return typer.Option(*names, help=text, metavar=metavar, **more)
 
 
 TerminalFile = Annotated[
@@ -42,30 +47,32 @@ Realizations = Annotated[int | None, option("Plan for this many draws of the del
 Priority = Annotated[
     list[str] | None, option("What a ship's time counts, as Maren=3. By default 1.", "SHIP=N")
 ]
-SearchMoves = Annotated[
-    int | None,
-    typer.Option(
-        min=1,
-        max=10**9,
-        metavar="N",
-        help="Search this many moves in place of a time limit, so that results repeat.",
-    ),
-]
+Now = Annotated[str | None, option("When work starts. By default the present.", "TIME")]
+StoredTerminal = Annotated[str, typer.Argument(metavar="TERMINAL", help="Its name in the store.")]
+Store = Annotated[str | None, option("By default the one that serve uses.", "URL", envvar=_STORE)]
+
+
+@contextmanager
+def naming_the_option(model: type[BaseModel] | None, flag: str = "") -> Iterator[None]:
+    """Without `flag`, the options are named as the model's fields."""
+    from pydantic import ValidationError
+
+    from agv_dispatch.model.validation import explain
+
+    try:
+        yield
+    except ValidationError as error:
+        fault = explain(error.errors(), model)[0]
+        flag = flag or "--" + str(fault.field[0]).removesuffix("_s").replace("_", "-")
+        raise Invalid(f"{flag}: {fault.detail}") from None
 
 
 def override(terminal: Terminal, **options: object) -> Terminal:
     """Options that are not None go before the terminal's settings of the same name."""
-    from pydantic import ValidationError
+    from agv_dispatch.model.terminal import with_settings
 
-    from agv_dispatch.model.terminal import Settings, with_settings
-    from agv_dispatch.model.validation import explain
-
-    try:
+    with naming_the_option(type(terminal.settings)):
         return with_settings(terminal, **{k: v for k, v in options.items() if v is not None})
-    except ValidationError as error:
-        fault = explain(error.errors(), Settings)[0]
-        flag = str(fault.field[0]).removesuffix("_s").replace("_", "-")
-        raise Invalid(f"--{flag}: {fault.detail}") from None
 
 
 def read_priorities(texts: list[str] | None, jobs: list[Job]) -> dict[str, VesselSettings]:
@@ -87,15 +94,12 @@ def read_priorities(texts: list[str] | None, jobs: list[Job]) -> dict[str, Vesse
 
 
 def read_time(text: str | None, flag: str) -> datetime | None:
-    from pydantic import TypeAdapter, ValidationError
+    from pydantic import TypeAdapter
 
     from agv_dispatch.model.fields import Time
-    from agv_dispatch.model.validation import explain
 
-    try:
+    with naming_the_option(None, flag):
         return None if text is None else TypeAdapter[datetime](Time).validate_python(text)
-    except ValidationError as error:
-        raise Invalid(f"{flag}: {explain(error.errors(), None)[0].detail}") from None
 
 
 def load_solvers(terminal: Terminal) -> None:

@@ -57,15 +57,8 @@ def _options(
 
 
 # In the order of --help.
-app.command("demo")(demo)
-app.command("serve")(serve)
-app.command("check")(check)
-app.command("plan")(plan)
-app.command("simulate")(simulate)
-app.command("analyze")(analyze)
-app.command("replay")(replay)
-app.command("export")(export)
-app.command("import")(import_)
+for command in (demo, serve, check, plan, simulate, analyze, replay, export, import_):
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def main() -> None:

@@ -42,7 +42,7 @@ def plan(
     as_json: JsonFlag = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")] = False,
     gantt: Annotated[Path | None, option("Also draw a chart: .png, .svg or .pdf.", "FILE")] = None,
-    now: Annotated[str | None, option("When work starts. By default the present.", "TIME")] = None,
+    now: inputs.Now = None,
     solver: inputs.Solver = None,
     time_limit: Annotated[float | None, option("For each horizon.", "SECONDS")] = None,
     yard_order: inputs.YardOrder = None,

@@ -37,6 +37,10 @@ class Files:
             yield from (f"{self.travel_file}: {line}" for line in (*said, *self.travel.notes))
         yield from (f"{self.jobs_file}: {line}" for line in _work_lines(self.work))
 
+    def refuse_no_jobs(self) -> None:
+        if not self.work.jobs:
+            raise Invalid(f"{self.jobs_file}: there is no job for an AGV in it")
+
 
 def read_files(
     terminal_file: Path, jobs_file: Path, options: FileOptions
@@ -44,8 +48,7 @@ def read_files(
     """Says on stderr what was read."""
     files = load_files(terminal_file, jobs_file, options)
     note("\n".join(files.lines()))
-    if not files.work.jobs:
-        raise Invalid(f"{jobs_file}: there is no job for an AGV in it")
+    files.refuse_no_jobs()
     return files.terminal, files.work.jobs
 
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-import typer
-
+from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, print_json, print_table, say
 from agv_dispatch.cli.inputs import option, read_time
 
@@ -18,13 +17,8 @@ Row = dict[str, str | None]
 
 
 def replay(
-    terminal: Annotated[str, typer.Argument(metavar="TERMINAL", help="Its name in the store.")],
-    store: Annotated[
-        str | None,
-        typer.Option(
-            envvar="AGV_DISPATCH_STORE", metavar="URL", help="By default the one that serve uses."
-        ),
-    ] = None,
+    terminal: inputs.StoredTerminal,
+    store: inputs.Store = None,
     at: Annotated[
         str | None, option("Such as 2026-01-01T08:00:00Z. By default the log's end.", "TIME")
     ] = None,
@@ -37,9 +31,8 @@ def replay(
     """
     moment = read_time(at, "--at")
     from agv_dispatch.runtime.transfer import state_at
-    from agv_dispatch.store.urls import default_store_url
 
-    found = _describe(state_at(store or default_store_url(), terminal, moment))
+    found = _describe(state_at(store, terminal, moment))
     if as_json:
         print_json({"terminal": terminal, **found})
         return

@@ -32,19 +32,15 @@ def simulate(
     terminal_file: inputs.TerminalFile,
     jobs_file: inputs.JobsFile,
     as_json: JsonFlag = False,
-    seeds: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="Runs, each with other delays.")
-    ] = 3,
-    first_seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the first run.")] = 1,
+    seeds: Annotated[int, option("Runs, each with other delays.", "N", min=1, max=1000)] = 3,
+    first_seed: Annotated[int, option("Of the first run.", "N", min=0)] = 1,
     url: Annotated[
         str | None,
         option(
             f"Drive a running service. Its key, if any, goes in {_KEY_VARIABLE}.", "URL", "--url"
         ),
     ] = None,
-    tick: Annotated[
-        int, typer.Option(min=1, max=600, metavar="SECONDS", help="Between two dispatches.")
-    ] = 20,
+    tick: Annotated[int, option("Between two dispatches.", "SECONDS", min=1, max=600)] = 20,
     unreliable: Annotated[
         bool, typer.Option("--unreliable", help="Delay, repeat and shuffle the events.")
     ] = False,
@@ -57,10 +53,7 @@ def simulate(
         ),
     ] = False,
     traffic: Annotated[
-        float,
-        typer.Option(
-            min=0, max=10, metavar="SHARE", help="Drives take this much longer when all AGVs move."
-        ),
+        float, option("Drives take this much longer when all AGVs move.", "SHARE", min=0, max=10)
     ] = 0.0,
     start: Annotated[
         str | None, option("When work starts. By default the first time in the files.", "TIME")
@@ -69,7 +62,15 @@ def simulate(
     time_limit: Annotated[
         float | None, option(f"For each plan. By default {_TIME_LIMIT_S}.", "SECONDS")
     ] = None,
-    search_moves: inputs.SearchMoves = None,
+    search_moves: Annotated[
+        int | None,
+        option(
+            "Search this many moves in place of a time limit, so that results repeat.",
+            "N",
+            min=1,
+            max=10**9,
+        ),
+    ] = None,
     yard_order: inputs.YardOrder = None,
     realizations: inputs.Realizations = None,
     priority: inputs.Priority = None,

@@ -12,24 +12,19 @@ from typing import Annotated, BinaryIO
 
 import typer
 
+from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import clean_up_when_killed, note
 from agv_dispatch.model.errors import Invalid
 
 _PIPE = Path("-")
-_Store = Annotated[
-    str | None,
-    typer.Option(
-        envvar="AGV_DISPATCH_STORE", metavar="URL", help="By default the one that serve uses."
-    ),
-]
 
 
 def export(
-    terminal: Annotated[str, typer.Argument(metavar="TERMINAL", help="Its name in the store.")],
+    terminal: inputs.StoredTerminal,
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Such as t1.jsonl.gz, or - for a pipe.")
     ],
-    store: _Store = None,
+    store: inputs.Store = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Write a terminal, whole, to a file: a backup, or a move to another store.
@@ -37,22 +32,18 @@ def export(
     The service may be running. The file holds the secrets of the terminal's webhooks.
     """
     from agv_dispatch.runtime.transfer import export_terminal
-    from agv_dispatch.store.urls import default_store_url
 
     clean_up_when_killed()
     with _written(file, force) as out:
-        export_terminal(store or default_store_url(), terminal, out)
+        export_terminal(store, terminal, out)
     note(f"Exported {terminal}.")
 
 
 def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An export, or - for a pipe.")],
-    store: _Store = None,
+    store: inputs.Store = None,
     name: Annotated[
-        str | None,
-        typer.Option(
-            "--as", metavar="TERMINAL", help="Make a copy by this name, with no webhooks."
-        ),
+        str | None, inputs.option("Make a copy by this name, with no webhooks.", "TERMINAL", "--as")
     ] = None,
 ) -> None:
     """Read an exported terminal into a store, all or nothing.
@@ -60,12 +51,11 @@ def import_(
     The service may be running. A terminal that is there already is never replaced.
     """
     from agv_dispatch.runtime.transfer import import_terminal
-    from agv_dispatch.store.urls import default_store_url
 
     if name is not None:
         _check_name(name)
     with sys.stdin.buffer if file == _PIPE else file.open("rb") as source:
-        note(f"Imported {import_terminal(store or default_store_url(), source, name)}.")
+        note(f"Imported {import_terminal(store, source, name)}.")
 
 
 def _check_name(name: str) -> None:

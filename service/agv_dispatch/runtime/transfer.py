@@ -19,10 +19,10 @@ from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import archive, history
 from agv_dispatch.store.errors import VersionConflict
 from agv_dispatch.store.log import Store
-from agv_dispatch.store.urls import open_store
+from agv_dispatch.store.urls import default_store_url, open_store
 
 
-def state_at(store_url: str, t: str, moment: datetime | None) -> TerminalState:
+def state_at(store_url: str | None, t: str, moment: datetime | None) -> TerminalState:
     """`moment` is on the wall clock of the service, whichever clock the terminal has."""
     with _opened(store_url) as store:
         folded = history.load(store, t, moment.timestamp() if moment else math.inf)
@@ -31,7 +31,7 @@ def state_at(store_url: str, t: str, moment: datetime | None) -> TerminalState:
         return folded.state
 
 
-def export_terminal(store_url: str, t: str, file: BinaryIO) -> None:
+def export_terminal(store_url: str | None, t: str, file: BinaryIO) -> None:
     with _opened(store_url) as store:
         whole = archive.gather(store, t)
         if whole is None:
@@ -39,7 +39,7 @@ def export_terminal(store_url: str, t: str, file: BinaryIO) -> None:
     archive.write(t, whole, file)
 
 
-def import_terminal(store_url: str, file: BinaryIO, t: str | None = None) -> str:
+def import_terminal(store_url: str | None, file: BinaryIO, t: str | None = None) -> str:
     """A copy under another name has no webhooks: it must not give the original's AGVs orders."""
     exported_as, whole = archive.read(file)
     name = _checked(exported_as if t is None else t)
@@ -58,8 +58,8 @@ def import_terminal(store_url: str, file: BinaryIO, t: str | None = None) -> str
 
 
 @contextmanager
-def _opened(store_url: str, create: bool = False) -> Iterator[Store]:
-    with closing(open_store(store_url, create)) as store:
+def _opened(store_url: str | None, create: bool = False) -> Iterator[Store]:
+    with closing(open_store(store_url or default_store_url(), create)) as store:
         store.ping()
         yield store
 

@@ -81,12 +81,11 @@ def load(store: Store, terminal: str, until: float = math.inf) -> Folded | None:
     """The terminal as it was at a time on the wall clock. None if there is no such terminal."""
     for _ in range(_TRIES):
         try:
-            folded = _base(store, terminal, until)
-            for entry in entries_after(store, terminal, folded.position) if folded else ():
-                record = record_of(entry)
-                if record.at > until:
+            if (folded := _base(store, terminal, until)) is None:
+                return None
+            for entry in entries_after(store, terminal, folded.position):
+                if (record := record_of(entry)).at > until:
                     break
-                assert folded
                 folded.add(entry, record)
         except Diverged:
             continue

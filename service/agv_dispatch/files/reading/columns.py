@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from agv_dispatch.files.reading.headers import Headers
 from agv_dispatch.files.reading.kinds import kind_of
@@ -28,10 +28,10 @@ _NO_KIND = (
 )
 
 
-@dataclass(frozen=True)
-class Equipment:
+class Equipment(NamedTuple):
     quay: Names
     yard: Names
+    agvs: Names
 
 
 class Columns:
@@ -40,8 +40,8 @@ class Columns:
     def __init__(
         self, table: Table, line: Line, headers: Headers, known: Equipment, problems: Problems
     ) -> None:
-        self._table, self._cells, self._line = table, table.header.cells, line
-        self._headers, self._problems = headers, problems
+        self.table, self._cells, self.line = table, table.header.cells, line
+        self._headers, self.problems = headers, problems
         self._fits: dict[str, Callable[[str], object]] = {
             "kind": kind_of,
             "quay_crane": known.quay.__contains__,
@@ -59,7 +59,8 @@ class Columns:
             self._check_ignored(column)
         if self._proposed and len(self._proposed) >= self._lacking:
             pairs = ",".join(f"{k}:{v}" for k, v in (headers.mapped | self._proposed).items())
-            problems.closing.append(f"this may settle it: --columns {quoted_whole(pairs)}")
+            as_typed = pairs if re.fullmatch(r"[\w:,.]+", pairs) else repr(pairs)
+            problems.closing.append(f"this may settle it: --columns {as_typed}")
 
     @property
     def ignored(self) -> list[str]:
@@ -73,7 +74,7 @@ class Columns:
         return [k for k in range(len(self._cells)) if k not in self.fields.values()]
 
     def _values(self, column: int) -> list[str]:
-        cells = (row.cell(column) for row in self._table.rows[:_SAMPLE_ROWS])
+        cells = (row.cell(column) for row in self.table.rows[:_SAMPLE_ROWS])
         return [cell for cell in cells if not is_blank(cell)]
 
     def _holds(self, column: int, fits: Callable[[str], object]) -> bool:
@@ -89,23 +90,23 @@ class Columns:
                 f"this column and {quoted(self._cells[columns[0]])} could both be {field}; "
                 f"rename one, or choose in --columns, as in {field}:HEADER"
             )
-            self._problems.add(self._line, self._cells[columns[1]], cause)
+            self.problems.add(self.line, self._cells[columns[1]], cause)
         return columns[0]
 
     def _check_needed(self) -> bool:
         unknown = [n for field, n in self._headers.mapped.items() if n and field not in self.fields]
         for name in unknown:
-            self._problems.add(self._line, None, unknown_name("column", name, self._cells))
-        lacking = self._headers.lacking(self.fields, self._table.name)
+            self.problems.add(self.line, None, unknown_name("column", name, self._cells))
+        lacking = self._headers.lacking(self.fields, self.table.name)
         self._lacking = len(set(lacking) - {"kind"})
         for field in lacking:
             hint = f"name its header in --columns, as in {field}:HEADER"
             cause = _NO_KIND if field == "kind" else f"no column is known as {field}; {hint}"
-            self._problems.add(self._line, None, cause)
+            self.problems.add(self.line, None, cause)
             self._propose(field)
         if unknown or lacking:
             seen = ", ".join([quoted(cell) for cell in self._cells if cell][:30])
-            self._problems.closing.append(f"the headers in row {self._line} are {seen}")
+            self.problems.closing.append(f"the headers in row {self.line} are {seen}")
         return not (unknown or lacking)
 
     def _propose(self, field: str) -> None:
@@ -131,9 +132,9 @@ class Columns:
             pair = quoted(f"{field}:{header}")
             cause = f"this may be {field}; if so, put {pair} in --columns, and if not, '{field}:'"
             if resembled:
-                self._problems.add(self._line, header, cause)
+                self.problems.add(self.line, header, cause)
             else:
-                self._problems.doubt(self._line, header, cause, "a column is not read")
+                self.problems.doubt(self.line, header, cause, "a column is not read")
             self._proposed.setdefault(field, header)
         elif is_time and self._is_open("not_before"):
             pair = quoted(f"not_before:{header}")
@@ -154,7 +155,3 @@ def _is_another_order(values: list[str]) -> bool:
         return False
     numbers = list(map(int, values))
     return numbers != sorted(numbers)
-
-
-def quoted_whole(text: str) -> str:
-    return text if re.fullmatch(r"[\w:,.]+", text) else repr(text)

@@ -90,7 +90,7 @@ def _value_column(table: Table, columns: list[int]) -> int:
     def rank(column: int) -> tuple[bool, bool, bool]:
         stated = units.stated_in(table.header.cells[column])
         is_time = stated.measures == {"time"}
-        return is_time and stated.units <= {"s"}, is_time, bool(stated.measures)
+        return is_time and stated.units == {"s"}, is_time, bool(stated.measures)
 
     best, *others = sorted(columns, key=rank, reverse=True)
     if others and rank(others[0]) == rank(best):

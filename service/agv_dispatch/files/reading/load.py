@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -27,13 +27,8 @@ from agv_dispatch.model.validation import explain, field_text
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
-class TerminalFile(NamedTuple):
-    terminal: Terminal
-    travel: Path | None  # the table that its `exports` name
-
-
-def read_terminal(path: Path, encoding: str | None = None) -> TerminalFile:
-    """JSON or YAML. Its routes are not checked yet, as a travel table may give them."""
+def read_terminal(path: Path, encoding: str | None = None) -> tuple[Terminal, Path | None]:
+    """With the travel table that it names. Its routes are not checked, as that may give them."""
     with _naming(path):
         try:
             document = _document(path, encoding)
@@ -43,7 +38,7 @@ def read_terminal(path: Path, encoding: str | None = None) -> TerminalFile:
         travel = exports.pop("travel", None) if isinstance(exports, dict) else None
         if not isinstance(travel, str | None) or "\0" in (travel or ""):
             raise Invalid("exports.travel: must be the name of a file")
-        return TerminalFile(_validate(Terminal, document), path.parent / travel if travel else None)
+        return _validate(Terminal, document), path.parent / travel if travel else None
 
 
 def with_speed(terminal: Terminal, speed_m_s: float | None) -> Terminal:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -11,13 +12,10 @@ from pydantic import ValidationError
 
 from agv_dispatch.files.reading.columns import Columns, Equipment
 from agv_dispatch.files.reading.kinds import OTHER, kind_of
-from agv_dispatch.files.reading.names import Names
-from agv_dispatch.files.reading.queue_order import UNRANKED, Entry
-from agv_dispatch.files.reading.ranks import Ranks
+from agv_dispatch.files.reading.ranks import UNRANKED, Entry, Ranks
 from agv_dispatch.files.tables import units
 from agv_dispatch.files.tables.cells import Numbers, Row, formula_trouble, is_blank, read_id
-from agv_dispatch.files.tables.problems import Line, Problems
-from agv_dispatch.files.tables.table import Table
+from agv_dispatch.files.tables.problems import Line
 from agv_dispatch.files.tables.times import Times, find_zone
 from agv_dispatch.model.answers import Skipped
 from agv_dispatch.model.exports import TableRead, WorkListOptions
@@ -38,18 +36,10 @@ _NEEDED = {"id", "quay_crane", *_PLACES, *_RANKS}
 
 
 class Moves:
-    def __init__(
-        self,
-        table: Table,
-        header: Line,
-        columns: Columns,
-        known: Equipment,
-        agvs: Names,
-        options: WorkListOptions,
-        problems: Problems,
-    ) -> None:
-        self._table, self._header, self._known = table, header, known
-        self._options, self._problems = options, problems
+    def __init__(self, columns: Columns, known: Equipment, options: WorkListOptions) -> None:
+        table = self._table = columns.table
+        self._header, self._problems = columns.line, columns.problems
+        self._known, self._options = known, options
         self._columns, self._ignored = dict(columns.fields), columns.ignored
         self._forgiving = (_LABELS | columns.guessed) - _NEEDED  # of a formula's error
         self.named_by_container = "id" not in self._columns
@@ -60,17 +50,16 @@ class Moves:
         self.notes = list(columns.notes)
         self._rows = table.rows
         self._units: dict[str, str] = {}
+        self._shown_units: dict[str, set[str]] = defaultdict(set)
         self._find_units()
         self._block = cache(known.yard.in_positions(self._column(*_PLACES), self.notes))
-        self._readers = {
-            n: read for n, read in self._all_readers(agvs).items() if n in self._columns
-        }
+        self._readers = {n: read for n, read in self._all_readers().items() if n in self._columns}
 
     def _column(self, *names: str) -> Iterator[str]:
         columns = [self._columns[name] for name in names if name in self._columns]
         return (row.cell(column) for column in columns for row in self._rows)
 
-    def _all_readers(self, agvs: Names) -> dict[str, Callable[[str], Any]]:
+    def _all_readers(self) -> dict[str, Callable[[str], Any]]:
         options, durations = self._options, map(units.bare_number, self._column(*_DURATIONS))
         ranks = {name: Ranks([*self._column(name)], options.decimal) for name in _RANKS}
         plain = (cell for name in _RANKS if not ranks[name].dotted for cell in self._column(name))
@@ -92,7 +81,7 @@ class Moves:
             **{name: partial(self._duration_s, numbers, name) for name in _DURATIONS},
             **{name: partial(ranks[name].read, numbers=numbers) for name in _RANKS},
             "quay_crane": cache(self._known.quay.find),
-            "agv": agvs.find,
+            "agv": self._known.agvs.find,
             "not_before": Times(self._column("not_before"), zone, options.date_order).read,
             "work_queue": str.casefold,
             "vessel": lambda cell: " ".join(cell.split()),
@@ -107,22 +96,18 @@ class Moves:
         self._rows = self._rows[is_row_of_units:]
         in_title = re.findall(r"\bin \w+|[(\[]\w+[)\]]", self._table.title)
         for name in (name for name in _DURATIONS if name in self._columns):
-            texts = [self.titles[name], self._cell(below, name) * is_row_of_units, *in_title]
+            title = self.titles[name]
+            texts = [title, self._cell(below, name) * is_row_of_units, *in_title]
             stated = [units.stated_in(text).units for text in texts]
             found = next(filter(None, stated), {"s"})
             if len(found) > 1 or not found <= units.SECONDS.keys():
-                fault = (
-                    self._header,
-                    self.titles[name],
-                    "its unit is unclear; write s or min in its header",
-                )
+                cause = "its unit is unclear; write s or min in its header"
                 if any(stated[:2]):
-                    self._problems.add(*fault)
-                else:  # a title may speak of anything
-                    self._problems.doubt(*fault, "a duration is in seconds")
+                    self._problems.add(self._header, title, cause)
+                else:  # a table's title may speak of anything
+                    self._problems.doubt(self._header, title, cause, "a duration is in seconds")
                 found = {"s"}
             self._units[name] = min(found)
-        self._shown_units: dict[str, set[str]] = {name: set() for name in self._units}
 
     def _duration_s(self, numbers: Numbers, name: str, cell: str) -> float:
         value, unit = units.read_measure(cell, numbers)
@@ -146,11 +131,8 @@ class Moves:
                 self._problems.add(self._line(row), None, "this move stands above the header")
         moves = []
         for row in self._rows:
-            reason = self._reason_to_skip(row) or self._reason_to_hide(row)
-            if reason:
-                self.skipped.append(
-                    Skipped(row=row.number, detail=reason, sheet=self._header.sheet)
-                )
+            if why := self._reason_to_skip(row) or self._reason_to_hide(row):
+                self.skipped.append(Skipped(row=row.number, detail=why, sheet=self._header.sheet))
             else:
                 moves.append(row)
         return moves
@@ -188,13 +170,13 @@ class Moves:
 
     def _signs(self, row: Row) -> tuple[bool, bool]:
         """Of a move: a kind, and a quay crane."""
-        return bool(kind_of(self._cell(row, "kind"))), self._cell(
-            row, "quay_crane"
-        ) in self._known.quay
+        kind, crane = self._cell(row, "kind"), self._cell(row, "quay_crane")
+        return bool(kind_of(kind)), crane in self._known.quay
 
     def _as_remark(self, row: Row, first: str, has_a_sign: bool) -> str | None:
         """A total may name a kind or a crane, and formulas may run on below the list."""
-        if has_a_sign and any(self._known.yard.may_hold(self._cell(row, name)) for name in _PLACES):
+        in_yard = any(self._known.yard.may_hold(self._cell(row, name)) for name in _PLACES)
+        if has_a_sign and (in_yard or re.match(r"#\S", first)):  # which may be an id
             return None
         if has_a_sign or formula_trouble(first):
             cause = formula_trouble(first) or "it begins as a remark, but has a part of a move"
@@ -249,11 +231,9 @@ class Moves:
     def _read(
         self, row: Row, name: str, read: Callable[[str], Any], values: dict[str, Any]
     ) -> bool:
-        cell = self._cell(row, name)
+        cell, line, title = self._cell(row, name), self._line(row), self.titles.get(name)
         if (trouble := formula_trouble(cell)) and name in self._forgiving:
-            self._problems.doubt(
-                self._line(row), self.titles[name], trouble, "a cell counts as empty"
-            )
+            self._problems.doubt(line, title, trouble, "a cell counts as empty")
             return True
         try:
             if trouble:
@@ -264,7 +244,7 @@ class Moves:
                 held = f"{quoted(cell)} is no value" if cell else "it is empty"
                 raise ValueError(f"{held}, and a {values['kind']} needs its {name}")
         except ValueError as error:
-            self._problems.add(self._line(row), self.titles.get(name), str(error))
+            self._problems.add(line, title, str(error))
             if name in _SIDES and name in self.titles and read is self._block:
                 taken = f"{quoted(self.titles[name])} is taken for a yard position"
                 self._problems.closing.append(f"{taken}; if it is none, give --columns {name}:")

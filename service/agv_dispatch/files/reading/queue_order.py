@@ -6,28 +6,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby, pairwise, zip_longest
-from typing import NamedTuple
 
-from agv_dispatch.files.reading.ranks import Rank
-from agv_dispatch.files.reading.twins import Box, as_twin
+from agv_dispatch.files.reading import twins
+from agv_dispatch.files.reading.ranks import Entry, Rank
 from agv_dispatch.files.tables.problems import Line, Problems
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.twins import in_trips, twin_fault
+from agv_dispatch.model.twins import in_trips
 from agv_dispatch.model.validation import quoted
 
 _DIGITS = re.compile(r"\d+")
-
-
-class Entry(NamedTuple):
-    row: Line
-    job: Job
-    work_queue: str
-    queue_rank: Rank
-    rank: Rank
-    length: str = ""
-
-
-UNRANKED = Rank("", ())
 
 
 def in_queue_order(
@@ -44,17 +31,9 @@ def in_queue_order(
         by_crane[entry.job.quay_crane].append(entry)
     queues = [_order_crane(own, titles, problems, notes) for own in by_crane.values() if own]
     for queue in queues if is_whole else ():  # else the first twin may be what is missing
-        _check_named_twins(queue, titles.get("twin_of"), problems)
+        twins.check_named(queue, titles.get("twin_of"), problems)
     turns = zip_longest(*(in_trips(entry.job for entry in queue) for queue in queues))
     return [job for turn in turns for trip in turn for job in trip or ()]
-
-
-def _check_named_twins(queue: list[Entry], title: str | None, problems: Problems) -> None:
-    jobs, before = {entry.job.id: entry.job for entry in queue}, None
-    for row, job, *_ in queue if title else ():
-        if job.twin_of and (fault := twin_fault(job, jobs.get(job.twin_of), before)):
-            problems.add(row, title, f"it cannot be a twin of {job.twin_of!r}: {fault.detail}")
-        before = job.id
 
 
 def _order_crane(
@@ -76,21 +55,7 @@ def _order_crane(
         return entries
     for _, group in groupby(entries, lambda entry: entry.queue_rank):
         _check_comparable(sorted((entry.row, entry.rank) for entry in group), sequence, problems)
-    for k in range(1, len(entries)):
-        first, second = entries[k - 1], entries[k]
-        if (first.queue_rank, first.rank) == (second.queue_rank, second.rank):
-            try:
-                boxes = (
-                    Box(entry.job, entry.length, place[entry.row]) for entry in (first, second)
-                )
-                entries[k] = second._replace(job=as_twin(*boxes))
-            except ValueError as error:
-                cause = (
-                    f"{first.job.quay_crane!r} has this sequence in row {first.row} too, and they "
-                    f"are no twins: {error}; renumber one, or name a work_queue_sequence in "
-                    "--columns if sequences restart"
-                )
-                problems.add(second.row, sequence, cause)
+    twins.pair_up(entries, place, sequence, problems)
     return entries
 
 

@@ -7,7 +7,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from agv_dispatch.files.tables.cells import Numbers, StoredNumber
+from agv_dispatch.files.tables.problems import Line
 from agv_dispatch.model.exports import DecimalMark
+from agv_dispatch.model.job import Job
 from agv_dispatch.model.validation import quoted
 
 _LABEL = re.compile(r"#|[^\W\d]|\d+(-\d+|[^\W\dEe][\w-]*)$")
@@ -21,6 +23,20 @@ class Rank(NamedTuple):
 
     pattern: str
     numbers: tuple[float, ...]
+
+
+class Entry(NamedTuple):
+    """A row's job, with what tells its place in the queue."""
+
+    row: Line
+    job: Job
+    work_queue: str
+    queue_rank: Rank
+    rank: Rank
+    length: str = ""
+
+
+UNRANKED = Rank("", ())
 
 
 class Ranks:

@@ -89,22 +89,22 @@ def with_drives(terminal: Terminal, drives: Drives) -> Terminal:
 
 def _find_table(data: bytes, places: Names, options: TravelOptions) -> tuple[Table, list[str]]:
     try:
-        found = find_tables(
+        found, notes = find_tables(
             data, partial(likeness, places), options.travel_encoding, options.travel_sheet
         )
     except Invalid as fault:
         fault.detail = fault.detail.replace("--encoding", "--travel-encoding")
         raise
-    fitting = [table for table in found.tables if table.likeness >= 1]
+    fitting = [table for table in found if table.likeness >= 1]
     fitting = [table for table in fitting if _names_a_place(table, places)] or fitting
     if fitting[1:]:
         names = listed(table.name for table in fitting)
         raise Invalid(f"the sheets {names} each hold a travel table; --travel-sheet chooses one")
     if not fitting:
         cause = "a travel table's header names the terminal's cranes, or is from, to, seconds"
-        raise bad_row(found.tables[0].header.number, None, cause)
-    others = [table.name for table in found.tables if table is not fitting[0]]
-    return fitting[0], found.notes + [f"the sheet {listed(others)} is not read"] * bool(others)
+        raise bad_row(found[0].header.number, None, cause)
+    others = [table.name for table in found if table is not fitting[0]]
+    return fitting[0], notes + [f"the sheet {listed(others)} is not read"] * bool(others)
 
 
 def _names_a_place(table: Table, places: Names) -> bool:

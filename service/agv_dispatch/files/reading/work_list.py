@@ -12,11 +12,11 @@ from agv_dispatch.files.reading.headers import Headers, parse_mapping
 from agv_dispatch.files.reading.kinds import OTHER, kind_of
 from agv_dispatch.files.reading.moves import Moves
 from agv_dispatch.files.reading.names import Names
-from agv_dispatch.files.reading.queue_order import UNRANKED, Entry, in_queue_order
-from agv_dispatch.files.reading.ranks import Rank
+from agv_dispatch.files.reading.queue_order import in_queue_order
+from agv_dispatch.files.reading.ranks import UNRANKED, Entry, Rank
 from agv_dispatch.files.tables.cells import Row
 from agv_dispatch.files.tables.problems import BadRows, Line, Problems, doubted
-from agv_dispatch.files.tables.table import Found, Table, find_tables, listed
+from agv_dispatch.files.tables.table import Table, find_tables, listed
 from agv_dispatch.files.tables.times import find_zone
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Skipped
@@ -71,15 +71,15 @@ def _with_fewer_guesses(headers: Headers, fault: BadRows) -> Iterator[Headers]:
 def _read(data: bytes, terminal: Terminal, options: WorkListOptions, headers: Headers) -> WorkList:
     quay_ids = [crane.id for crane in terminal.quay_cranes]
     yard = Names("yard crane", (crane.id for crane in terminal.yard_cranes))
-    known, problems = Equipment(headers.quay_cranes, yard), Problems(bool(options.strict))
-    found = find_tables(data, headers.likeness, options.encoding, options.sheet, _check_size)
-    tables, notes = _work_lists(found, _NEARLY if headers.guessing else 1, problems)
-    agvs, sheets = Names("AGV", (agv.id for agv in terminal.agvs)), []
+    known = Equipment(headers.quay_cranes, yard, Names("AGV", (agv.id for agv in terminal.agvs)))
+    problems, sheets = Problems(bool(options.strict)), []
+    found, notes = find_tables(data, headers.likeness, options.encoding, options.sheet, _check_size)
+    tables = _work_lists(found, _NEARLY if headers.guessing else 1, problems, notes)
     for tab, table in enumerate(tables):
         header = Line(tab, table.header.number, table.name if tables[1:] else None)
         columns = Columns(table, header, headers, known, problems)
         if columns.is_whole:
-            sheets.append(Moves(table, header, columns, known, agvs, options, problems))
+            sheets.append(Moves(columns, known, options))
     entries = _entries(sheets, problems, notes)
     titles = {name: title for moves in reversed(sheets) for name, title in moves.titles.items()}
     jobs = in_queue_order([*entries.values()], quay_ids, titles, problems, notes)
@@ -115,17 +115,19 @@ def _check_size(rows: int, first: list[Row]) -> None:
             raise Invalid(_TOO_MANY.format(limits.JOBS_PER_CALL))
 
 
-def _work_lists(found: Found, likeness: float, problems: Problems) -> tuple[list[Table], list[str]]:
+def _work_lists(
+    found: list[Table], likeness: float, problems: Problems, notes: list[str]
+) -> list[Table]:
     """Every sheet that is so much like one, else the likeliest."""
-    best = max(found.tables, key=lambda table: table.likeness)
-    chosen = [table for table in found.tables if table.likeness >= likeness] or [best]
-    others = [table.name for table in found.tables if all(table is not t for t in chosen)]
-    notes = [f"no work list is known in the sheet {listed(others)}"] if others else []
-    if found.tables[1:]:
+    best = max(found, key=lambda table: table.likeness)
+    chosen = [table for table in found if table.likeness >= likeness] or [best]
+    others = [table.name for table in found if all(table is not t for t in chosen)]
+    notes += [f"no work list is known in the sheet {listed(others)}"] if others else []
+    if found[1:]:
         said = f"it read the sheet {listed(table.name for table in chosen)}"
         said += f", and not {listed(others)}" if others else ""
         problems.closing.append(f"{said}; --sheet chooses one")
-    return chosen, found.notes + notes
+    return chosen
 
 
 def _entries(sheets: list[Moves], problems: Problems, notes: list[str]) -> dict[str, Entry]:

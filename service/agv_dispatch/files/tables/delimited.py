@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from agv_dispatch.files.tables import sizes
 from agv_dispatch.files.tables.cells import Row, trim
-from agv_dispatch.files.tables.problems import bad_row
+from agv_dispatch.files.tables.problems import Problems, bad_row
 from agv_dispatch.model.errors import Invalid
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
@@ -58,16 +58,18 @@ def _lines(text: str) -> Iterator[str]:
     raise Invalid(sizes.TABLE_TOO_LARGE)
 
 
-def misshapen(header: Row, rows: list[Row], separator: str) -> Iterator[tuple[int, str]]:
-    """Rows whose cells may have slipped to other columns, each with the cause."""
-    width = len(header.cells)
+def refuse_misshapen(header: Row, rows: list[Row], separator: str) -> None:
+    """Rows whose cells may have slipped to other columns."""
+    width, problems = len(header.cells), Problems()
     usual = max([width, *(n for n, _ in Counter(len(row.cells) for row in rows).most_common(1))])
     for number, cells in rows:
         pushed_out = len(cells) > usual and separator == "," and cells[width - 1]
         if pushed_out or any(cells[width:]):
             hint = f"put quotes around a value that holds {separator!r}"
-            yield number, f"it has {len(cells)} cells and the header has {width}; {hint}"
+            cause = f"it has {len(cells)} cells and the header has {width}; {hint}"
+            problems.add(number, None, cause)
         elif "\n" in "".join(cells) and any(
             "\n" in cell and cell.count(separator) >= width - 1 for cell in cells
         ):
-            yield number, f"{_UNCLOSED}, so the cell takes in the next rows"
+            problems.add(number, None, f"{_UNCLOSED}, so the cell takes in the next rows")
+    problems.raise_any()

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 
 from agv_dispatch.files.tables import formats, sizes
 from agv_dispatch.files.tables.cells import Row
-from agv_dispatch.files.tables.delimited import misshapen, separators, split_rows
-from agv_dispatch.files.tables.problems import Problems
+from agv_dispatch.files.tables.delimited import refuse_misshapen, separators, split_rows
 from agv_dispatch.files.tables.text import decode
 from agv_dispatch.files.tables.workbook import Sheet, read_sheets
 from agv_dispatch.model.errors import Invalid
@@ -44,30 +43,25 @@ class Table:
         return " ".join(cell for row in self.above for cell in row.cells if cell)
 
 
-@dataclass(frozen=True)
-class Found:
-    tables: list[Table]  # one for each sheet that is not empty
-    notes: list[str] = field(default_factory=list)
-
-
 def find_tables(
     data: bytes,
     likeness: Likeness,
     encoding: str | None,
     sheet: str | None,
     check_size: sizes.SizeCheck = lambda rows, first: None,
-) -> Found:
+) -> tuple[list[Table], list[str]]:
+    """One for each sheet that is not empty, and notes on what is left out."""
     if len(data) > sizes.FILE_BYTES:
         raise Invalid(sizes.FILE_TOO_LARGE)
     formats.refuse_other_binaries(data)
     if data.startswith(b"PK\x03\x04"):
         sheets, notes = read_sheets(data, sheet, check_size)
-        found = Found([_table(s.rows, likeness, sheet=s) for s in sheets if s.rows], notes)
+        tables = [_table(s.rows, likeness, sheet=s) for s in sheets if s.rows]
     else:
-        found = _delimited(*decode(data, encoding), likeness, check_size)
-    if not found.tables:
+        tables, notes = _delimited(*decode(data, encoding), likeness, check_size), []
+    if not tables:
         raise Invalid("the file is empty")
-    return found
+    return tables, notes
 
 
 def listed(names: Iterable[str | None]) -> str:
@@ -75,7 +69,9 @@ def listed(names: Iterable[str | None]) -> str:
     return ", ".join(map(quoted, shown[:_NAMED])) + " and more" * (len(shown) > _NAMED)
 
 
-def _delimited(text: str, guessed: bool, likeness: Likeness, check_size: sizes.SizeCheck) -> Found:
+def _delimited(
+    text: str, guessed: bool, likeness: Likeness, check_size: sizes.SizeCheck
+) -> list[Table]:
     scores = {mark: _likeness_with(mark, text, likeness) for mark in separators(text)}
     separator = max(scores, key=scores.__getitem__)
     if scores[separator][0] < 1:  # else it is a title that looks like another format
@@ -86,15 +82,11 @@ def _delimited(text: str, guessed: bool, likeness: Likeness, check_size: sizes.S
         check_size(sizes.filled_lines(text, separator), rows)
     rows += reader
     if not rows:
-        return Found([])
+        return []
     table = _table(rows, likeness, separator, guessed)
-    problems = Problems()
-    for number, cause in (
-        misshapen(table.header, table.rows, separator) if table.likeness >= 1 else ()
-    ):
-        problems.add(number, None, cause)
-    problems.raise_any()
-    return Found([table])
+    if table.likeness >= 1:
+        refuse_misshapen(table.header, table.rows, separator)
+    return [table]
 
 
 def _table(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-from typing import NamedTuple
 
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
@@ -15,13 +14,8 @@ _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _NOT_FOR_FILES = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined"}
 
 
-class Decoded(NamedTuple):
-    text: str
-    guessed: bool
-    """The file is in some code page, so only its ASCII letters are certain."""
-
-
-def decode(data: bytes, encoding: str | None) -> Decoded:
+def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether it is in some code page, so that only ASCII letters are certain."""
     marked = next((name for name in _MARKED if data.startswith("\ufeff".encode(name))), None)
     certain = marked or (_known(encoding) if encoding else _wide(data))
     guessed = False
@@ -35,7 +29,7 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # old programs end a file with Ctrl-Z
     if "\0" in text:
         raise Invalid("the file is neither text nor an xlsx workbook")
-    return Decoded(text, guessed)
+    return text, guessed
 
 
 def _known(encoding: str) -> str:

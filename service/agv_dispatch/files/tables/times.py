@@ -21,6 +21,7 @@ _NAMED = re.compile(
     re.IGNORECASE,
 )
 _EITHER = re.compile(rf"(?P<day>\d\d?)[-/](?P<month>\d\d?)[-/](?P<year>\d{{4}}),? +{_CLOCK}")
+_FORMS = (_YEAR_FIRST, _DOTTED, _NAMED, _EITHER)
 _HALF_OF_DAY = re.compile(r"([AP])M")
 
 
@@ -32,8 +33,8 @@ def find_zone(name: str) -> ZoneInfo:
         raise Invalid(f"there is no time zone {quoted(name)}; {hint}") from None
 
 
-def looks_like_a_time(cell: str) -> bool:
-    return any(form.fullmatch(cell) for form in (_YEAR_FIRST, _DOTTED, _NAMED, _EITHER))
+def looks_like_a_time(cell: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(cell) for form in _FORMS)), None)
 
 
 class Times:
@@ -62,8 +63,7 @@ class Times:
         return time
 
     def _written(self, cell: str) -> datetime | None:
-        forms = (form.fullmatch(cell) for form in (_YEAR_FIRST, _DOTTED, _NAMED, _EITHER))
-        if (match := next(filter(None, forms), None)) is None:
+        if (match := looks_like_a_time(cell)) is None:
             return None
         year, month, day, hour, rest = match.group("year", "month", "day", "hour", "rest")
         if match.re is _NAMED:
