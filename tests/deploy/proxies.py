@@ -50,19 +50,18 @@ def _is_listening(client):
 
 
 @contextmanager
-def proxy_for(ports, known, headers=None, haste=1):
+def proxy_for(ports, known, headers=None, impatient=False):
     """`known` holds the replicas' names that can be looked up, and may change.
 
-    Replies are waited for `haste` times less long, except the probe's.
+    If `impatient`, a call that would get less than a minute gets 0.1 s.
     """
     nginx, port = program("nginx"), free_port()
     with socket.socket(type=socket.SOCK_DGRAM) as names, tempfile.TemporaryDirectory() as folder:
         names.bind(("127.0.0.1", 0))
         threading.Thread(target=_answer_names, args=(names, known), daemon=True).start()
         config = _stream_module(nginx) + CONFIG.replace("/tmp/", f"{folder}/")
-        config = re.sub(
-            r"(?<=read_timeout )(\d\d+)s", lambda wait: f"{1000 * int(wait[1]) // haste}ms", config
-        )
+        if impatient:
+            config = re.sub(r"read_timeout [1-5]\ds", "read_timeout 100ms", config)
         config = config.replace("listen 8080", f"listen 127.0.0.1:{port}")
         config = config.replace("127.0.0.11", f"127.0.0.1:{names.getsockname()[1]}")
         for name, own in zip(SERVICES["proxy"]["depends_on"], ports, strict=True):

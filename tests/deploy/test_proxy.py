@@ -71,6 +71,12 @@ def test_only_calls_that_count_once_are_repeated(replica):
     assert {route for route in ROUTES if replica.calls.count(route) > 1} == COUNT_ONCE
 
 
+def test_a_call_with_a_large_body_is_not_repeated(replica):
+    with before(replica) as proxy:
+        reply = proxy.post(f"{T}/jobs", content=b" " * 100_000, headers={"X-Drop": ""})
+    assert (reply.status_code, replica.calls.count(f"POST {T}/jobs")) == (503, 1)
+
+
 def test_connections_are_kept(replica):
     with before(replica) as proxy:
         for _ in range(20):
@@ -79,12 +85,10 @@ def test_connections_are_kept(replica):
 
 
 def test_only_routes_that_may_take_long_are_waited_for(replica):
-    """At 25 times the pace, the replica takes 40 s."""
-
     def is_waited_for(route, body=None):
-        return proxy.request(*route.split(), content=body, headers={"X-Delay": "1.6"}).is_success
+        return proxy.request(*route.split(), content=body, headers={"X-Delay": "1"}).is_success
 
-    with before(replica, haste=25) as proxy, ThreadPoolExecutor(len(ROUTES) + 1) as threads:
+    with before(replica, impatient=True) as proxy, ThreadPoolExecutor(len(ROUTES) + 1) as threads:
         many_events = threads.submit(is_waited_for, f"POST {T}/events", b" " * 100_000)
         waited = dict(zip(ROUTES, threads.map(is_waited_for, ROUTES), strict=True))
         assert many_events.result()
