@@ -1,8 +1,7 @@
 """A terminal in this process, seen only through what the service publishes."""
 
-from agv_dispatch.state.learning import learned
-
 from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.estimation.learning.times import learned
 from agv_dispatch.insight.overview import overview
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.views import job_page
@@ -19,7 +18,7 @@ class Published(InMemoryTerminal):
 
     def charges_pct(self):
         """The board's fleet."""
-        return {agv.id: agv.charge_pct for agv in overview(self.state, self.wall()).agvs}
+        return {agv.id: agv.charge_pct for agv in overview(self.look(), self.wall()).agvs}
 
     def learned(self):
         """GET …/learned"""
