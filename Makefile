@@ -12,7 +12,7 @@ demo: $(VENV)/.run
 serve: $(VENV)/.run
 	$(BIN)/agv-dispatch serve
 
-test: $(VENV)/.test
+test: $(VENV)/.test $(BIN)/openapi-python-client
 	$(BIN)/pytest $(PARALLEL)
 
 lowest:
@@ -45,6 +45,12 @@ bench: $(VENV)/.test
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+# It needs an older httpx and typer than we do, so it has an environment of its own.
+$(BIN)/openapi-python-client: | $(BIN)/pip
+	$(PYTHON) -m venv $(VENV)/generator
+	$(VENV)/generator/bin/pip install --quiet --disable-pip-version-check openapi-python-client==0.29.1
+	ln -sf ../generator/bin/openapi-python-client $@
 
 $(VENV)/.run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .

@@ -35,6 +35,7 @@ ORDER = (
     "tests/deploy/",
     "tests/cli/",
     "tests/api/",
+    "tests/releases/",
 )
 
 

@@ -27,9 +27,17 @@ _BODIES = {
     # A bare array makes openapi-python-client write a type check that fails for every body.
     BATCHED: ({"allOf": [_CLOUD_EVENTS]}, [examples.CLOUD_EVENT]),
 }
+# Without an optional parameter, that generator also forgets an import.
+_BINARY_MODE = {
+    "name": "ce-specversion",
+    "in": "header",
+    "description": "Marks a CloudEvent in binary mode, which has further `ce-` headers.",
+    "schema": {"type": "string"},
+}
+_DOCUMENTED = request_body(_BODIES) | {"parameters": [_BINARY_MODE]}
 
 
-@router.post(f"{TERMINAL}/events", response_model=EventsTaken, openapi_extra=request_body(_BODIES))
+@router.post(f"{TERMINAL}/events", response_model=EventsTaken, openapi_extra=_DOCUMENTED)
 @needs("full-or-signed")
 async def report_events(t: TerminalName, request: Request) -> Response:
     """Each event is judged alone. They may come twice, late or out of order.
