@@ -10,14 +10,14 @@ from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.construct import construct
 from agv_dispatch.planning.rule import due_time_rule
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
-from agv_dispatch.planning.search.graph import best_schedule, build_graph, seeded_copy
+from agv_dispatch.planning.search.building import best_schedule, build_graph, seeded_copy
 from tests.horizons import random_horizon
 
 
 def searched(horizon, start, seed, moves):
     graph = seeded_copy(build_graph(horizon, start), [seed])
     run_annealing(horizon, graph, Effort(math.inf, moves))
-    return best_schedule(horizon, graph), graph.tally["best"].item()
+    return best_schedule(horizon, graph), graph.tally["best_cost"].item()
 
 
 @pytest.mark.parametrize("real", [False, True])

@@ -26,7 +26,8 @@ from agv_dispatch.planning.search.annealing import (
     cost_of_a_second,
     run_annealing,
 )
-from agv_dispatch.planning.search.graph import Graph, best_schedule, build_graph, seeded_copy
+from agv_dispatch.planning.search.building import best_schedule, build_graph, seeded_copy
+from agv_dispatch.planning.search.graph import Graph
 from agv_dispatch.planning.solution import NO_TIME, TOLERANCE, Solution, as_it_stands, checked
 from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share
 
@@ -227,7 +228,7 @@ class _Run:
             with ThreadPoolExecutor(threads, "search") as pool:
                 others = [pool.submit(run, thread) for thread in range(1, threads)]
                 graphs = [run(0), *(other.result() for other in others)]
-            found = min(graphs, key=lambda g: g.tally["best"].item())
+            found = min(graphs, key=lambda g: g.tally["best_cost"].item())
             self._offer(best_schedule(horizon, found), "search")
         except Exception as error:
             self.failure = f"the search failed: {error}"

@@ -10,8 +10,8 @@ from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.terminal import Weights
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
+from agv_dispatch.planning.search.building import build_graph, seeded_copy
 from agv_dispatch.planning.search.compiling import first_call, kernel
-from agv_dispatch.planning.search.graph import build_graph, seeded_copy
 
 
 def warm_up() -> None:

@@ -40,7 +40,7 @@ def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
     done, moves = 0, _LEAST_SLICE_MOVES if timed else longest_slice
     began = now = time.monotonic()
     while now < effort.deadline and done < effort.moves:
-        if effort.enough(graph.tally["best"].item()):
+        if effort.enough(graph.tally["best_cost"].item()):
             break
         progress = max(done / effort.moves, (now - began) / (effort.deadline - began))
         heat_s = effort.heat_s * (_COLD_S / effort.heat_s) ** progress

@@ -25,10 +25,10 @@ def mark_stale(g: Graph, h: int, may_get_earlier: bool) -> None:
         word = g.node[h].position >> 6
         bit = np.uint64(1) << np.uint64(g.node[h].position & 63)
         g.stale[word] |= bit
-        tally.lowest = min(tally.lowest, word)
-        if may_get_earlier and not g.hope[word] & bit:
-            g.hope[word] |= bit
-            tally.hopes += 1
+        tally.first_stale_word = min(tally.first_stale_word, word)
+        if may_get_earlier and not g.may_get_earlier[word] & bit:
+            g.may_get_earlier[word] |= bit
+            tally.may_get_earlier_count += 1
 
 
 @step
@@ -67,11 +67,11 @@ def mark_releases(g: Graph, first: int, trips: int, may_get_earlier: bool) -> No
 
 @step
 def _relink(g: Graph, h: int, direction: int, target: int) -> None:
-    entry = g.tally[0].relinked
+    entry = g.tally[0].relinked_count
     g.relinked[entry, 0] = h
     g.relinked[entry, 1] = direction
     g.relinked[entry, 2] = g.link[h, direction]
-    g.tally[0].relinked = entry + 1
+    g.tally[0].relinked_count = entry + 1
     g.link[h, direction] = target
 
 
@@ -80,7 +80,7 @@ def _set_drive(g: Graph, h: int) -> None:
     node, before = g.node[h], g.node[g.link[h, AGV_PREVIOUS]]
     drives = before.place != node.place or (before.emptied and node.gives)
     node.drive = g.travel[before.place, node.place] if drives else 0.0
-    node.empty = node.drive if before.trip != node.trip else 0.0
+    node.empty_drive = node.drive if before.trip != node.trip else 0.0
 
 
 @step
@@ -90,17 +90,17 @@ def join_on_agv(g: Graph, first: int, second: int) -> None:
         return
     _relink(g, second, AGV_PREVIOUS, first)
     node, tally = g.node[second], g.tally[0]
-    before = node.empty
+    before = node.empty_drive
     _set_drive(g, second)
-    longer = node.empty - before
-    tally.linear += node.empty_weight * longer
-    for r in range(tally.lanes):
-        g.lane_cost[0, r] += tally.empty_travel * longer * g.lane_drive_factor[second, r]
-    tally.ends_stale |= tally.lanes > 0
+    longer = node.empty_drive - before
+    tally.linear_cost += node.empty_weight * longer
+    for r in range(tally.draws):
+        g.drawn_cost[r] += tally.empty_travel * longer * g.drawn_drive_factor[second, r]
+    tally.finish_cost_stale |= tally.draws > 0
     mark_stale(g, second, True)
-    if tally.far_calls:
+    if tally.calls_other_lifts:
         mark_calls(g, second, True)
-    if tally.gated:
+    if tally.has_releases:
         mark_releases(g, second, tally.trips_per_agv + 1, True)
 
 
@@ -123,7 +123,7 @@ def move_on_crane(g: Graph, lift: int, after: int) -> None:
     _join_on_crane(g, g.link[lift, CRANE_PREVIOUS], g.link[lift, CRANE_NEXT])
     _join_on_crane(g, lift, g.link[after, CRANE_NEXT])
     _join_on_crane(g, after, lift)
-    g.tally[0].ends_stale = True
+    g.tally[0].finish_cost_stale = True
     if g.node[lift].buffer and g.node[lift].place >= g.tally[0].quay_cranes:
         _move_in_line(g, lift, after)
 
@@ -132,14 +132,14 @@ def move_on_crane(g: Graph, lift: int, after: int) -> None:
 def _move_in_line(g: Graph, lift: int, after: int) -> None:
     tally, crane, buffer = g.tally[0], g.node[lift].place, g.node[lift].buffer
     take = take_of(g, lift)
-    ahead = take_of(g, after) if g.node[after].crane_free else g.last_locked_slot[crane]
+    ahead = take_of(g, after) if g.node[after].may_change_turn else g.last_locked_slot[crane]
     behind = g.link[take, SLOT_NEXT]
     _join_in_line(g, g.link[take, SLOT_PREVIOUS], behind)
     _join_in_line(g, take, g.link[ahead, SLOT_NEXT])
     _join_in_line(g, ahead, take)
     for changed in (behind, take):
         mark_fills(g, changed, 0, 2 * buffer, True)
-    in_slots, take = 0, g.link[tally.crane_heads + crane, SLOT_NEXT]
+    in_slots, take = 0, g.link[tally.first_crane_head + crane, SLOT_NEXT]
     for _ in range(buffer):
         if take != NONE:
             in_slots += fill_of(g, take) == NONE
@@ -151,28 +151,28 @@ def _move_in_line(g: Graph, lift: int, after: int) -> None:
 def begin_move(g: Graph) -> None:
     tally = g.tally[0]
     tally.move += 1
-    tally.relinked = tally.retimed = 0
+    tally.relinked_count = tally.retimed_count = 0
     tally.slot_lost = False
-    for r in range(tally.lanes):
-        g.lane_cost[1, r] = g.lane_cost[0, r]
+    for r in range(tally.draws):
+        g.drawn_old_cost[r] = g.drawn_cost[r]
 
 
 @step
-def undo_move(g: Graph, linear: float, ends: float) -> None:
+def undo_move(g: Graph, linear: float, finish: float) -> None:
     tally = g.tally[0]
-    for entry in range(tally.relinked - 1, -1, -1):
+    for entry in range(tally.relinked_count - 1, -1, -1):
         h, direction = g.relinked[entry, 0], g.relinked[entry, 1]
         g.link[h, direction] = g.relinked[entry, 2]
         if direction == AGV_PREVIOUS:
             _set_drive(g, h)
-    for entry in range(tally.retimed):
+    for entry in range(tally.retimed_count):
         h = g.retimed[entry]
         g.node[h].time, g.node[h].laden_wait = g.node[h].old_time, g.node[h].old_laden_wait
-        for r in range(tally.lanes):
-            g.lane_time[h, r] = g.lane_old_time[h, r]
-    for r in range(tally.lanes):
-        g.lane_cost[0, r] = g.lane_cost[1, r]
+        for r in range(tally.draws):
+            g.drawn_time[h, r] = g.drawn_old_time[h, r]
+    for r in range(tally.draws):
+        g.drawn_cost[r] = g.drawn_old_cost[r]
     for word in range(len(g.stale)):
-        g.stale[word] = g.hope[word] = 0
-    tally.linear, tally.ends = linear, ends
-    tally.hopes, tally.ends_stale = 0, False
+        g.stale[word] = g.may_get_earlier[word] = 0
+    tally.linear_cost, tally.finish_cost = linear, finish
+    tally.may_get_earlier_count, tally.finish_cost_stale = 0, False

@@ -22,14 +22,14 @@ _FARTHEST_PASS = 6
 @step
 def serve_first_come(g: Graph, h: int) -> bool:
     """Lets `h` pass another lift, or be passed, where the crane itself would."""
-    if g.tally[0].relinked + _LINKS_PER_CRANE_MOVE > len(g.relinked):
+    if g.tally[0].relinked_count + _LINKS_PER_CRANE_MOVE > len(g.relinked):
         return False
     # The rules of windows and slots are stated for neighbours.
     reach = 1 if g.node[h].buffer or g.node[h].place < g.tally[0].quay_cranes else _FARTHEST_PASS
     other, offset = h, 0
-    while offset > -reach and g.node[g.link[other, CRANE_PREVIOUS]].crane_free:
+    while offset > -reach and g.node[g.link[other, CRANE_PREVIOUS]].may_change_turn:
         other, offset = g.link[other, CRANE_PREVIOUS], offset - 1
-    while offset <= reach and g.node[other].crane_free:
+    while offset <= reach and g.node[other].may_change_turn:
         first, second = (other, h) if offset < 0 else (h, other)
         if offset and _overtakes(g, second, first):
             move_on_crane(g, second, g.link[first, CRANE_PREVIOUS])
@@ -41,19 +41,19 @@ def serve_first_come(g: Graph, h: int) -> bool:
 @step
 def _asks_at(g: Graph, lift: int) -> float:
     node = g.node[lift]
-    if node.simple:
-        return float(agv_free_at(g, lift) + (0.0 if node.gives else node.drive))
+    if node.waits_for_neighbours:
+        return agv_free_at(g, lift) + (0.0 if node.gives else node.drive)
     h = node.handover
     if h == NONE:
         return -math.inf
     if node.buffer and node.place < g.tally[0].quay_cranes:
-        return float(g.node[h].time + g.node[h].agv_hold)
+        return g.node[h].time + g.node[h].agv_hold
     if not g.node[h].gives:
-        return float(leaves_at(g, h) + g.node[h].drive)
+        return leaves_at(g, h) + g.node[h].drive
     first = first_of_trip(g, h)
     twin = g.node[first].lift
     fetched = -math.inf if first == h or twin == NONE else g.node[twin].time - g.node[twin].fetch
-    return float(max(leaves_at(g, first), fetched))
+    return max(leaves_at(g, first), fetched)
 
 
 @step
@@ -61,7 +61,7 @@ def _overtakes(g: Graph, second: int, first: int) -> bool:
     passed, passing, before = g.node[first], g.node[second], g.node[g.link[first, CRANE_PREVIOUS]]
     at_quay = passed.place < g.tally[0].quay_cranes
     if at_quay:
-        if passed.gives or passing.gives or passed.turn < passing.reach:
+        if passed.gives or passing.gives or passed.in_sequence < passing.first_passable:
             return False
     elif passed.handover == NONE:
         if ahead_in_line(g, first, passed.buffer - 1) != NONE:
@@ -71,8 +71,8 @@ def _overtakes(g: Graph, second: int, first: int) -> bool:
     first_asks, second_asks = _asks_at(g, first), _asks_at(g, second)
     choice_at = max(before.time + before.crane_hold, min(first_asks, second_asks))
     if at_quay and max(first_asks, second_asks) <= choice_at:
-        return bool(passing.turn < passed.turn)
+        return passing.in_sequence < passed.in_sequence
     loads_first = (passed.gives or passing.gives) and (g.tally[0].loads_first or passed.buffer > 0)
     if max(first_asks, second_asks) > choice_at or not loads_first:
-        return bool(second_asks < first_asks)
-    return bool(passing.gives and (not passed.gives or second < first))
+        return second_asks < first_asks
+    return passing.gives and (not passed.gives or second < first)

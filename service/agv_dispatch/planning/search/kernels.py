@@ -20,13 +20,13 @@ def anneal(g: Graph, moves: int, temperature: float, patience: float) -> None:
     for count in range(moves):
         if count % _MOVES_BETWEEN_SORTS == 0:
             _sort_by_time(g)
-        linear, ends = tally.linear, tally.ends
+        linear, finish = tally.linear_cost, tally.finish_cost
         rise = -temperature * math.log(uniform(g))
         begin_move(g)
-        if not (propose(g) and retime(g, linear + ends + rise, linear + rise + patience)):
-            undo_move(g, linear, ends)
-        elif tally.linear + tally.ends < tally.best - 1e-7:
-            tally.best = tally.linear + tally.ends
+        if not (propose(g) and retime(g, linear + finish + rise, linear + rise + patience)):
+            undo_move(g, linear, finish)
+        elif tally.linear_cost + tally.finish_cost < tally.best_cost - 1e-7:
+            tally.best_cost = tally.linear_cost + tally.finish_cost
             for h in range(len(g.link)):
                 for direction in (AGV_NEXT, CRANE_NEXT):
                     g.best_link[h, direction] = g.link[h, direction]

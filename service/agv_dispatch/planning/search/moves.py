@@ -36,11 +36,11 @@ _REACH_PER_AGV, _LEAST_REACH = 0.7, 6
 @step
 def uniform(g: Graph) -> float:
     """xorshift64*, in (0, 1)."""
-    x = g.tally[0].random
+    x = g.tally[0].random_state
     x ^= x >> np.uint64(12)
     x ^= x << np.uint64(25)
     x ^= x >> np.uint64(27)
-    g.tally[0].random = x
+    g.tally[0].random_state = x
     return (float(np.int64((x * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
@@ -105,7 +105,7 @@ def _turn(g: Graph, at_quay: int) -> int:
 def _gap_near(g: Graph, first: int) -> int:
     """A trip's last handover or an AGV's head, after which the trip of `first` might fit."""
     tally = g.tally[0]
-    agvs = tally.crane_heads - tally.events
+    agvs = tally.first_crane_head - tally.events
     if uniform(g) < _ANY_AGV_CHANCE:
         gap = tally.events + int(uniform(g) * agvs)
         due = g.node[first].time + (uniform(g) - 0.5) * g.node[first].drive
@@ -135,7 +135,7 @@ def _gap_beside(g: Graph, event: int) -> int:
 @step
 def _is_gap(g: Graph, h: int) -> bool:
     """Whether all that the AGV does after the trip that ends at `h` may change."""
-    return bool(g.link[h, AGV_NEXT] == NONE or g.node[g.link[h, AGV_NEXT]].agv_free)
+    return g.link[h, AGV_NEXT] == NONE or g.node[g.link[h, AGV_NEXT]].may_change_agv
 
 
 @step
@@ -146,9 +146,9 @@ def _requeue_in_yard(g: Graph, first: int) -> None:
     h, free = first, leaves_at(g, first)
     for _ in range(MOST_STOPS):
         node = g.node[h]
-        arrival = free + node.drive
-        if node.lift != NONE and g.node[node.lift].crane_free and not g.node[node.lift].chosen:
-            _requeue(g, node.lift, arrival)
+        lift, arrival = node.lift, free + node.drive
+        if lift != NONE and g.node[lift].may_change_turn and not g.node[lift].crane_chooses:
+            _requeue(g, lift, arrival)
         else:
             arrival = max(arrival, node.time)
         h, free = g.link[h, AGV_NEXT], arrival + node.agv_hold
@@ -159,11 +159,11 @@ def _requeue_in_yard(g: Graph, first: int) -> None:
 @step
 def _requeue(g: Graph, lift: int, arrival: float) -> None:
     before = after = g.link[lift, CRANE_PREVIOUS]
-    while g.node[after].crane_free and _met_at(g, after) > arrival:
+    while g.node[after].may_change_turn and _met_at(g, after) > arrival:
         after = g.link[after, CRANE_PREVIOUS]
     following = g.link[lift, CRANE_NEXT]
     if after == before:
-        while g.node[following].crane_free and _begun_at(g, following) < arrival:
+        while g.node[following].may_change_turn and _begun_at(g, following) < arrival:
             after, following = following, g.link[following, CRANE_NEXT]
     if after != before:
         move_on_crane(g, lift, after)
@@ -172,22 +172,22 @@ def _requeue(g: Graph, lift: int, arrival: float) -> None:
 @step
 def _met_at(g: Graph, lift: int) -> float:
     h = g.node[lift].handover
-    return 0.0 if h == NONE else float(g.node[h].time)
+    return 0.0 if h == NONE else g.node[h].time
 
 
 @step
 def _begun_at(g: Graph, lift: int) -> float:
     node = g.node[lift]
-    return _met_at(g, lift) if node.buffer else float(node.time - node.fetch)
+    return _met_at(g, lift) if node.buffer else node.time - node.fetch
 
 
 @step
 def _reorder_yard(g: Graph, lift: int) -> bool:
     direction = CRANE_NEXT if uniform(g) < 0.5 else CRANE_PREVIOUS
     passed = g.link[lift, direction]
-    if not g.node[passed].crane_free:
+    if not g.node[passed].may_change_turn:
         return False
-    while uniform(g) < _PASS_ANOTHER_CHANCE and g.node[g.link[passed, direction]].crane_free:
+    while uniform(g) < _PASS_ANOTHER_CHANCE and g.node[g.link[passed, direction]].may_change_turn:
         passed = g.link[passed, direction]
     move_on_crane(g, lift, passed if direction == CRANE_NEXT else g.link[passed, CRANE_PREVIOUS])
     if uniform(g) < _TRADE_CHANCE:
@@ -208,13 +208,13 @@ def _trade_agvs(g: Graph, first: int, second: int) -> None:
 @step
 def _keeps_rules(g: Graph) -> bool:
     tally = g.tally[0]
-    for entry in range(tally.relinked):
+    for entry in range(tally.relinked_count):
         if g.relinked[entry, 1] == AGV_PREVIOUS:
             h = g.relinked[entry, 0]
             before, trip = g.node[g.link[h, AGV_PREVIOUS]].trip, g.node[h].trip
             if before >= 0 and before != trip and not g.may_follow[before, trip]:
                 return False
-            if tally.restricted and not _route_is_allowed(g, h):
+            if tally.some_agv_barred and not _route_is_allowed(g, h):
                 return False
     return not tally.slot_lost
 

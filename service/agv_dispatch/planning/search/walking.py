@@ -55,7 +55,7 @@ def ahead_in_line(g: Graph, take: int, places: int) -> int:
 @step
 def agv_free_at(g: Graph, h: int) -> float:
     before = g.node[g.link[h, AGV_PREVIOUS]]
-    return float(before.time + before.agv_hold)
+    return before.time + before.agv_hold
 
 
 @step
@@ -63,7 +63,7 @@ def leaves_at(g: Graph, h: int) -> float:
     """When the AGV of a handover is free and has its trip."""
     release = g.node[h].release
     free = agv_free_at(g, h)
-    return free if release == NONE else max(free, float(g.node[release].time))
+    return free if release == NONE else max(free, g.node[release].time)
 
 
 @step
