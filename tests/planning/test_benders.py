@@ -3,7 +3,6 @@ import math
 import numpy as np
 import pytest
 
-from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.planning.exact import ExactTask
@@ -59,9 +58,3 @@ def test_it_agrees_with_the_milp_on_the_first_published_case(jobs, noise):
     assert ours.proven
     assert milp.proven
     assert check(horizon, ours.schedule) == pytest.approx(check(horizon, milp.schedule), abs=0.01)
-
-
-@pytest.mark.parametrize("yard_order", ["optimized", "first-come"])
-def test_other_yard_orders_are_refused_by_name(yard_order):
-    with pytest.raises(Invalid, match=f"needs yard_order 'fixed', not '{yard_order}'"):
-        solve_exact(ExactTask(*varied_horizon(0, yard_order), "benders", 60))

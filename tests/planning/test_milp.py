@@ -81,10 +81,6 @@ def test_weights_that_are_no_decimals_still_give_a_proof(seed):
     assert_proves_optimum(horizon, start, "cp-sat", "benders")
 
 
-def test_whole_seconds_are_not_scaled():
-    assert Ticks(formulate(*random_horizon(1, jobs=8))).per_s == 1
-
-
 @pytest.mark.parametrize("backend", [*BACKENDS, "benders"])
 def test_a_horizon_too_large_for_its_time_is_given_up(backend):
     horizon, start = random_horizon(0, jobs=1000, agvs=50, yard_order="fixed")

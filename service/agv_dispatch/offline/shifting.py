@@ -24,8 +24,7 @@ from agv_dispatch.offline.fixing import Call
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.charging import complete, settle_charges
-from agv_dispatch.planning.exact import ExactSolver
-from agv_dispatch.planning.planner import plan, solve_in_process
+from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands, checked
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -40,7 +39,6 @@ def plan_shifting(
     request: SolveRequest,
     wall: float,
     *,
-    exact: ExactSolver = solve_in_process,
     search_moves: int | None = None,
     progress: Callable[[int, int], None] | None = None,
     total_s: float = math.inf,
@@ -51,26 +49,24 @@ def plan_shifting(
 
     `progress` is told the trips fixed so far, and their total. Once `total_s` is spent or `stop` is
     set, the greedy rule plans the rest and the status is `fallback`. A `solve` takes the place of
-    `exact` and `search_moves`.
+    the planner and its `search_moves`.
     """
     began = time.monotonic()
     state, now = queued_state(request, wall)
-    solve = solve or solve_with(exact, search_moves, stop)
+    solve = solve or solve_with(search_moves, stop)
     horizon, solution, shifted = shift_through(state, now, solve, progress, began + total_s, stop)
     timing = time_schedule(horizon, solution.schedule)
     report = solution.report(shifted, time.monotonic() - began)
     return present_plan(CheckedPlan(horizon, solution.schedule, timing, solution), now, report)
 
 
-def solve_with(
-    exact: ExactSolver = solve_in_process,
-    search_moves: int | None = None,
-    stop: threading.Event | None = None,
-) -> Solve:
+def solve_with(search_moves: int | None, stop: threading.Event | None) -> Solve:
+    """The planner, with its exact solvers in this process."""
+
     def solve(situation: Situation, limit_s: float) -> Solution:
         options = situation.options()
         options = dataclasses.replace(options, time_limit_s=limit_s, search_moves=search_moves)
-        return plan(situation.horizon, situation.start, options, exact, stop)
+        return plan(situation.horizon, situation.start, options, stop=stop)
 
     return solve
 

@@ -28,6 +28,9 @@ class ExactResult:
     proven: bool  # the schedule is optimal for the whole horizon
 
 
+NOTHING = ExactResult(None, None, proven=False)
+
+
 class SolverFailure(Exception):
     """The solver crashed, stalled or was not available."""
 

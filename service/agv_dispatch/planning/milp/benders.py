@@ -17,10 +17,9 @@ from agv_dispatch.model.graph.objective import mean_plus_worst, timed_costs
 from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
 from agv_dispatch.planning.milp.cp_sat import solve_with_cp_sat
 from agv_dispatch.planning.milp.formulation import add_worst_cost
-from agv_dispatch.planning.milp.program import OutOfTime, Program, Row
+from agv_dispatch.planning.milp.program import OutOfTime, Program, Row, closes_gap
 from agv_dispatch.planning.milp.ranges import Ranges
 from agv_dispatch.planning.milp.routing import Routing
-from agv_dispatch.planning.milp.verdict import closes_gap
 
 
 class CriticalPaths(NamedTuple):
@@ -36,7 +35,6 @@ class Benders:
         network = self.network
         self.schedule, self.cost = network.choices.start, network.start_cost
         self.bound: float | None = None
-        self.iterations = 0
         self.master = Program(deadline)
         self.routing = Routing(self.master, ranges)
         self.start_links = self.routing.chosen(self.master.hint)
@@ -57,16 +55,13 @@ class Benders:
     def solve(self) -> None:
         """Improves `schedule`, `cost` and `bound` until they meet or the time is up."""
         with contextlib.suppress(OutOfTime):
-            self.add_opening_cuts()
+            self._add_opening_cuts()
             links, tried = self.start_links, set()
             while tuple(links) not in tried:  # only rounding brings a proposal back
                 tried.add(tuple(links))
                 self._try(links)
                 outcome = solve_with_cp_sat(self.master)
-                self.iterations += 1
-                if outcome.values is None or outcome.bound is None:
-                    return
-                self.bound = max(outcome.bound, self.bound or 0.0)
+                self.bound = max(outcome.bound or 0.0, self.bound or 0.0)
                 if closes_gap(self.cost, self.bound):
                     return
                 links = self.routing.chosen(outcome.values)
@@ -85,9 +80,9 @@ class Benders:
         costs = timed_costs(horizon, schedule, timing)
         if (cost := mean_plus_worst(horizon, costs)) < self.cost:
             self.schedule, self.cost = schedule, cost
-        self.add_cuts(links, self.critical_paths(links, timing), costs)
+        self._add_cuts(links, self.critical_paths(links, timing), costs)
 
-    def add_opening_cuts(self) -> None:
+    def _add_opening_cuts(self) -> None:
         """The paths with a single link on them are few, so the master gets them all at once."""
         for trip in self.routing.into:
             for moment, estimate in self.estimates.items():
@@ -127,13 +122,10 @@ class Benders:
                 waits = network.waits.where(network.waits.later == moment)
                 start[moment] = (start[waits.earlier] + waits.lag_s).max(axis=0)
                 passed = of_latest(waits.earlier, waits.lag_s)
-            gain[moment] = self.capped(passed, start[moment] - ranges.low[moment])
+            late_s = np.maximum(start[moment] - ranges.low[moment], 0.0)
+            gain[moment] = np.minimum(passed, late_s[:, None])
         gains = np.array([gain[moment] for moment in ranges.moving.tolist()])
         return CriticalPaths(start[ranges.moving], gains)
-
-    def capped(self, gain_s: Floats, late_s: Floats) -> Floats:
-        capped: Floats = np.minimum(gain_s, np.maximum(late_s, 0.0)[:, None])
-        return capped
 
     @staticmethod
     def _shares(timing: Timing) -> tuple[Floats, Floats]:
@@ -145,20 +137,20 @@ class Benders:
         halves = 0.5 * ~(by_crane | by_agv)
         return (by_crane + halves)[:, :, None], (by_agv + halves)[:, :, None]
 
-    def add_cuts(self, links: list[int], paths: CriticalPaths, costs: Floats) -> None:
+    def _add_cuts(self, links: list[int], paths: CriticalPaths, costs: Floats) -> None:
         network, index = self.network, self.ranges.index
         for moment, estimate in self.estimates.items():
             gain = paths.gain_s[index[moment]].mean(axis=0)
             if gain.any():
-                self.add_cut({estimate: 1.0}, paths.start_s[index[moment]].mean(), links, gain)
+                self._add_cut({estimate: 1.0}, paths.start_s[index[moment]].mean(), links, gain)
         if self.worst is not None:
             r = int(costs.argmax())
             gain = network.weight[self.ranges.moving] @ paths.gain_s[:, r]
             terms = {b: -network.link_cost.item(k, r) for k, b in self.routing.binary.items()}
             timed = costs[r] - network.link_cost[links, r].sum()
-            self.add_cut({self.worst: 1.0, **terms}, timed, links, gain)
+            self._add_cut({self.worst: 1.0, **terms}, timed, links, gain)
 
-    def add_cut(
+    def _add_cut(
         self, terms: dict[int, float], value: float, links: list[int], gain: Floats
     ) -> None:
         """The terms add up to at least `value`, less the gain of each link that is dropped."""

@@ -1,7 +1,6 @@
 """Hands a program to CP-SAT, which counts time in whole ticks.
 
-If a tick of a millisecond or more divides every duration, nothing is lost. Otherwise every row is
-rounded in favour of the solution, so that the bound still holds for the program as it was given.
+Every row is rounded in favour of the solution, so the bound holds for the program as it was given.
 """
 
 from __future__ import annotations
@@ -14,10 +13,9 @@ import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
 from agv_dispatch.planning.exact import SolverFailure
-from agv_dispatch.planning.milp.program import Outcome, Program, Row, seconds_left
+from agv_dispatch.planning.milp.program import Outcome, OutOfTime, Program, Row, seconds_left
 
-_EXACT_TICKS_PER_S = (1, 10, 100, 1000)
-_FINE_TICKS_PER_S = 100_000
+_TICKS_PER_S = 100_000
 _MOST_TICKS = 2.0**42
 _UNBOUNDED = 2**63 - 1
 _MOST_ACTIVITY = 2.0**60
@@ -41,38 +39,22 @@ def solve_with_cp_sat(program: Program) -> Outcome:
     response = solver.solve(model)  # type: ignore[no-untyped-call]
     status, statuses = response.status, sat.CpSolverStatus
     if status == statuses.UNKNOWN:
-        return Outcome(None, None, optimal=False)
+        raise OutOfTime
     if status not in (statuses.OPTIMAL, statuses.FEASIBLE):
         raise SolverFailure(f"CP-SAT ended as {status.name}: {response.solution_info}")
     values = np.array(list(response.solution)) / ticks.scale
-    return Outcome(values.tolist(), response.best_objective_bound, status == statuses.OPTIMAL)
+    return Outcome(values.tolist(), response.best_objective_bound)
 
 
 class Ticks:
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.per_s, self.exact = self._choose()
+        longest = max(map(abs, [1.0, *program.low, *program.high]))
+        self.per_s = min(_TICKS_PER_S, _MOST_TICKS / longest)
         self.scale = np.where(program.is_time, self.per_s, 1.0)
 
-    def _choose(self) -> tuple[float, bool]:
-        program, is_time = self.program, self.program.is_time
-        longest = max(map(abs, [1.0, *program.low, *program.high]))
-        fine = min(_FINE_TICKS_PER_S, _MOST_TICKS / longest)
-        seconds = [s for v, s in enumerate(program.low) if is_time[v]]
-        for row in program.rows:
-            factors = [c for v, c in zip(*row[:2], strict=True) if is_time[v]]
-            if factors not in ([], [1], [-1], [1, -1]):  # a mean of times falls between ticks
-                return fine, False
-            if factors:
-                seconds += [row.least, *row.coefficients]
-        given = np.array(seconds)
-        for per_s in _EXACT_TICKS_PER_S:
-            if per_s <= fine and (abs(given * per_s - np.rint(given * per_s)) < _DUST).all():
-                return per_s, True
-        return fine, False
-
     def _whole(self, values: list[float]) -> list[int]:
-        ticks = np.floor(np.array(values) * self.scale + (0.01 if self.exact else 0.0))
+        ticks = np.floor(np.array(values) * self.scale)
         whole: list[int] = ticks.astype(np.int64).tolist()
         return whole
 
@@ -119,9 +101,6 @@ class Ticks:
         if not any(timed):
             return [round(c) for c in row.coefficients], round(row.least)
         terms = list(zip(row.coefficients, timed, strict=True))
-        if self.exact:
-            whole = [round(c if is_time else c * self.per_s) for c, is_time in terms]
-            return whole, round(row.least * self.per_s)
         scale = self._row_scale(row, [c for c, is_time in terms if is_time])
         whole = [math.ceil(c * scale * (1 if t else self.per_s) - _DUST) for c, t in terms]
         lost = sum(c for c, is_time in zip(whole, timed, strict=True) if is_time and c > 0)

@@ -12,10 +12,11 @@ _SECONDS_PER_ROW = 5e-5
 # Nor can its stopping, and the reading of its answer.
 _WIND_DOWN_S_PER_ROW = 1.5e-5
 _MOST_ROWS = 300_000  # for memory's sake
+_ABSOLUTE_GAP, _RELATIVE_GAP = 1e-3, 1e-6
 
 
 class OutOfTime(Exception):
-    """The program cannot be built and read in the time that is left."""
+    """The program cannot be built, read and solved in the time that is left."""
 
 
 class Row(NamedTuple):
@@ -28,11 +29,11 @@ class Row(NamedTuple):
     exactly: bool = False  # for rows without times
 
 
-@dataclass(frozen=True)
-class Outcome:
-    values: list[float] | None  # None: no solution in time
+class Outcome(NamedTuple):
+    """A solver's best solution, and a cost that none is below."""
+
+    values: list[float]
     bound: float | None
-    optimal: bool
 
 
 @dataclass
@@ -75,6 +76,11 @@ class Program:
     def price_hint_at(self, cost: float) -> None:
         """What no variable accounts for is the same in every solution."""
         self.offset = cost - sum(c * value for c, value in zip(self.cost, self.hint, strict=True))
+
+
+def closes_gap(cost: float, bound: float) -> bool:
+    """`cost` is the checked one, so a proof never rests on a solver's rounding."""
+    return cost - bound <= _ABSOLUTE_GAP + _RELATIVE_GAP * cost
 
 
 def seconds_left(deadline: float) -> float:

@@ -8,9 +8,18 @@ from ortools.linear_solver import linear_solver_pb2 as protocol
 from ortools.linear_solver import pywraplp
 
 from agv_dispatch.planning.exact import SolverFailure
-from agv_dispatch.planning.milp.program import Outcome, Program, Row, seconds_left
+from agv_dispatch.planning.milp.program import Outcome, OutOfTime, Program, Row, seconds_left
 
-_PARAMETERS = "misc/catchctrlc = FALSE\nlimits/gap = 0\nlimits/absgap = 1e-4"
+# The formulation brings its own cuts, and more of them treble the time of a window.
+# Presolve fails on a `varbound` row whose two sides differ only by rounding.
+_PARAMETERS = """
+misc/catchctrlc = FALSE
+limits/gap = 0
+limits/absgap = 1e-4
+separating/maxrounds = 0
+separating/maxroundsroot = 0
+constraints/linear/upgrade/varbound = FALSE
+"""
 _INFINITE = 1e19
 
 
@@ -25,15 +34,12 @@ def solve_with_scip(program: Program) -> Outcome:
     response = protocol.MPSolutionResponse()
     pywraplp.Solver.SolveWithProto(request, response)
     if response.status == protocol.MPSOLVER_NOT_SOLVED:
-        return Outcome(None, None, optimal=False)
+        raise OutOfTime
     if response.status not in (protocol.MPSOLVER_OPTIMAL, protocol.MPSOLVER_FEASIBLE):
         name = protocol.MPSolverResponseStatus.Name(response.status)
         raise SolverFailure(f"SCIP ended as {name}: {response.status_str}")
     bound = response.best_objective_bound
-    optimal = response.status == protocol.MPSOLVER_OPTIMAL
-    return Outcome(
-        list(response.variable_value), bound if abs(bound) < _INFINITE else None, optimal
-    )
+    return Outcome(list(response.variable_value), bound if abs(bound) < _INFINITE else None)
 
 
 def _fill(model: protocol.MPModelProto, program: Program) -> None:

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import time
 
-from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule
-from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
+from agv_dispatch.planning.exact import NOTHING, ExactResult, ExactTask, SolverFailure
 from agv_dispatch.planning.milp.benders import Benders
 from agv_dispatch.planning.milp.choices import Choices
 from agv_dispatch.planning.milp.cp_sat import solve_with_cp_sat
 from agv_dispatch.planning.milp.formulation import Formulation
 from agv_dispatch.planning.milp.network import Network
-from agv_dispatch.planning.milp.program import OutOfTime, require_time
+from agv_dispatch.planning.milp.program import OutOfTime, closes_gap, require_time
 from agv_dispatch.planning.milp.ranges import Ranges
 from agv_dispatch.planning.milp.scip import solve_with_scip
-from agv_dispatch.planning.milp.verdict import verdict
 
 # Numpy narrows the ranges for this many links in the time that one row takes.
 _LINKS_PER_ROW = 10
@@ -25,18 +23,16 @@ _LINKS_PER_ROW = 10
 
 def solve_exact(task: ExactTask) -> ExactResult:
     deadline = time.monotonic() + task.time_limit_s
-    horizon = task.horizon
-    if task.backend == "benders" and horizon.yard_order != "fixed":
-        detail = f"solver 'benders' needs yard_order 'fixed', not {horizon.yard_order!r}"
-        raise Invalid(detail, ("settings", "solver"))
-    if not horizon.work.size:
+    if not task.horizon.work.size:
         return ExactResult(task.start, 0.0, proven=True)
     try:
         ranges = prepare_ranges(task, deadline)
         schedule, cost, bound = _solve(task, ranges, deadline)
     except OutOfTime:
-        return ExactResult(None, None, proven=False)
-    return verdict(schedule, cost, bound if _is_exact(task) else None)
+        return NOTHING
+    if bound is None or not _is_exact(task):
+        return ExactResult(schedule, None, proven=False)
+    return ExactResult(schedule, min(bound, cost), closes_gap(cost, bound))
 
 
 def _is_exact(task: ExactTask) -> bool:
@@ -77,8 +73,6 @@ def _solve(
     formulation = Formulation(ranges, deadline)
     solve = solve_with_scip if task.backend == "scip" else solve_with_cp_sat
     outcome = solve(formulation.program)
-    if outcome.values is None:
-        raise OutOfTime
     found = formulation.schedule(outcome.values)
     try:
         if found != schedule and (found_cost := check(task.horizon, found)) < cost:

@@ -11,12 +11,11 @@ import threading
 import time
 from concurrent.futures import Future, wait
 
-from agv_dispatch.planning.exact import ExactResult, ExactTask, SolverFailure
+from agv_dispatch.planning.exact import NOTHING, ExactResult, ExactTask, SolverFailure
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.solving.children import spawn
 
-NOTHING = ExactResult(None, None, False)
 # A solver this far past its limit is killed. A shorter overrun costs less than a new process.
 _STALLED_S = 1.0
 # Solvers keep the memory of their largest model. A process that has grown by this is replaced.
