@@ -9,8 +9,10 @@ from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.objective import realization_costs
+from agv_dispatch.planning.construct import construct
 from agv_dispatch.planning.exact import ExactResult, SolverFailure
 from agv_dispatch.planning.planner import Options, plan, solve_in_process
+from agv_dispatch.planning.rule import due_time_rule
 from agv_dispatch.planning.warmup import warm_up
 from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share, next_credit
 from tests.control.desk import Desk, at, job
@@ -81,19 +83,71 @@ def test_auto_gives_cp_sat_a_window_of_a_large_horizon_from_the_searchs_plan():
     assert solution.bound < solution.objective < check(horizon, start)
 
 
-def test_an_exact_solver_alone_takes_windows_where_the_whole_model_is_too_large():
+@pytest.mark.parametrize("solver", ["cp-sat", "scip"])
+def test_an_exact_solver_alone_keeps_what_its_windows_gained_when_it_fails(solver):
     horizon, start = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6, tuned=True)
+    results = []
+
+    def exact(task):
+        assert task.window
+        assert task.start == (results[-1].schedule if results else start)
+        if len(results) == 3:
+            crash(task)
+        results.append(solve_in_process(dataclasses.replace(task, time_limit_s=30)))
+        return results[-1]
+
+    solution = plan(horizon, start, Options(solver, 600), exact)
+    assert (solution.source, solution.report(False, 0).status) == (solver, "feasible")
+    assert (solution.schedule, solution.failure) == (
+        results[-1].schedule,
+        f"{solver} failed: it crashed",
+    )
+    assert solution.objective < check(horizon, start)
+
+
+@pytest.mark.parametrize(
+    ("jobs", "warm", "begins_with_windows"),
+    [(6, True, False), (12, False, False), (12, True, True), (24, False, True)],
+)
+def test_the_whole_model_gets_its_turn_once_windows_gain_nothing(jobs, warm, begins_with_windows):
+    horizon, start = random_horizon(5, jobs=jobs, agvs=3, tuned=True)
     windows = []
 
     def exact(task):
-        if task.window is None or len(windows) == 4:
-            return ExactResult(None, None, False)
         windows.append(task.window)
-        return solve_in_process(dataclasses.replace(task, time_limit_s=1))
+        return ExactResult(task.start, None, proven=task.window is None)
 
-    solution = plan(horizon, start, Options("cp-sat", 600), exact)
-    assert (solution.source, solution.report(False, 0).status) == ("cp-sat", "feasible")
-    assert solution.objective < check(horizon, start)
+    solution = plan(horizon, start, Options("cp-sat", 600, warm=warm), exact)
+    assert (bool(windows[0]), windows.index(None)) == (begins_with_windows, len(windows) - 1)
+    assert solution.optimal
+
+
+def test_windows_go_on_where_the_whole_model_is_too_large():
+    horizon, start = random_horizon(5, jobs=24, agvs=3, tuned=True)
+    better = plan(horizon, start, Options("search", 30, search_moves=2000)).schedule
+    wholes, stop = [], threading.Event()
+
+    def exact(task):
+        if task.window is None:
+            wholes.append(task)
+            return find_nothing(task)
+        if wholes:
+            stop.set()
+        return ExactResult(better if wholes else task.start, None, False)
+
+    assert plan(horizon, start, Options("scip", 600), exact, stop).schedule == better
+
+
+@pytest.mark.parametrize("stale", [True, False])
+def test_an_exact_solver_starts_from_the_rule_where_the_last_plan_is_worse(stale):
+    horizon, last = random_horizon(5, jobs=60, agvs=8, quay=3, yard=6, tuned=True)
+    if not stale:
+        last = plan(horizon, last, Options("search", 30, search_moves=50_000)).schedule
+    by_rule = construct(horizon, due_time_rule(horizon)).schedule
+    assert (check(horizon, by_rule) < check(horizon, last)) == stale
+    solution = plan(horizon, last, Options("cp-sat", 30, warm=True), crash)
+    expected = (by_rule, "greedy") if stale else (last, "warm-start")
+    assert (solution.schedule, solution.source) == expected
 
 
 def test_the_milp_loses_its_time_while_it_gains_nothing_and_is_tried_again():

@@ -8,6 +8,7 @@ import os
 import random
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
@@ -18,7 +19,16 @@ from agv_dispatch.model.graph.objective import realization_costs, worst_case_wei
 from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.terminal import SolverName
 from agv_dispatch.planning.bounds import lower_bound
-from agv_dispatch.planning.exact import Backend, ExactResult, ExactSolver, ExactTask, SolverFailure
+from agv_dispatch.planning.construct import construct
+from agv_dispatch.planning.exact import (
+    NOTHING,
+    Backend,
+    ExactResult,
+    ExactSolver,
+    ExactTask,
+    SolverFailure,
+)
+from agv_dispatch.planning.rule import due_time_rule
 from agv_dispatch.planning.search.annealing import (
     HOT_S,
     WARM_S,
@@ -29,7 +39,7 @@ from agv_dispatch.planning.search.annealing import (
 from agv_dispatch.planning.search.building import best_schedule, build_graph, seeded_copy
 from agv_dispatch.planning.search.graph import Graph
 from agv_dispatch.planning.solution import NO_TIME, TOLERANCE, Solution, as_it_stands, checked
-from agv_dispatch.planning.windows import FIRST_CREDIT, choose_window, milp_share
+from agv_dispatch.planning.windows import FIRST_CREDIT, WINDOW_TRIPS, choose_window, milp_share
 
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
@@ -37,8 +47,11 @@ _GRACE_S = 0.025
 _CHECKS_AFTERWARDS = 4
 # With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
 _CHECKS_FOR_A_WINDOW = 20
-# `auto` gives CP-SAT the whole horizon up to this many free trips, and else windows.
-_WHOLE_TRIPS = {"fixed": 40, "optimized": 12, "first-come": 0}
+# With up to so many free trips a proof is likely, so its start gets only a share of the time.
+_SMALL_TRIPS = {"fixed": 40, "optimized": 12, "first-come": 0}
+_SHARE_BEFORE_A_PROOF = 0.3
+# After so many windows in a row without a gain, for each free trip, the whole model gets its turn.
+_MISSES_PER_TRIP = 0.5
 _LEAST_WINDOW_S, _LONGEST_WINDOW_S = 0.02, 0.15
 # Moves for each pair of a trip and another trip or AGV. Past the first figure the search gains next
 # to nothing; the second gives CP-SAT a start that is good enough to prove a whole horizon from.
@@ -80,7 +93,7 @@ def plan(
         options = dataclasses.replace(options, solver="search")
     elif horizon.noise and not horizon.objective.hedges and options.solver in ("auto", "search"):
         return _plan_for_draws(horizon, start, options, exact, stop)
-    return _plan(horizon, start, options, exact, stop)
+    return _Run(horizon, start, options, exact, stop).solve()
 
 
 def _plan_for_draws(
@@ -89,12 +102,12 @@ def _plan_for_draws(
     """A search on mean durations makes far more moves, and cannot fit the luck of some draws."""
     began, left_s = time.monotonic(), options.time_limit_s
     for_means = dataclasses.replace(options, solver="search", time_limit_s=_MEANS_SHARE * left_s)
-    usual = _plan(horizon.on_means(), start, for_means, exact, stop)
+    usual = _Run(horizon.on_means(), start, for_means, exact, stop).solve()
     options = dataclasses.replace(options, time_limit_s=began + left_s - time.monotonic())
     run = _Run(horizon, usual.schedule, options, exact, stop)
     run.deadline -= _CHECKS_FOR_A_COMPARISON * run.check_s
     kept = dataclasses.replace(run.best, source=usual.source)
-    found = _solve(run)
+    found = run.solve()
     if found.stood_in:
         return dataclasses.replace(kept, failure=usual.failure, stood_in=usual.stood_in)
     if found.objective == kept.objective or not (found.optimal or _gains(horizon, kept, found)):
@@ -111,24 +124,18 @@ def _gains(horizon: Horizon, old: Solution, new: Solution) -> bool:
     return bool((after < before - TOLERANCE).mean() >= _CONFIDENCE)
 
 
-def _plan(
-    horizon: Horizon, start: Schedule, options: Options, exact: ExactSolver, stop: threading.Event
-) -> Solution:
-    return _solve(_Run(horizon, start, options, exact, stop))
+def _in_a_thread(solve: Callable[[], ExactResult], name: str) -> Future[ExactResult]:
+    """So that a solver that stalls holds nothing up, not even the end of the process."""
+    answer: Future[ExactResult] = Future()
 
+    def run() -> None:
+        try:
+            answer.set_result(solve())
+        except Exception as error:
+            answer.set_exception(error)
 
-def _solve(run: _Run) -> Solution:
-    options = run.options
-    if not run.best.optimal:
-        if options.solver == "auto":
-            run.search_then_milp()
-        elif options.solver == "search":
-            run.search(run.deadline, _SEARCH_THREADS)
-        else:
-            run.exact_alone(options.solver)
-    return dataclasses.replace(
-        run.best, failure=run.failure, stood_in=run.failure is not None and not run.solved
-    )
+    threading.Thread(target=run, name=name, daemon=True).start()
+    return answer
 
 
 class _Run:
@@ -152,26 +159,40 @@ class _Run:
         self.failure: str | None = None
         self.solved = False
         self.searches = 0
-        self.from_windows = ExactResult(None, None, proven=False)
+        self.from_windows = NOTHING
         self.rng = random.Random(options.seed + first.objective)
+        self.free_trips = int((~horizon.locked).sum())
+        most_trips = _SMALL_TRIPS[horizon.yard_order]
+        self.is_small = self.free_trips <= most_trips and not horizon.has_choosers
+
+    def solve(self) -> Solution:
+        if self.best.optimal:
+            return self.best
+        if self.options.solver == "auto":
+            self.search_then_milp()
+        elif self.options.solver == "search":
+            self.search(self.deadline, _SEARCH_THREADS)
+        else:
+            self.exact_alone(self.options.solver)
+        stood_in = self.failure is not None and not self.solved
+        return dataclasses.replace(self.best, failure=self.failure, stood_in=stood_in)
 
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""
-        whole = (~self.horizon.locked).sum() <= _WHOLE_TRIPS[self.horizon.yard_order]
-        whole &= not self.horizon.has_choosers
-        left = self.deadline - time.monotonic()
+        whole, left = self.is_small, self.deadline - time.monotonic()
         hurried = not whole and left < _CHECKS_FOR_A_WINDOW * self.check_s
         share = milp_share(self.options.milp_credit)
         if hurried or not (whole or share) or self.horizon.objective.laden_wait:  # MILPs lack that
             self.search(self.deadline, _SEARCH_THREADS)
             return
         if whole:
-            self.search(self.deadline - 0.7 * left, 1, _MOVES_PER_PAIR_BEFORE_A_PROOF)
+            until = time.monotonic() + _SHARE_BEFORE_A_PROOF * left
+            self.search(until, 1, _MOVES_PER_PAIR_BEFORE_A_PROOF)
         else:
             self.search(self.deadline - share * left, _SEARCH_THREADS)
         if self.best.optimal or self.stop.is_set():
             return
-        answer = self.start_exact("cp-sat", in_windows=not whole)
+        answer = self.start_whole("cp-sat") if whole else self.start_windows("cp-sat")
         if self.options.search_moves is None:
             self.search(self.deadline, 1, heat_s=HOT_S if whole else WARM_S, beside=answer)
         to_beat = self.best.objective - cost_of_a_second(self.horizon)
@@ -181,14 +202,34 @@ class _Run:
             self.best = dataclasses.replace(self.best, milp_won=self.best.objective < to_beat)
 
     def exact_alone(self, backend: Backend) -> None:
-        """The whole horizon, or one window after another where that model is too large."""
+        """Windows first: given all of a horizon that it cannot prove, a solver seldom gains."""
         if backend == "benders" and self.horizon.yard_order != "fixed":
             backend = "cp-sat"  # events have forced this one plan out of the fixed order
-        too_large = not (self.await_exact(self.start_exact(backend), backend) or self.failure)
-        if too_large and backend != "benders" and self._has_time_for_a_window():
-            self.await_exact(self.start_exact(backend, in_windows=True), backend)
+        proof_first = self.free_trips <= WINDOW_TRIPS or (self.is_small and not self.options.warm)
+        in_windows = backend != "benders" and not proof_first
+        if in_windows:
+            if self.options.warm:
+                self._let_the_rule_compete()
+            share = _SHARE_BEFORE_A_PROOF if self.is_small else 1.0
+            misses = _MISSES_PER_TRIP * self.free_trips
+            self.await_exact(self.start_windows(backend, share, misses), backend)
+        if not in_windows or self._may_go_on():
+            fits = self.await_exact(self.start_whole(backend), backend)
+            if backend != "benders" and not fits and self._may_go_on():
+                self.await_exact(self.start_windows(backend), backend)
         if not self.solved:
             self.failure = self.failure or f"{backend} found no plan within the time limit"
+
+    def _let_the_rule_compete(self) -> None:
+        """A few windows mend only a part of the last plan, and the rest of it goes stale."""
+        built = construct(self.horizon, due_time_rule(self.horizon))
+        if not built.stuck:
+            fresh = as_it_stands(self.horizon, built.schedule, warm=False)
+            if fresh.objective < self.best.objective - TOLERANCE:
+                self.best = dataclasses.replace(fresh, bound=self.best.bound)
+
+    def _may_go_on(self) -> bool:
+        return not (self.best.optimal or self.failure) and self._has_time_until(self.deadline)
 
     def search(
         self,
@@ -233,53 +274,59 @@ class _Run:
         except Exception as error:
             self.failure = f"the search failed: {error}"
 
-    def start_exact(self, backend: Backend, in_windows: bool = False) -> Future[ExactResult]:
-        """In a thread of its own, so that a solver that stalls holds nothing up."""
-        left = self.deadline - time.monotonic()
-        task = ExactTask(self.horizon, self.best.schedule, backend, max(left, 1e-3), None)
-        answer: Future[ExactResult] = Future()
+    def start_whole(self, backend: Backend) -> Future[ExactResult]:
+        task = ExactTask(self.horizon, self.best.schedule, backend, self._left_s())
+        return _in_a_thread(lambda: self.exact(task), backend)
 
-        def solve() -> None:
-            try:
-                answer.set_result(self._solve_windows(task) if in_windows else self.exact(task))
-            except Exception as error:
-                answer.set_exception(error)
+    def start_windows(
+        self, backend: Backend, share: float = 1.0, most_misses: float = math.inf
+    ) -> Future[ExactResult]:
+        """For a share of the time that is left, or until so many in a row have gained nothing."""
+        start, until = self.best.schedule, time.monotonic() + share * self._left_s()
+        return _in_a_thread(
+            lambda: self._solve_windows(start, backend, until, most_misses), backend
+        )
 
-        threading.Thread(target=solve, name=backend, daemon=True).start()
-        return answer
-
-    def _solve_windows(self, task: ExactTask) -> ExactResult:
+    def _solve_windows(
+        self, start: Schedule, backend: Backend, until: float, most_misses: float
+    ) -> ExactResult:
         """One after another, each from the plan of the one before."""
-        longest_s = _LONGEST_WINDOW_S
+        longest_s, misses = _LONGEST_WINDOW_S, 0
         while True:
-            start = self.from_windows.schedule or task.start
-            left_s = min(longest_s, max(self.deadline - time.monotonic(), 1e-3))
+            limit_s = min(longest_s, self._left_s())
             window = choose_window(self.horizon, start, self.rng)
-            result = self.exact(ExactTask(self.horizon, start, task.backend, left_s, window))
+            result = self.exact(ExactTask(self.horizon, start, backend, limit_s, window))
             if result.schedule is None:
                 longest_s *= 2
             else:
-                self.from_windows = result
-            gave_up = result.schedule is None and longest_s > 2 * left_s
-            if gave_up or self.options.search_moves or not self._has_time_for_a_window():
+                misses = misses + 1 if result.schedule == start else 0
+                self.from_windows, start = result, result.schedule
+            gave_up = misses >= most_misses or (result.schedule is None and longest_s > 2 * limit_s)
+            counted = self.options.search_moves and self.options.solver == "auto"
+            if gave_up or counted or not self._has_time_until(until):
                 return self.from_windows
 
-    def _has_time_for_a_window(self) -> bool:
-        return self.deadline - time.monotonic() >= _LEAST_WINDOW_S and not self.stop.is_set()
+    def _left_s(self) -> float:
+        return max(self.deadline - time.monotonic(), 1e-3)
+
+    def _has_time_until(self, end: float) -> bool:
+        return end - time.monotonic() >= _LEAST_WINDOW_S and not self.stop.is_set()
 
     def await_exact(self, answer: Future[ExactResult], backend: Backend) -> bool:
         """Returns whether it gave a valid plan. Running out of time is no failure by itself."""
+        wait([answer], max(0.0, self.deadline + _GRACE_S - time.monotonic()))
+        result = self.from_windows  # which stand, though a later one may fail or be late
         try:
-            wait([answer], max(0.0, self.deadline + _GRACE_S - time.monotonic()))
-            result = answer.result() if answer.done() else self.from_windows
-            if result.schedule is not None:
-                self._offer(result.schedule, backend, result)
-                return True
-        except (SolverFailure, InvalidSchedule) as error:
-            self.failure = f"{backend} failed: {error}"
+            try:
+                result = answer.result() if answer.done() else result
+            finally:
+                if result.schedule is not None:
+                    self._offer(result.schedule, backend, result)
         except Exception as error:
-            self.failure = f"{backend} failed: {error!r}"
-        return False
+            is_foreseen = isinstance(error, SolverFailure | InvalidSchedule)
+            self.failure = f"{backend} failed: {error if is_foreseen else repr(error)}"
+            return False
+        return result.schedule is not None
 
     def _offer(self, schedule: Schedule, source: str, exact: ExactResult | None = None) -> None:
         found, best = checked(self.horizon, schedule, source), self.best

@@ -16,7 +16,7 @@ _CREDIT_STEP = 0.25
 # Without a try the credit creeps up, so that the MILP is tried again now and then.
 _CREDIT_FOR_WAITING, _LEAST_CREDIT = 0.005, 0.15
 _LEAST_SHARE, _MOST_SHARE = 0.25, 0.6
-_WINDOW_TRIPS, _FROM_THE_CHAIN = 7, 4
+WINDOW_TRIPS, _FROM_THE_CHAIN = 7, 4
 
 
 def milp_share(credit: float) -> float:
@@ -34,18 +34,18 @@ def choose_window(horizon: Horizon, schedule: Schedule, rng: random.Random) -> l
     """The free trips that a costly wait at the quay goes back to, and those about as early."""
     work, timing = horizon.work, time_schedule(horizon, schedule, cushioned=True)
     free = np.flatnonzero(~horizon.locked).tolist()
-    if len(free) <= _WINDOW_TRIPS:
+    if len(free) <= WINDOW_TRIPS:
         return free
     costs = _costs_of_waiting(horizon, timing) * np.append(~horizon.locked, False)[work.trip]
     begins_s = {trip: timing.start_s.item(work.trips[trip].handovers[0]) for trip in free}
     chain = [rng.choice(free)]
     if costs.any():
-        [lift] = rng.choices(range(work.size), costs.tolist())
+        [lift] = rng.choices(range(work.size), (costs**2).tolist())  # favours the worst
         trips = work.trip[_waited_for(timing, lift)].tolist()
         chain = [trip for trip in dict.fromkeys(trips) if trip in begins_s][:_FROM_THE_CHAIN]
     others = (trip for trip in free if trip not in chain)
     nearest = sorted(others, key=lambda trip: abs(begins_s[trip] - begins_s[chain[0]]))
-    return chain + nearest[: _WINDOW_TRIPS - len(chain)]
+    return chain + nearest[: WINDOW_TRIPS - len(chain)]
 
 
 def _costs_of_waiting(horizon: Horizon, timing: Timing) -> Floats:
