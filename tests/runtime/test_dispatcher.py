@@ -147,21 +147,21 @@ def test_a_terminal_that_cannot_be_read_stops_no_other_and_can_be_deleted(start)
 
 def test_messages_begin_at_the_latest_answer_and_can_be_resumed(start):
     def versions(after, wait_s=0):
-        found = dispatcher.messages("t", after, wait_s)
+        found = dispatcher.streams.messages("t", after, wait_s)
         return [json.loads(message.body)["data"]["plan_version"] for message in found]
 
     calls = Calls(dispatcher := start()).set_up()
     assert versions(None) == []
-    waiting = in_background(lambda: dispatcher.messages("t", None, 60))
+    waiting = in_background(lambda: dispatcher.streams.messages("t", None, 60))
     calls.ask()
     [first] = waiting.result(30)
     calls.change_orders(), calls.change_orders(), calls.ask()
     assert versions(first.id) == [2, 3]
     assert versions(None) == versions("nonsense") == versions(first.id + "0") == [3]
 
-    [last] = dispatcher.messages("t", None, 0)
+    [last] = dispatcher.streams.messages("t", None, 0)
     waiting = in_background(lambda: versions(last.id, 60))
     dispatcher.stop_waiting()
     assert waiting.result(30) == []
     with pytest.raises(NotFound):
-        dispatcher.messages("other", None, 0)
+        dispatcher.streams.messages("other", None, 0)

@@ -22,8 +22,8 @@ def server(tmp_path):
 def test_a_replica_goes_on_from_the_others_plan(server, start):
     here, there = Calls(start(server.url)), Calls(start(server.url))
     first = here.set_up().ask()
-    [heard] = here.dispatcher.messages("t", None, 0)
-    waiting = in_background(lambda: here.dispatcher.messages("t", heard.id, 60))
+    [heard] = here.dispatcher.streams.messages("t", None, 0)
+    waiting = in_background(lambda: here.dispatcher.streams.messages("t", heard.id, 60))
     second = there.ask()
     assert second.solve.warm_started
     assert (second.plan_version, agv_of(second)) == (2, agv_of(first))

@@ -34,8 +34,8 @@ def exported(url):
 
 
 def test_a_terminal_moves_whole_to_redis_and_works_on(calls, url, start, receiver, tmp_path):
-    hook = calls.dispatcher.add_webhook("t", receiver.url)
-    wait_until(lambda: calls.dispatcher.webhooks("t")[0].delivered_at)
+    hook = calls.dispatcher.webhooks.add("t", receiver.url)
+    wait_until(lambda: calls.dispatcher.webhooks.listed("t")[0].delivered_at)
     calls.dispatcher.upkeep.snapshot("t")
     calls.dispatcher.store.trim("t", calls.dispatcher.store.head("t"))
     receiver.status = 503
@@ -56,13 +56,13 @@ def test_a_terminal_moves_whole_to_redis_and_works_on(calls, url, start, receive
 
 
 def test_a_copy_goes_into_a_running_service_without_webhooks(calls, url, receiver):
-    calls.dispatcher.add_webhook("t", receiver.url)
+    calls.dispatcher.webhooks.add("t", receiver.url)
     with pytest.raises(Conflict, match="has a terminal 't'"):
         import_terminal(url, io.BytesIO(exported(url)))
     import_terminal(url, io.BytesIO(exported(url)), "copy")
     assert Calls(calls.dispatcher, "copy").state() == calls.state()
-    assert calls.dispatcher.webhooks("copy") == []
-    assert b'"terminal":"copy"' in calls.dispatcher.messages("copy", None, 0)[0].body
+    assert calls.dispatcher.webhooks.listed("copy") == []
+    assert b'"terminal":"copy"' in calls.dispatcher.streams.messages("copy", None, 0)[0].body
 
 
 def test_an_earlier_moment_is_rebuilt(calls, url):

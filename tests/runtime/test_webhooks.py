@@ -18,12 +18,12 @@ def calls(start):
 
 
 def failures(calls, hook):
-    return calls.dispatcher.failed_deliveries("t", hook.id)
+    return calls.dispatcher.webhooks.find("t", hook.id)[1].failures
 
 
 def test_each_change_of_orders_is_pushed_signed_and_in_order(calls, receiver):
     first = calls.ask()
-    hook = calls.dispatcher.add_webhook("t", receiver.url)
+    hook = calls.dispatcher.webhooks.add("t", receiver.url)
     calls.ask()  # the same orders
     changed = [calls.change_orders() for _ in range(3)]
     receiver.wait_for(changed[-1].plan_version)
@@ -37,13 +37,13 @@ def test_each_change_of_orders_is_pushed_signed_and_in_order(calls, receiver):
 
 def test_a_failure_is_retried_under_its_id_and_can_be_seen(calls, receiver):
     receiver.status = 500
-    hook = calls.dispatcher.add_webhook("t", receiver.url)
+    hook = calls.dispatcher.webhooks.add("t", receiver.url)
     calls.ask()
     failure = wait_until(lambda: failures(calls, hook))[-1]
     assert (failure.status_code, failure.attempt) == (500, 1)
-    assert calls.dispatcher.webhooks("t")[0].status == "failing"
+    assert calls.dispatcher.webhooks.listed("t")[0].status == "failing"
     receiver.status = 204
-    wait_until(lambda: calls.dispatcher.webhooks("t")[0].status == "active")
+    wait_until(lambda: calls.dispatcher.webhooks.listed("t")[0].status == "active")
     assert {push.id for push in receiver.pushes} == {failure.message_id}
     assert pushing.TIMEOUT_S + pushing.PAUSES_S[0] < 5
 
@@ -51,9 +51,9 @@ def test_a_failure_is_retried_under_its_id_and_can_be_seen(calls, receiver):
 def test_receivers_that_hang_or_are_gone_slow_no_other(calls, receiver, monkeypatch):
     monkeypatch.setattr(pushing, "TIMEOUT_S", 600)
     with Receiver(HANG) as hanging:
-        calls.dispatcher.add_webhook("t", hanging.url)
-        gone = calls.dispatcher.add_webhook("t", f"http://127.0.0.1:{free_port()}")
-        calls.dispatcher.add_webhook("t", receiver.url)
+        calls.dispatcher.webhooks.add("t", hanging.url)
+        gone = calls.dispatcher.webhooks.add("t", f"http://127.0.0.1:{free_port()}")
+        calls.dispatcher.webhooks.add("t", receiver.url)
         calls.ask()
         wait_until(lambda: hanging.pushes)
         receiver.wait_for(calls.change_orders().plan_version)
@@ -63,7 +63,7 @@ def test_receivers_that_hang_or_are_gone_slow_no_other(calls, receiver, monkeypa
 
 def test_a_backlog_outlives_a_restart_and_skips_stale_orders(calls, start, receiver):
     receiver.status = 503
-    calls.dispatcher.add_webhook("t", receiver.url)
+    calls.dispatcher.webhooks.add("t", receiver.url)
     calls.ask()
     for _ in range(11):
         calls.change_orders()
@@ -88,41 +88,41 @@ def test_redirects_are_not_followed_410_disables_and_retry_after_is_heeded(calls
         Receiver(410) as ended,
         Receiver(429, {"Retry-After": "600"}) as busy,
     ):
-        hooks = [calls.dispatcher.add_webhook("t", r.url) for r in (moved, ended, busy)]
+        hooks = [calls.dispatcher.webhooks.add("t", r.url) for r in (moved, ended, busy)]
         calls.ask()
         wait_until(lambda: all(failures(calls, hook) for hook in hooks))
         calls.change_orders()
         wait_until(lambda: len(moved.pushes) >= 3)
         assert (len(ended.pushes), len(busy.pushes), receiver.pushes) == (1, 1, [])
-    statuses = {hook.id: hook.status for hook in calls.dispatcher.webhooks("t")}
+    statuses = {hook.id: hook.status for hook in calls.dispatcher.webhooks.listed("t")}
     assert [statuses[hook.id] for hook in hooks] == ["failing", "disabled", "failing"]
 
 
 def test_after_a_rotation_both_secrets_verify_and_neither_is_shown(calls, receiver):
     url = receiver.url.replace("//", "//tos:hunter2@") + "?token=hunter2"
-    oldest = calls.dispatcher.add_webhook("t", url)
-    old, new = (calls.dispatcher.rotate_webhook_secret("t", oldest.id) for _ in range(2))
+    oldest = calls.dispatcher.webhooks.add("t", url)
+    old, new = (calls.dispatcher.webhooks.rotate("t", oldest.id) for _ in range(2))
     receiver.wait_for(calls.ask().plan_version)
     [push] = receiver.pushes
     assert push.verify(old.secret) == push.verify(new.secret)
     assert push.headers["authorization"] == "Basic dG9zOmh1bnRlcjI="
     with pytest.raises(WebhookVerificationError):
         push.verify(oldest.secret)
-    [shown] = calls.dispatcher.webhooks("t")
+    [shown] = calls.dispatcher.webhooks.listed("t")
     assert shown.url == receiver.url
     assert "whsec_" not in shown.model_dump_json() + calls.dispatcher.metrics.render().decode()
 
 
 def test_a_deleted_webhook_gets_nothing_more(calls, receiver):
     with Receiver() as leaving:
-        hook = calls.dispatcher.add_webhook("t", leaving.url)
-        calls.dispatcher.add_webhook("t", receiver.url)
+        hook = calls.dispatcher.webhooks.add("t", leaving.url)
+        calls.dispatcher.webhooks.add("t", receiver.url)
         leaving.wait_for(calls.ask().plan_version)
-        calls.dispatcher.delete_webhook("t", hook.id)
+        calls.dispatcher.webhooks.delete("t", hook.id)
         receiver.wait_for(calls.change_orders().plan_version)
         assert leaving.versions() == [1]
     with pytest.raises(NotFound):
-        calls.dispatcher.delete_webhook("t", hook.id)
+        calls.dispatcher.webhooks.delete("t", hook.id)
 
 
 def test_only_listed_hosts_are_taken(start):
@@ -139,15 +139,15 @@ def test_only_listed_hosts_are_taken(start):
         "http://xn--/",
     ):
         with pytest.raises(Invalid):
-            dispatcher.add_webhook("t", url)
+            dispatcher.webhooks.add("t", url)
     for _ in range(WEBHOOKS_PER_TERMINAL):  # with no dispatch, none is ever called
-        dispatcher.add_webhook("t", "https://LOCALHOST:1/orders")
+        dispatcher.webhooks.add("t", "https://LOCALHOST:1/orders")
     with pytest.raises(Conflict):
-        dispatcher.add_webhook("t", "https://localhost:1/orders")
+        dispatcher.webhooks.add("t", "https://localhost:1/orders")
 
 
 def test_a_host_that_was_struck_from_the_list_is_not_called(calls, start, receiver):
-    hook = calls.dispatcher.add_webhook("t", receiver.url)
+    hook = calls.dispatcher.webhooks.add("t", receiver.url)
     calls.dispatcher.close()
     strict = Calls(start(webhook_hosts=[]))
     strict.ask()
@@ -156,7 +156,7 @@ def test_a_host_that_was_struck_from_the_list_is_not_called(calls, start, receiv
 
 
 def test_an_alert_is_pushed_once_when_it_appears(calls, receiver):
-    calls.dispatcher.add_webhook("t", receiver.url)
+    calls.dispatcher.webhooks.add("t", receiver.url)
     move = calls.ask().assignments[0]
     calls.tell("handover.finished", 200, crane=move.pickup_crane, job=move.job, agv=move.agv)
     calls.tell("agv.down", 210, agv=move.agv)
@@ -168,7 +168,7 @@ def test_an_alert_is_pushed_once_when_it_appears(calls, receiver):
 
 def test_auto_dispatch_follows_events_and_takes_a_burst_together(start, receiver):
     calls = Calls(start()).set_up(jobs=0, auto_dispatch=True, replan_every_s=3600)
-    calls.dispatcher.add_webhook("t", receiver.url)
+    calls.dispatcher.webhooks.add("t", receiver.url)
     calls.add_jobs(mixed_jobs(8))
     job = wait_until(receiver.taken)[0]["assignments"][0]["job"]
     for second in range(40):
@@ -196,7 +196,7 @@ def test_on_the_wall_clock_the_timer_releases_only_what_is_due(start):
 def test_a_receiver_that_hangs_is_given_up_on_and_tried_again(calls, receiver, monkeypatch):
     monkeypatch.setattr(pushing, "TIMEOUT_S", 0.3)
     receiver.status = HANG
-    hook = calls.dispatcher.add_webhook("t", receiver.url)
+    hook = calls.dispatcher.webhooks.add("t", receiver.url)
     calls.ask()
     assert wait_until(lambda: failures(calls, hook))[0].detail == "no answer within 0.3 s"
     receiver.status = 204

@@ -25,11 +25,6 @@ class Context:
     large_body_thread: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
     large_body_bytes: int = 0
     open_streams: int = 0
-    stopping: bool = False
-
-    def stop_waiting(self) -> None:
-        self.stopping = True
-        self.dispatcher.stop_waiting()
 
 
 def context_of(request: Request) -> Context:

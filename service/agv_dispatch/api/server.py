@@ -43,7 +43,7 @@ class _Server(uvicorn.Server):
             timeout_graceful_shutdown=_DRAIN_S,
         )
         super().__init__(config)
-        self._context = context
+        self._dispatcher = context.dispatcher
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Uvicorn's own would raise the signal again, before the store is closed."""
@@ -52,7 +52,7 @@ class _Server(uvicorn.Server):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         _log.info("stopping")
-        self._context.stop_waiting()
+        self._dispatcher.stop_waiting()
         await super().shutdown(sockets)
 
 

@@ -18,18 +18,16 @@ from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.offline.oneshot import answer_once, prepare_once
 from agv_dispatch.planning.exact import ExactSolver
 from agv_dispatch.runtime.autopilot import Autopilot
-from agv_dispatch.runtime.delivery.outbox import OutboundMessage
 from agv_dispatch.runtime.delivery.pushing import Courier
 from agv_dispatch.runtime.delivery.streams import Streams
 from agv_dispatch.runtime.delivery.subscriptions import Subscriptions
-from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery, Webhook, WebhookCreated
 from agv_dispatch.runtime.errors import Busy, Unavailable
 from agv_dispatch.runtime.keeper import Keeper
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.replanning import Replanner
 from agv_dispatch.runtime.solving.solvers import Solvers
 from agv_dispatch.runtime.solving.turns import GivingWay, Turns
-from agv_dispatch.runtime.terminals import Command, Terminals
+from agv_dispatch.runtime.terminals import Terminals
 from agv_dispatch.runtime.upkeep import Upkeep
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.records import Record
@@ -57,14 +55,14 @@ class Dispatcher:
         self.metrics = metrics = Metrics()
         self.store = open_store(store_url)
         self.solvers = Solvers(metrics, exact)
-        self._stopping = threading.Event()
+        self.stopping = threading.Event()
         self._terminals = terminals = Terminals(self.store, metrics)
-        self._turns = Turns(self._stopping)
+        self._turns = Turns(self.stopping)
         self._replanner = Replanner(terminals, self.solvers, self._turns, metrics)
-        self._subscriptions = Subscriptions(self.store, webhook_hosts)
-        self._streams = Streams(terminals, self._stopping, first_release_kinds)
-        self.upkeep = Upkeep(terminals, retention_of(store_url), metrics, self._stopping)
-        courier = Courier(self.store, self._subscriptions, metrics, first_release_kinds)
+        self.webhooks = Subscriptions(self.store, webhook_hosts, lambda: self.keeper.look_now())
+        self.streams = Streams(terminals, self.stopping, first_release_kinds)
+        self.upkeep = Upkeep(terminals, retention_of(store_url), metrics, self.stopping)
+        courier = Courier(self.store, self.webhooks, metrics, first_release_kinds)
         self.keeper = Keeper(terminals, Autopilot(terminals, self._replanner), courier, metrics)
         self._solves_at_once = solves_at_once
         self._offline_slots = threading.BoundedSemaphore(solves_at_once)
@@ -76,9 +74,9 @@ class Dispatcher:
 
     def stop_waiting(self) -> None:
         """Ends solves early and wakes every wait, so that the requests under way can drain."""
-        self._stopping.set()
+        self.stopping.set()
         self._turns.wake()
-        self._streams.wake_all()
+        self.streams.wake_all()
         self.keeper.stop()
 
     def close(self) -> None:
@@ -88,7 +86,7 @@ class Dispatcher:
         self.store.close()
 
     def not_ready(self) -> str | None:
-        if self._stopping.is_set():
+        if self.stopping.is_set():
             return "the service is shutting down"
         try:
             self.store.ping()
@@ -117,7 +115,8 @@ class Dispatcher:
 
     def read(self, t: str, view: Callable[[TerminalState], T]) -> T:
         """`view` runs under the terminal's lock, and must keep nothing that the state changes."""
-        return self._terminals.read(t, view)
+        with self._terminals.current(t) as copy:
+            return view(copy.existing().state)
 
     def look(self, t: str, about: str | None = None, past_s: float = 0.0) -> Present:
         """The present, to be read without the lock. See `take_picture`."""
@@ -125,12 +124,21 @@ class Dispatcher:
             t, lambda state: take_picture(state, time.time(), about=about, past_s=past_s)
         )
 
-    def execute(self, t: str, command: Command[T]) -> T:
-        """`command` runs again if another replica wrote first."""
-        answer = self._terminals.execute(t, command)
+    def execute(
+        self, t: str, command: Callable[[TerminalState, float], tuple[Record | None, T]]
+    ) -> T:
+        """Appends the record that `command` gives for the state and the wall clock, and returns
+        its answer. It runs again if another replica wrote first.
+        """
+        with self._terminals.current(t) as copy:
+            answer = self._terminals.write(copy, lambda wall: command(copy.existing().state, wall))
         if isinstance(answer, EventsTaken):
             self.metrics.count_events(answer)
         return answer
+
+    def change(self, t: str, command: Callable[[TerminalState, float], Record | None]) -> None:
+        """As `execute`, for a command that has no answer."""
+        self.execute(t, lambda state, wall: (command(state, wall), None))
 
     def dispatch(self, t: str, ask: DispatchRequest, began: float | None = None) -> Dispatch:
         return self._replanner.dispatch(t, ask, time.monotonic() if began is None else began)
@@ -148,7 +156,7 @@ class Dispatcher:
     @contextmanager
     def offline_slot(self) -> Iterator[threading.Event]:
         """A place for heavy work, with a stop signal that makes it give way to live dispatch."""
-        if self._stopping.is_set():
+        if self.stopping.is_set():
             raise Unavailable("the service is shutting down")
         if not self._offline_slots.acquire(blocking=False):
             raise Busy(f"all {self._solves_at_once} places for solves are taken")
@@ -156,25 +164,3 @@ class Dispatcher:
             yield GivingWay(self._turns)
         finally:
             self._offline_slots.release()
-
-    def add_webhook(self, t: str, url: str) -> WebhookCreated:
-        created = self._subscriptions.add(t, url)
-        self.keeper.look_now()
-        return created
-
-    def webhooks(self, t: str) -> list[Webhook]:
-        return self._subscriptions.listed(t)
-
-    def delete_webhook(self, t: str, id: str) -> None:
-        self._subscriptions.delete(t, id)
-        self.keeper.look_now()
-
-    def rotate_webhook_secret(self, t: str, id: str) -> WebhookCreated:
-        return self._subscriptions.rotate(t, id)
-
-    def failed_deliveries(self, t: str, id: str) -> list[FailedDelivery]:
-        return self._subscriptions.find(t, id)[1].failures
-
-    def messages(self, t: str, after: str | None, wait_s: float) -> list[OutboundMessage]:
-        """Those after the one with this id. Without a known id, from the latest answer on."""
-        return self._streams.messages(t, after, wait_s)

@@ -16,7 +16,6 @@ from agv_dispatch.runtime.delivery.outbox import letters_for
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.solving.effort import Effort
 from agv_dispatch.state import records
-from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store import history
 from agv_dispatch.store.errors import Unavailable, VersionConflict
 from agv_dispatch.store.history import Folded
@@ -24,7 +23,6 @@ from agv_dispatch.store.log import Entry, Lease, Letter, Position, Store
 from agv_dispatch.store.packing import pack
 
 T = TypeVar("T")
-Command = Callable[[TerminalState, float], tuple[records.Record | None, T]]
 
 _PATIENCE_S = 5.0
 _RETRY_PAUSE_S = 0.002
@@ -73,14 +71,6 @@ class Terminals:
         """They may lag behind the store."""
         with self._lock:
             return dict(self._copies)
-
-    def read(self, name: str, view: Callable[[TerminalState], T]) -> T:
-        with self.current(name) as copy:
-            return view(copy.existing().state)
-
-    def execute(self, name: str, command: Command[T]) -> T:
-        with self.current(name) as copy:
-            return self.write(copy, lambda wall: command(copy.existing().state, wall))
 
     def write(
         self,

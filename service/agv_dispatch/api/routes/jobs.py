@@ -114,21 +114,21 @@ def change_block(
     dispatcher: TheDispatcher,
 ) -> Response:
     """Changes its block, its quay crane, its pin or its `not_before`: all of them, or none."""
-    dispatcher.execute(t, lambda state, wall: (job_commands.change(state, job, change, wall), None))
+    dispatcher.change(t, lambda state, wall: job_commands.change(state, job, change, wall))
     return get_job(t, job, dispatcher)
 
 
 @router.post("/jobs/{job}/withdraw", response_model=JobView)
 def withdraw_assignment(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
     """Takes a released job from its AGV and puts it back in the queue."""
-    dispatcher.execute(t, lambda state, wall: (job_commands.withdraw(state, job, wall), None))
+    dispatcher.change(t, lambda state, wall: job_commands.withdraw(state, job, wall))
     return get_job(t, job, dispatcher)
 
 
 @router.post("/jobs/{job}/restore", response_model=JobView)
 def restore_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
     """Puts a cancelled job back: at its old place if its crane has not passed it, else first."""
-    dispatcher.execute(t, lambda state, wall: (job_commands.restore(state, job, wall), None))
+    dispatcher.change(t, lambda state, wall: job_commands.restore(state, job, wall))
     return get_job(t, job, dispatcher)
 
 
@@ -146,8 +146,8 @@ def resequence(
     dispatcher: TheDispatcher,
 ) -> None:
     """The listed jobs, all unreleased, trade places in the queue. The others keep theirs."""
-    dispatcher.execute(
-        t, lambda state, wall: (job_commands.resequence(state, crane, order.jobs, wall), None)
+    dispatcher.change(
+        t, lambda state, wall: job_commands.resequence(state, crane, order.jobs, wall)
     )
 
 

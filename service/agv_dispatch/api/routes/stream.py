@@ -63,7 +63,7 @@ async def _follow(
 ) -> AsyncIterator[bytes]:
     yield format_sse_event(retry=_RETRY_MS) + first
     sent_at = time.monotonic()
-    while not context.stopping:
+    while not context.dispatcher.stopping.is_set():
         try:
             frames, after = await _next_frames(context, t, after, _WAIT_S)
         except (Refusal, Unavailable):
@@ -77,7 +77,7 @@ async def _next_frames(
     context: Context, t: str, after: str | None, wait_s: float
 ) -> tuple[bytes, str | None]:
     messages = await to_thread.run_sync(
-        context.dispatcher.messages, t, after, wait_s, limiter=context.stream_threads
+        context.dispatcher.streams.messages, t, after, wait_s, limiter=context.stream_threads
     )
     frames = (format_sse_event(data_str=m.body.decode(), event=m.type, id=m.id) for m in messages)
     return b"".join(frames), messages[-1].id if messages else after

@@ -70,4 +70,4 @@ def get_learned(t: TerminalName, dispatcher: TheDispatcher) -> Response:
 @router.delete(f"{TERMINAL}/learned", status_code=204)
 def reset_learned(t: TerminalName, dispatcher: TheDispatcher) -> None:
     """Goes back to the configured times."""
-    dispatcher.execute(t, lambda _, wall: (commands.reset_learning(wall), None))
+    dispatcher.change(t, lambda _, wall: commands.reset_learning(wall))

@@ -35,8 +35,8 @@ def put_vessel(
     dispatcher: TheDispatcher,
 ) -> Response:
     """Sets its priority, before or after its jobs are posted."""
-    dispatcher.execute(
-        t, lambda state, wall: (commands.prioritize(state, vessel, settings.priority, wall), None)
+    dispatcher.change(
+        t, lambda state, wall: commands.prioritize(state, vessel, settings.priority, wall)
     )
     return get_vessel(t, vessel, dispatcher)
 
@@ -44,6 +44,4 @@ def put_vessel(
 @router.delete("/vessels/{vessel}", status_code=204)
 def delete_vessel(t: TerminalName, vessel: PathId, dispatcher: TheDispatcher) -> None:
     """Forgets its priority. Its jobs stay."""
-    dispatcher.execute(
-        t, lambda state, wall: (commands.prioritize(state, vessel, None, wall), None)
-    )
+    dispatcher.change(t, lambda state, wall: commands.prioritize(state, vessel, None, wall))

@@ -36,26 +36,27 @@ def add_webhook(
     dispatcher: TheDispatcher,
 ) -> Response:
     """The secret signs each delivery. No later answer shows it."""
-    return answer(dispatcher.add_webhook(t, webhook.url), 201)
+    return answer(dispatcher.webhooks.add(t, webhook.url), 201)
 
 
 @router.get("", response_model=WebhookList)
 @needs("full")  # a receiver's URL may hold a token
 def list_webhooks(t: TerminalName, dispatcher: TheDispatcher) -> Response:
-    return answer(WebhookList(webhooks=dispatcher.webhooks(t)))
+    return answer(WebhookList(webhooks=dispatcher.webhooks.listed(t)))
 
 
 @router.delete("/{webhook}", status_code=204)
 def delete_webhook(t: TerminalName, webhook: PathId, dispatcher: TheDispatcher) -> None:
-    dispatcher.delete_webhook(t, webhook)
+    dispatcher.webhooks.delete(t, webhook)
 
 
 @router.post("/{webhook}/rotate", response_model=WebhookCreated)
 def rotate_webhook_secret(t: TerminalName, webhook: PathId, dispatcher: TheDispatcher) -> Response:
-    return answer(dispatcher.rotate_webhook_secret(t, webhook))
+    return answer(dispatcher.webhooks.rotate(t, webhook))
 
 
 @router.get("/{webhook}/failures", response_model=FailedDeliveries)
 @needs("full")
 def list_failed_deliveries(t: TerminalName, webhook: PathId, dispatcher: TheDispatcher) -> Response:
-    return answer(FailedDeliveries(failures=dispatcher.failed_deliveries(t, webhook)))
+    _, progress = dispatcher.webhooks.find(t, webhook)
+    return answer(FailedDeliveries(failures=progress.failures))

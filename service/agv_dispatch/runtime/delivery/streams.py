@@ -16,6 +16,7 @@ class Streams:
         terminals.listeners.append(self._notice)
 
     def messages(self, name: str, after: str | None, wait_s: float) -> list[outbox.OutboundMessage]:
+        """Those after the one with this id. Without a known id, from the latest answer on."""
         deadline, news = time.monotonic() + wait_s, threading.Event()
         self._readers[news] = name
         try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import secrets
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import httpx
 from pydantic import BaseModel, ConfigDict, Field
@@ -61,8 +61,8 @@ def read_webhook(stored: StoredWebhook) -> tuple[Endpoint, Progress]:
 
 
 class Subscriptions:
-    def __init__(self, store: Store, hosts: Sequence[str]) -> None:
-        self._store = store
+    def __init__(self, store: Store, hosts: Sequence[str], on_change: Callable[[], None]) -> None:
+        self._store, self._on_change = store, on_change
         self._hosts = [host.strip().strip("[]").lower() for host in hosts if host.strip()]
 
     def allowed(self, url: str) -> httpx.URL:
@@ -92,6 +92,7 @@ class Subscriptions:
         stored = StoredWebhook(f"wh_{secrets.token_hex(8)}", endpoint.packed(), progress.packed())
         if not self._store.add_webhook(terminal, stored):
             raise no_terminal(terminal)
+        self._on_change()
         return WebhookCreated(id=stored.id, secret=endpoint.secret)
 
     def listed(self, terminal: str) -> list[Webhook]:
@@ -107,6 +108,7 @@ class Subscriptions:
     def delete(self, terminal: str, webhook: str) -> None:
         self.find(terminal, webhook)
         self._store.delete_webhook(terminal, webhook)
+        self._on_change()
 
     def rotate(self, terminal: str, webhook: str) -> WebhookCreated:
         endpoint, _ = self.find(terminal, webhook)
