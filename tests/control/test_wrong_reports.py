@@ -5,8 +5,8 @@ from itertools import permutations
 
 import pytest
 
-from agv_dispatch.state.history import job_history
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
+from agv_dispatch.state.views import job_history
 from tests.control.desk import (
     BATTERY,
     Desk,

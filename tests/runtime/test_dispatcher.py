@@ -7,8 +7,9 @@ from agv_dispatch.model.errors import Conflict, NotFound
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.runtime import dispatcher as wiring
 from agv_dispatch.runtime import upkeep
-from agv_dispatch.runtime.errors import Busy, Unavailable
+from agv_dispatch.runtime.dispatcher import Busy
 from agv_dispatch.runtime.solving import solvers
+from agv_dispatch.store.errors import Unavailable
 from agv_dispatch.store.log import Entry, Position
 from tests.control.desk import agv_of, at, job, terminal
 from tests.runtime.calls import HELD, Calls, HeldSolver, in_background, metric, mixed_jobs

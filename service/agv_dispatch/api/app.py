@@ -22,7 +22,6 @@ from agv_dispatch.api.routes import (
     plans,
     stream,
     terminals,
-    travel,
     vessels,
     webhooks,
 )
@@ -31,7 +30,6 @@ from agv_dispatch.api.spec.openapi import describe
 
 _ROUTERS = [
     terminals.router,
-    travel.router,
     jobs.router,
     vessels.router,
     events.router,

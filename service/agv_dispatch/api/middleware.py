@@ -6,7 +6,6 @@ import asyncio
 import time
 from urllib.parse import unquote
 
-import structlog
 from fastapi import Request
 from prometheus_client import CollectorRegistry, Counter, Histogram
 from starlette.datastructures import MutableHeaders
@@ -15,10 +14,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agv_dispatch.api.access import check_local
 from agv_dispatch.api.problems import HttpRefusal, answer_error, problem
+from agv_dispatch.runtime.logs import log
 
 _METHODS = {"GET", "HEAD", "PUT", "POST", "PATCH", "DELETE"}
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.3, 0.6, 1, 2.5, 10, 60)
-_log = structlog.get_logger()
 
 
 class Envelope:
@@ -61,13 +60,13 @@ class Envelope:
         except HttpRefusal as refusal:
             await (await answer_error(request, refusal))(scope, receive, send_counted)
         except ClientDisconnect:
-            _log.info("the caller left in mid-body", method=request.method, path=scope["path"])
+            log.info("the caller left in mid-body", method=request.method, path=scope["path"])
         except asyncio.CancelledError:  # by uvicorn, when the time to drain is over
             if not answered:
                 late = problem(503, "the service is shutting down", headers={"Retry-After": "1"})
                 await late(scope, receive, send_counted)
         except Exception:
-            _log.exception("a request failed", method=request.method, path=scope["path"])
+            log.exception("a request failed", method=request.method, path=scope["path"])
             if not answered:
                 failure = problem(500, "the service failed on this request; its log says why")
                 await failure(scope, receive, send_counted)
@@ -78,7 +77,7 @@ class Envelope:
         took_s = time.monotonic() - request.state.began
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(took_s)
-        _log.debug("answered", method=method, route=route, status=status, took_s=round(took_s, 4))
+        log.debug("answered", method=method, route=route, status=status, took_s=round(took_s, 4))
 
 
 def _keep_encoded_slashes(raw_path: bytes) -> str:

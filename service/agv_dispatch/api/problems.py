@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from urllib.parse import quote
 
-import structlog
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
@@ -18,13 +17,14 @@ from agv_dispatch.files.tables.problems import BadRows
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound, Path, Refusal
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.validation import explain, field_text, quoted
-from agv_dispatch.runtime.errors import Busy, Unavailable
+from agv_dispatch.runtime.dispatcher import Busy
+from agv_dispatch.runtime.logs import log
+from agv_dispatch.store.errors import Unavailable
 
 PROBLEM_JSON = "application/problem+json"
-_STATUS = {NotFound: 404, Conflict: 409, Busy: 429, Unavailable: 503}
+_STATUS = {NotFound: 404, Conflict: 409, Busy: 429, Unavailable: 503}  # the first that fits
 _METHODS = ("GET", "PUT", "POST", "PATCH", "DELETE")
 _STEP_CHARS = 200
-_log = structlog.get_logger()
 
 
 class Fault(Message):
@@ -79,7 +79,7 @@ def problem(
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (Refusal, Faults, Busy, Unavailable, HTTPException, RequestValidationError):
+    for kind in (Refusal, Faults, Unavailable, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, answer_error)
 
 
@@ -87,13 +87,13 @@ async def answer_error(request: Request, error: Exception) -> Response:
     response = _problem_for(request, error)
     status = response.status_code
     if not request.scope["path"].endswith("/readyz"):
-        _log.info("refused", method=request.method, path=request.scope["path"], status=status)
+        log.info("refused", method=request.method, path=request.scope["path"], status=status)
     return response
 
 
 def _problem_for(request: Request, error: Exception) -> Response:
     status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 422)
-    if isinstance(error, Busy | Unavailable):
+    if isinstance(error, Unavailable):
         return problem(status, error.detail, headers={"Retry-After": str(error.retry_after_s)})
     if isinstance(error, HTTPException):
         return _http_problem(request, error)

@@ -8,22 +8,40 @@ import socket
 import sys
 from types import FrameType
 
-import structlog
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from agv_dispatch.api import limits
 from agv_dispatch.api.app import create_app
 from agv_dispatch.api.context import Context
-from agv_dispatch.api.protocol import Protocol
+from agv_dispatch.api.problems import PROBLEM_JSON, problem
 from agv_dispatch.api.settings import ServiceSettings
 from agv_dispatch.runtime.dispatcher import Dispatcher
 from agv_dispatch.runtime.interpreter import give_memory_back
-from agv_dispatch.runtime.logs import configure_logging
+from agv_dispatch.runtime.logs import configure_logging, log
 from agv_dispatch.store.urls import default_store_url
 
 _DRAIN_S = 5
 _KEEP_ALIVE_S = 75  # longer than a proxy's and than the pause between two dispatches
-_log = structlog.get_logger()
+
+
+class _Protocol(H11Protocol):
+    """Uvicorn's other parser takes headers of any length, and drops the body of a request that
+    offers an upgrade to HTTP/2, which Java's client does by default.
+    """
+
+    def send_400_response(self, msg: str) -> None:
+        detail = f"the request is not HTTP/1.1, or its headers pass {limits.HEAD_BYTES // 1024} KiB"
+        body = problem(400, detail).body
+        head = (
+            f"HTTP/1.1 400 Bad Request\r\ncontent-type: {PROBLEM_JSON}\r\n"
+            f"content-length: {len(body)}\r\nconnection: close\r\n\r\n"
+        )
+        self.transport.write(head.encode() + body)
+        self.transport.close()
+
+    def _unsupported_upgrade_warning(self) -> None:
+        """Declining an upgrade is ordinary, and would put two lines in the log for each call."""
 
 
 class _Server(uvicorn.Server):
@@ -31,7 +49,7 @@ class _Server(uvicorn.Server):
         config = uvicorn.Config(
             create_app(context),
             lifespan="off",
-            http=Protocol,
+            http=_Protocol,
             h11_max_incomplete_event_size=limits.HEAD_BYTES,
             ws="none",
             log_config=None,
@@ -51,7 +69,7 @@ class _Server(uvicorn.Server):
         self.should_exit = True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        _log.info("stopping")
+        log.info("stopping")
         self._dispatcher.stop_waiting()
         await super().shutdown(sockets)
 
@@ -71,7 +89,7 @@ def run(settings: ServiceSettings) -> None:
             server.run([listener])
         finally:
             dispatcher.close()
-    _log.info("stopped")
+    log.info("stopped")
 
 
 def _open_dispatcher(settings: ServiceSettings) -> Dispatcher:
@@ -100,6 +118,6 @@ def _bind(host: str, port: int) -> socket.socket:
 
 def _announce(settings: ServiceSettings, port: int) -> None:
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
-    _log.info("listening", url=f"http://{host}:{port}", docs=f"http://{host}:{port}/docs")
+    log.info("listening", url=f"http://{host}:{port}", docs=f"http://{host}:{port}/docs")
     if not settings.api_keys:
-        _log.info("no keys, so loopback only; to open up, set AGV_DISPATCH_API_KEYS and --host")
+        log.info("no keys, so loopback only; to open up, set AGV_DISPATCH_API_KEYS and --host")

@@ -75,8 +75,8 @@ def main() -> None:
         cause = error.strerror or str(error)
         _fail(f"{error.filename}: {cause}" if error.filename else cause, EXIT_FAILED)
     except Exception as error:
-        from agv_dispatch.runtime.errors import Unavailable
         from agv_dispatch.simulation import BrokenPromise
+        from agv_dispatch.store.errors import Unavailable
 
         if not isinstance(error, Unavailable | BrokenPromise):
             raise

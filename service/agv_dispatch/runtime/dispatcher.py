@@ -21,7 +21,6 @@ from agv_dispatch.runtime.autopilot import Autopilot
 from agv_dispatch.runtime.delivery.pushing import Courier
 from agv_dispatch.runtime.delivery.streams import Streams
 from agv_dispatch.runtime.delivery.subscriptions import Subscriptions
-from agv_dispatch.runtime.errors import Busy, Unavailable
 from agv_dispatch.runtime.keeper import Keeper
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.replanning import Replanner
@@ -32,12 +31,17 @@ from agv_dispatch.runtime.upkeep import Upkeep
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
+from agv_dispatch.store.errors import Unavailable
 from agv_dispatch.store.urls import open_store, retention_of
 
 T = TypeVar("T")
 
 MOST_TERMINALS = 1_000
 _CLOSING_S = 2.0
+
+
+class Busy(Unavailable):
+    """Every place for this kind of work is taken."""
 
 
 class Dispatcher:

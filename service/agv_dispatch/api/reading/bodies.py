@@ -15,7 +15,7 @@ from agv_dispatch.api.problems import HttpRefusal
 from agv_dispatch.api.reading import documents
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
-from agv_dispatch.runtime.errors import Busy
+from agv_dispatch.runtime.dispatcher import Busy
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)

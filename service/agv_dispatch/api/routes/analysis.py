@@ -22,8 +22,8 @@ from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.layout import travel_notes
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.shifting import plan_shifting
-from agv_dispatch.runtime.errors import Unavailable
 from agv_dispatch.state.views import open_jobs
+from agv_dispatch.store.errors import Unavailable
 
 router = api_router(tag="Analysis")
 

@@ -12,7 +12,7 @@ from agv_dispatch.api.access import needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import api_router
 from agv_dispatch.model.fields import Message
-from agv_dispatch.runtime.errors import Unavailable
+from agv_dispatch.store.errors import Unavailable
 
 router = api_router(tag="Health")
 

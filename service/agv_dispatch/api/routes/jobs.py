@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Annotated
 
 from anyio import to_thread
@@ -22,7 +21,6 @@ from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
 from agv_dispatch.state import views
-from agv_dispatch.state.history import job_history
 from agv_dispatch.state.judging import commands, job_commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
@@ -103,7 +101,7 @@ def list_jobs(
 
 @router.get("/jobs/{job}", response_model=JobView)
 def get_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
-    return answer(dispatcher.read(t, partial(_view, job)))
+    return answer(dispatcher.read(t, lambda state: views.job_view(state, state.find_job(job))))
 
 
 @router.patch("/jobs/{job}", response_model=JobView)
@@ -135,7 +133,7 @@ def restore_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Resp
 @router.get("/jobs/{job}/history", response_model=JobHistory)
 def get_job_history(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
     """Its events, releases and corrections."""
-    return answer(dispatcher.read(t, lambda state: job_history(state, state.find_job(job))))
+    return answer(dispatcher.read(t, lambda state: views.job_history(state, state.find_job(job))))
 
 
 @router.put("/quay-cranes/{crane}/sequence", status_code=204)
@@ -149,7 +147,3 @@ def resequence(
     dispatcher.change(
         t, lambda state, wall: job_commands.resequence(state, crane, order.jobs, wall)
     )
-
-
-def _view(job: str, state: TerminalState) -> JobView:
-    return views.job_view(state, state.find_job(job))

@@ -15,7 +15,8 @@ from agv_dispatch.api import limits
 from agv_dispatch.api.context import Context, context_of
 from agv_dispatch.api.routing import TERMINAL, TerminalName, api_router
 from agv_dispatch.model.errors import Refusal
-from agv_dispatch.runtime.errors import Busy, Unavailable
+from agv_dispatch.runtime.dispatcher import Busy
+from agv_dispatch.store.errors import Unavailable
 
 router = api_router(tag="Webhooks")
 _WAIT_S = 1.0  # a listener that has left keeps its thread this long

@@ -11,7 +11,7 @@ from agv_dispatch.api.access import needs
 from agv_dispatch.api.context import TheDispatcher
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
 from agv_dispatch.model.fields import Message
-from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery, Webhook, WebhookCreated
+from agv_dispatch.runtime.delivery.subscriptions import FailedDelivery, Webhook, WebhookCreated
 
 router = api_router(f"{TERMINAL}/webhooks", "Webhooks")
 

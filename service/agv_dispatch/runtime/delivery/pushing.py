@@ -20,10 +20,10 @@ from agv_dispatch.runtime.delivery import outbox
 from agv_dispatch.runtime.delivery.subscriptions import (
     SECRET_PREFIX,
     Endpoint,
+    FailedDelivery,
     Progress,
     Subscriptions,
 )
-from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.ownership import Ownership

@@ -6,14 +6,14 @@ import base64
 import secrets
 import time
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import httpx
 from pydantic import BaseModel, ConfigDict, Field
 
 from agv_dispatch.model.errors import Conflict, Invalid, NotFound
-from agv_dispatch.model.fields import moment
+from agv_dispatch.model.fields import Message, Time, moment
 from agv_dispatch.runtime.delivery import outbox
-from agv_dispatch.runtime.delivery.webhook_models import FailedDelivery, Webhook, WebhookCreated
 from agv_dispatch.runtime.terminals import no_terminal
 from agv_dispatch.store.log import Store, StoredWebhook
 from agv_dispatch.store.packing import pack, unpack
@@ -21,6 +21,33 @@ from agv_dispatch.store.packing import pack, unpack
 WEBHOOKS_PER_TERMINAL = 20
 SECRET_PREFIX = "whsec_"
 _OLD_SECRET_KEPT_S = 86_400
+
+
+class WebhookCreated(Message):
+    id: str
+    secret: str = Field(repr=False)
+    """Verifies the signatures, as in Standard Webhooks. It is shown only this once."""
+
+
+class Webhook(Message):
+    id: str
+    url: str
+    """Without its password and query, which may be secret."""
+    created_at: Time
+    status: Literal["active", "failing", "disabled"]
+    """`failing` is being retried. `disabled` has answered 410, and gets nothing more."""
+    delivered_at: Time | None = None
+    """The last success."""
+
+
+class FailedDelivery(Message):
+    message_id: str
+    type: str
+    at: Time
+    attempt: int
+    """How many tries in a row had failed by then."""
+    status_code: int | None = None
+    detail: str
 
 
 class _Stored(BaseModel):
