@@ -51,7 +51,9 @@ class Exports(TravelOptions, WorkListOptions):
     """How this terminal's files are read, unless a call or a command says otherwise."""
 
     def overridden(self, options: Message) -> Exports:
-        return self.model_copy(update=options.model_dump(exclude_none=True))
+        """By those of `options` that are given, and that are about reading a file."""
+        given = options.model_dump(include=set(Exports.model_fields), exclude_none=True)
+        return self.model_copy(update=given)
 
 
 class TableRead(Message):

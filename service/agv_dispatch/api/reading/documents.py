@@ -12,6 +12,7 @@ from typing import Any, TypeVar, get_origin
 
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
 
 from agv_dispatch.api import limits
 from agv_dispatch.api.problems import Faults, HttpRefusal
@@ -79,25 +80,29 @@ def _check_in_slices(
         if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, BaseModel):
             checked[name] = _check_in_slices(value, kind, root, place)
         elif isinstance(value, list) and get_origin(kind) is list:
-            for rule in field.metadata:
-                if len(value) > getattr(rule, "max_length", len(value)):
-                    raise Invalid(f"at most {rule.max_length:,} fit, not {len(value):,}", place)
-            checked[name] = []
-            for first in range(0, len(value), _SLICE):
-                with _explained(root, place, first):
-                    part = value[first : first + _SLICE]
-                    checked[name] += _adapter(shape, name).validate_python(part)
+            checked[name] = _checked_list(value, field, root, place)
         elif isinstance(value, dict) and get_origin(kind) is dict:
             members = iter(value.items())
             while rows := dict(islice(members, _SLICE)):
                 with _explained(root, place):
-                    _adapter(shape, name).validate_python(rows)
+                    _adapter(field).validate_python(rows)
+    return checked
+
+
+def _checked_list(items: list[Any], field: FieldInfo, root: type[BaseModel], path: Path) -> Any:
+    for rule in field.metadata:
+        if len(items) > getattr(rule, "max_length", len(items)):
+            raise Invalid(f"at most {rule.max_length:,} fit, not {len(items):,}", path)
+    checked = []
+    for first in range(0, len(items), _SLICE):
+        with _explained(root, path, first):
+            checked += _adapter(field).validate_python(items[first : first + _SLICE])
     return checked
 
 
 @cache
-def _adapter(shape: type[BaseModel], name: str) -> TypeAdapter[Any]:
-    kind: Any = shape.model_fields[name].annotation
+def _adapter(field: FieldInfo) -> TypeAdapter[Any]:
+    kind: Any = field.annotation
     return TypeAdapter(kind)
 
 

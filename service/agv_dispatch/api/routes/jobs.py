@@ -44,17 +44,8 @@ async def add_jobs(
     t: TerminalName, request: Request, given: Annotated[_Parameters, Query()]
 ) -> Response:
     """Appends jobs or a work list to the queue: all or nothing."""
-    context, is_table = context_of(request), not is_json(media_type(request))
-    if not is_table:
-        for name in request.query_params.keys() - {"check"}:
-            raise Invalid("this parameter is for a work list, but the body is JSON", (name,))
-        listed = WorkList((await read_message(request, JobBatch)).jobs)
-    elif not tables.is_table(request):
-        raise wrong_media_type(request, ", or text/csv or xlsx for a work list")
-    else:
-        encoding = given.encoding or tables.charset(request)
-        options = WorkListOptions(**given.model_dump(exclude={"check"}) | {"encoding": encoding})
-        listed = await tables.read(request, t, options, read_work_list)
+    is_table = not is_json(media_type(request))
+    listed = await (_read_table(t, request, given) if is_table else _read_batch(request))
 
     def add(state: TerminalState, wall: float) -> tuple[Record | None, JobsAdded]:
         jobs = [_as_first_read(state, job) for job in listed.jobs] if is_table else listed.jobs
@@ -62,7 +53,7 @@ async def add_jobs(
         return None if given.check else record, added
 
     try:
-        added = await to_thread.run_sync(context.dispatcher.execute, t, add)
+        added = await to_thread.run_sync(context_of(request).dispatcher.execute, t, add)
     except Refusal as refusal:
         if not is_table:
             raise
@@ -72,6 +63,19 @@ async def add_jobs(
     return answer(
         added.model_copy(update={"skipped": skipped, "notes": notes, "read": listed.read})
     )
+
+
+async def _read_batch(request: Request) -> WorkList:
+    for name in request.query_params.keys() - {"check"}:
+        raise Invalid("this parameter is for a work list, but the body is JSON", (name,))
+    return WorkList((await read_message(request, JobBatch)).jobs)
+
+
+async def _read_table(t: str, request: Request, given: _Parameters) -> WorkList:
+    if not tables.is_table(request):
+        raise wrong_media_type(request, ", or text/csv or xlsx for a work list")
+    options = given.model_copy(update={"encoding": given.encoding or tables.charset(request)})
+    return await tables.read(request, t, options, read_work_list)
 
 
 def _at_its_row(listed: WorkList, skipped: Skipped) -> Skipped:

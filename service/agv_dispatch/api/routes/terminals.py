@@ -100,10 +100,8 @@ async def put_travel(
     """Each pair in the table replaces that pair in `travel_s`, in both directions."""
     if not tables.is_table(request):
         raise HttpRefusal(415, "a travel table is text/csv or xlsx", "Content-Type")
-    stated = given.model_dump(exclude={"speed", "check"})
-    options = TravelOptions(
-        **stated | {"travel_encoding": given.travel_encoding or tables.charset(request)}
-    )
+    encoding = given.travel_encoding or tables.charset(request)
+    options = given.model_copy(update={"travel_encoding": encoding})
 
     def reader(data: bytes, terminal: Terminal, exports: Exports) -> tuple[Drives, TravelRead]:
         speed_m_s = given.speed or terminal.speed_m_s

@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import EventsTaken, JobsAdded, Rejection, Skipped
 from agv_dispatch.model.errors import Conflict, Invalid, Path
@@ -51,13 +53,7 @@ def add_jobs(
     last = {crane: next(reversed(queue), None) for crane, queue in state.queues.items()}
     expired = expired_jobs(state, state.present(wall) or 0.0)
     for k, job in enumerate(jobs):
-        known = state.job_by_id.get(job.id)
-        if known and job.id in expired and job not in (known.job, known.posted):
-            known = None
-        versions = (known.job, known.posted) if known else (new.get(job.id, job),)
-        if job not in versions:
-            detail = f"the job {job.id!r} is known with other content"
-            raise Conflict(detail, ("jobs", k, "id"))
+        known = _posted_before(state, job, new, expired, ("jobs", k))
         cancelled = None if known or not state.retired else state.retired.get(fingerprint(job))
         if cancelled or (known and state.status(known) == "cancelled"):
             skipped.append(Skipped(row=k + 1, job=job.id, detail=_stays_cancelled(job.id, known)))
@@ -74,6 +70,18 @@ def add_jobs(
     notes = [f"{finished:,} of these jobs were done over a day ago, and stay done"] * bool(finished)
     added = JobsAdded(added=len(new), unchanged=len(jobs) - len(new), skipped=skipped, notes=notes)
     return record, added
+
+
+def _posted_before(
+    state: TerminalState, job: Job, new: dict[str, Job], expired: Container[str], field: Path
+) -> JobFacts | None:
+    """Refuses an id that is in use for other content. That of an expired job is free again."""
+    known = state.job_by_id.get(job.id)
+    if known and job in (known.job, known.posted):
+        return known
+    if (known and job.id not in expired) or new.get(job.id, job) != job:
+        raise Conflict(f"the job {job.id!r} is known with other content", (*field, "id"))
+    return None
 
 
 def _stays_cancelled(job: str, known: JobFacts | None) -> str:
@@ -99,6 +107,7 @@ def _check_new_twin(
 def report(
     state: TerminalState, events: list[Event], wall: float
 ) -> tuple[records.Record | None, EventsTaken]:
+    """Judges each event alone, so that a faulty one costs no other."""
     accepted: dict[str, Event] = {}
     rejected = []
     latest = _latest_credible_time(state, wall)
@@ -166,13 +175,19 @@ def _fault(state: TerminalState, event: Event, latest: float, cancelled: set[str
     if event.time.timestamp() > latest:
         hint = "; a dispatch with `now` moves the clock" if state.settings.clock == "event" else ""
         return f"its time is too far ahead: the latest allowed is {stamp(moment(latest))}{hint}"
-    if isinstance(event, FetchStarted | Slot):
-        facts, takes = state.job_by_id[event.job], event.type == "slot.emptied"
-        kind, takes_back = facts.job.kind, takes and (facts.cancelled or event.job in cancelled)
-        gives = (event.crane in state.layout.quay_ids) == (kind == "discharge")
-        if gives == takes and not takes_back:
-            does = "take it out of a slot" if takes else "fetch it"
-            return f"{event.job!r} is a {kind}, so {event.crane!r} does not {does}"
+    return _crane_fault(state, event, cancelled) if isinstance(event, FetchStarted | Slot) else None
+
+
+def _crane_fault(
+    state: TerminalState, event: FetchStarted | Slot, cancelled: set[str]
+) -> str | None:
+    """A crane moves a container only towards its drop-off, unless the job is cancelled."""
+    facts, takes = state.job_by_id[event.job], event.type == "slot.emptied"
+    kind, takes_back = facts.job.kind, takes and (facts.cancelled or event.job in cancelled)
+    gives = (event.crane in state.layout.quay_ids) == (kind == "discharge")
+    if gives == takes and not takes_back:
+        does = "take it out of a slot" if takes else "fetch it"
+        return f"{event.job!r} is a {kind}, so {event.crane!r} does not {does}"
     if isinstance(event, Slot) and event.crane not in state.layout.buffers:
         return f"{event.crane!r} has no slots: its buffer is 0"
     return None

@@ -32,21 +32,11 @@ def withdraw(state: TerminalState, job: str, wall: float) -> records.Record:
 
 def change(state: TerminalState, job: str, wish: BlockChange, wall: float) -> records.Record | None:
     facts = state.find_job(job)
-    given: dict[str, Any] = {name: getattr(wish, name) for name in wish.model_fields_set}
-    if not given:
-        raise Invalid(f"give one or more of {', '.join(BlockChange.model_fields)}")
-    for name in ("yard_crane", "quay_crane"):
-        if given.get(name, name) is None:
-            raise Invalid("a job cannot be without it", (name,))
-    trip = state.trip(facts)
-    pins = {other.job.agv for other in trip}
-    new = {name: value for name, value in given.items() if value != getattr(facts.job, name)}
-    new |= {"agv": None} if given.get("agv", "") is None and pins != {None} else {}
-    if not new:
+    if not (new := _differences(state, facts, wish)):
         return None
     if state.is_open(facts):
         shared = {name: value for name, value in new.items() if name in ("agv", "quay_crane")}
-        for other in trip:
+        for other in state.trip(facts):
             changed = other.job.model_copy(update=new if other is facts else shared)
             state.layout.check_doable(changed, ())
     for name in BlockChange.model_fields:
@@ -59,6 +49,19 @@ def change(state: TerminalState, job: str, wish: BlockChange, wall: float) -> re
         withdraws=_outdates_release(state, facts, new, wall),
         **new,
     )
+
+
+def _differences(state: TerminalState, facts: JobFacts, wish: BlockChange) -> dict[str, Any]:
+    """The fields that would change, with their new values. A twin's pin holds this job too."""
+    given = wish.model_dump(exclude_unset=True)
+    if not given:
+        raise Invalid(f"give one or more of {', '.join(BlockChange.model_fields)}")
+    for name in ("yard_crane", "quay_crane"):
+        if given.get(name, name) is None:
+            raise Invalid("a job cannot be without it", (name,))
+    new = {name: value for name, value in given.items() if value != getattr(facts.job, name)}
+    unpins = given.get("agv", "") is None and any(other.job.agv for other in state.trip(facts))
+    return new | {"agv": None} if unpins else new
 
 
 def _check_in_time(state: TerminalState, facts: JobFacts, field: str, value: object) -> None:
