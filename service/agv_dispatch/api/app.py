@@ -11,7 +11,7 @@ from fastapi_offline import FastAPIOffline
 
 from agv_dispatch.api.context import Context
 from agv_dispatch.api.middleware import Envelope
-from agv_dispatch.api.problems import handle_errors
+from agv_dispatch.api.problems import ANSWERED, answer_error
 from agv_dispatch.api.routes import (
     analysis,
     board,
@@ -28,19 +28,7 @@ from agv_dispatch.api.routes import (
 from agv_dispatch.api.routing import GuardedRoute
 from agv_dispatch.api.spec.openapi import describe
 
-_ROUTERS = [
-    terminals.router,
-    jobs.router,
-    vessels.router,
-    events.router,
-    plans.router,
-    explanations.router,
-    analysis.router,
-    webhooks.router,
-    stream.router,
-    health.router,
-    board.router,
-]
+_RESOURCES = (terminals, jobs, vessels, events, plans, explanations, analysis, webhooks, stream)
 _DESCRIPTION = """Dispatches automated guided vehicles in container terminals.
 
 PUT a terminal, POST its jobs, then report events and ask for a dispatch as the work goes on.
@@ -53,19 +41,19 @@ def create_routes() -> FastAPI:
         title="agv-dispatch",
         version=version("agv-dispatch"),
         description=_DESCRIPTION,
+        exception_handlers=dict.fromkeys(ANSWERED, answer_error),
         redoc_url=None,
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},  # the default is a public site
         telemetry={"auto_configure": False, "tracing": False, "metrics": False, "logs": False},
         generate_unique_id_function=lambda route: route.name,
     )
-    for router in _ROUTERS:
-        for route in router.routes:
+    for module in (*_RESOURCES, health, board):
+        for route in module.router.routes:
             if isinstance(route, APIRoute) and not isinstance(route, GuardedRoute):
                 raise TypeError(f"{route.path} would need no key: use routing.api_router()")
-        app.include_router(router)
+        app.include_router(module.router)
     app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
-    handle_errors(app)
     return app
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from urllib.parse import quote
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
@@ -78,12 +78,11 @@ def problem(
     return Response(json.dumps(body.model_dump(exclude_none=True)), status, headers, PROBLEM_JSON)
 
 
-def handle_errors(app: FastAPI) -> None:
-    for kind in (Refusal, Faults, Unavailable, HTTPException, RequestValidationError):
-        app.add_exception_handler(kind, answer_error)
+ANSWERED = (Refusal, Faults, Unavailable, HTTPException, RequestValidationError)
 
 
 async def answer_error(request: Request, error: Exception) -> Response:
+    """For an error of a kind in `ANSWERED`."""
     response = _problem_for(request, error)
     status = response.status_code
     if not request.scope["path"].endswith("/readyz"):

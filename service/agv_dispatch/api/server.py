@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import signal
 import socket
-import sys
 from types import FrameType
 
 import uvicorn
@@ -75,10 +74,7 @@ class _Server(uvicorn.Server):
 
 
 def run(settings: ServiceSettings) -> None:
-    as_json = settings.log_format == "json" or (
-        settings.log_format == "auto" and not sys.stderr.isatty()
-    )
-    configure_logging(settings.log_level, as_json)
+    configure_logging(settings.log_level, settings.log_format)
     give_memory_back()
     with _bind(settings.host, settings.port) as listener:
         dispatcher = _open_dispatcher(settings)

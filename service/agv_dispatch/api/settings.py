@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import binascii
 import ipaddress
 import re
 from typing import Annotated, Any, Literal
@@ -23,10 +22,8 @@ def _split(value: object) -> object:
     return value
 
 
-def _lower(value: object) -> object:
-    return value.lower() if isinstance(value, str) else value
-
-
+_AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_Hosts = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 _Secrets = Annotated[list[SecretStr], NoDecode, BeforeValidator(_split)]
 
 
@@ -39,16 +36,11 @@ class ServiceSettings(BaseSettings):
     api_keys: _Secrets = []
     read_keys: _Secrets = []
     event_secrets: _Secrets = []
-    webhook_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split)] = [
-        "127.0.0.1",
-        "localhost",
-    ]
+    webhook_hosts: _Hosts = ["127.0.0.1", "localhost"]
     solves_at_once: int = Field(default=2, ge=1, le=32)
     first_release_kinds: bool = False
-    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = (
-        "info"
-    )
-    log_format: Annotated[Literal["auto", "json", "text"], BeforeValidator(_lower)] = "auto"
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], _AnyCase] = "info"
+    log_format: Annotated[Literal["auto", "json", "text"], _AnyCase] = "auto"
 
     @field_validator("port", mode="before")
     @classmethod
@@ -76,7 +68,7 @@ def signing_key(secret: SecretStr) -> bytes:
     text = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
     try:
         return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
-    except (binascii.Error, ValueError):
+    except ValueError:
         return b""
 
 

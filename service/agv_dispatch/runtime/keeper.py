@@ -59,7 +59,8 @@ class Keeper:
             self._thread.join(timeout_s)
 
     def look_now(self) -> None:
-        self._wake(None)
+        """Has the store read for new or ended work, without waiting for the next renewal."""
+        self._on_the_loop(self._due.set)
 
     def _notice(self, copy: Copy) -> None:
         automatic = copy.folded is not None and copy.folded.state.settings.auto_dispatch
@@ -67,12 +68,12 @@ class Keeper:
             (self._automatic.add if automatic else self._automatic.discard)(copy.name)
             self.look_now()
         if (owner := self.owned.get(copy.name)) and (automatic or copy.may_have_posted):
-            self._wake(owner)
+            self._on_the_loop(owner.tell_news)
 
-    def _wake(self, owner: Ownership | None) -> None:
+    def _on_the_loop(self, call: Callable[[], None]) -> None:
         if self._loop:
             with contextlib.suppress(RuntimeError):  # the loop has ended
-                self._loop.call_soon_threadsafe(owner.tell_news if owner else self._due.set)
+                self._loop.call_soon_threadsafe(call)
 
     async def _keep(self, starting: Callable[[], bool]) -> None:
         while starting() and not self._stopped:

@@ -11,7 +11,8 @@ from structlog.typing import Processor
 log = structlog.stdlib.get_logger("agv_dispatch")
 
 
-def configure_logging(level: str = "info", json: bool = False) -> None:
+def configure_logging(level: str, form: str) -> None:
+    as_json = form == "json" or (form == "auto" and not sys.stderr.isatty())
     shared: list[Processor] = [
         structlog.contextvars.merge_contextvars,
         structlog.stdlib.add_log_level,
@@ -21,7 +22,7 @@ def configure_logging(level: str = "info", json: bool = False) -> None:
     ]
     renderer: Processor = (
         structlog.processors.JSONRenderer()
-        if json
+        if as_json
         else structlog.dev.ConsoleRenderer(
             colors=sys.stderr.isatty(),
             repr_native_str=True,  # so that a line break in a name cannot forge a line

@@ -28,6 +28,7 @@ _FLAG = re.compile(f"--({'|'.join(['speed', *Exports.model_fields]).replace('_',
 
 
 def bodies(example: str | None) -> dict[str, tuple[dict[str, Any], Any]]:
+    """The media types of a table, as `request_body` takes them."""
     return {
         "text/csv": ({"type": "string"}, example),
         "text/tab-separated-values": ({"type": "string"}, None),
