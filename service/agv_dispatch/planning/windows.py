@@ -64,7 +64,8 @@ def _trade_costs(horizon: Horizon, timing: Timing, ours: Ints, theirs: Ints) -> 
         return arrival_s - start_s[handover]
 
     costs = late_s(ours, theirs).clip(-_MOST_GAIN_S) + _DELAY_WEIGHT * late_s(theirs, ours).clip(0)
-    return costs + _APART_WEIGHT * np.abs(start_s[ours] - start_s[theirs])
+    costs += _APART_WEIGHT * np.abs(start_s[ours] - start_s[theirs])
+    return costs
 
 
 def _costs_of_waiting(horizon: Horizon, timing: Timing) -> Floats:
