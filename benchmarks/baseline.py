@@ -8,7 +8,7 @@ from benchmarks.common import main, print_table
 from benchmarks.published import timed_plan, warm_up
 
 JOBS = 15  # as in table 5-4
-LIMIT_S, TOTAL_S = 20.0, 80.0
+LIMIT_S, TOTAL_S = 20.0, 60.0
 
 
 def compare(case, jobs):
