@@ -63,7 +63,8 @@ def _trade_costs(horizon: Horizon, timing: Timing, ours: Ints, theirs: Ints) -> 
         arrival_s: Floats = leaves_s[origin] + horizon.travel_s[place[origin], crane[handover]]
         return arrival_s - start_s[handover]
 
-    costs = late_s(ours, theirs).clip(-_MOST_GAIN_S) + _DELAY_WEIGHT * late_s(theirs, ours).clip(0)
+    costs: Floats = late_s(ours, theirs).clip(-_MOST_GAIN_S)
+    costs += _DELAY_WEIGHT * late_s(theirs, ours).clip(0)
     costs += _APART_WEIGHT * np.abs(start_s[ours] - start_s[theirs])
     return costs
 
