@@ -3,7 +3,7 @@
 quay_cranes:
   - {id: QC1, x_m: 60, y_m: 0, handling_s: 80, handover_s: 10, buffer: 2, load_window: 3, max_agvs: 5}
   - {id: QC2, x_m: 140, y_m: 0, handling_s: 80, handover_s: 10, buffer: 2, load_window: 3, max_agvs: 5}
-  - {id: QC3, x_m: 420, y_m: 0, handling_s: 90, handover_s: 10, load_window: 2, max_agvs: 4, pool: feeder}
+  - {id: QC3, x_m: 420, y_m: 0, handling_s: 90, handover_s: 10, load_window: 2, max_agvs: 4, job_window: 10, pool: feeder}
 yard_cranes:
   - {id: A1, x_m: 30, y_m: 160, handling_s: 110, handover_s: 15, buffer: 4}
   - {id: A2, x_m: 90, y_m: 160, handling_s: 110, handover_s: 15, buffer: 4}

@@ -34,6 +34,7 @@ QUAY_CRANE = st.fixed_dictionaries(
     {
         "load_window": st.sampled_from([1, 1, 2, 3]),
         "max_agvs": st.sampled_from([None, None, 1, 2]),
+        "job_window": st.sampled_from([None, None, 1, 2, 3]),
         "pool": st.sampled_from([None, "P"]),
     }
 )
@@ -148,12 +149,23 @@ class Promises(RuleBasedStateMachine):
             assert state.layout.may_serve(move.agv, crane)
             assert len(held[move.agv]) <= (state.settings.trips_per_agv or 99)
             assert self.limit_changed or len(bound) <= (state.layout.quay[crane].max_agvs or 99)
+            if window := state.layout.quay[crane].job_window:
+                self.check_window(move.job, window)
             if state.settings.release_in_sequence:
                 earlier = coming[: coming.index(move.job)]
                 assert all(floor.trip(job)[0] in bound for job in earlier)
             if self.levels and self.levels[move.agv] < BATTERY["reserve_pct"] - 0.05:
                 todo, after = floor.todo[move.agv], floor.charges[move.agv].after_job
                 assert after not in todo[todo.index(move.job) :]
+
+    def check_window(self, name, window):
+        floor, status = self.floor, self.desk.status
+        crane = floor.jobs[name].quay_crane
+        own = [j for j in floor.jobs if floor.jobs[j].quay_crane == crane]
+        own = [j for j in own if status(j) != "cancelled"]
+        leads = [j for j in own if floor.jobs[j].twin_of not in own]
+        turn = {j: leads.index(j if j in leads else floor.jobs[j].twin_of) for j in own}
+        assert all(status(j) == "done" for j in own if turn[j] <= turn[name] - window)
 
     def check_trips(self, answer):
         floor, limit = self.floor, self.desk.state.settings.release_jobs

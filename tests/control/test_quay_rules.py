@@ -39,6 +39,44 @@ def test_a_limit_holds_a_job_until_an_earlier_one_has_stopped():
     assert set(agv_of(desk.ask(120, 900))) == {"B", "C"}
 
 
+def test_a_job_window_opens_only_as_the_first_open_job_is_done():
+    desk = Desk([job(name) for name in "ABCDE"], 4, units={"QC1": {"job_window": 2}})
+    given = agv_of(desk.ask(0, 2000))
+    assert set(given) == {"A", "B"}
+    desk.hand_over(110, "QC1", "A", given["A"])
+    desk.hand_over(220, "QC1", "B", given["B"])
+    desk.hand_over(350, "YC1", "B", given["B"])
+    assert not desk.ask(360, 2000).assignments
+    assert why(desk, "C").reason == "in-sequence"
+    assert "A has to be done first (job_window)" in why(desk, "C").summary
+    desk.hand_over(380, "YC1", "A", given["A"])
+    assert set(agv_of(desk.ask(390, 2000))) == {"C", "D"}
+
+
+def test_in_a_job_window_twins_count_as_one_and_cancelled_jobs_not_at_all():
+    jobs = [job("A"), job("A2", twin_of="A"), job("X"), job("B"), job("C")]
+    desk = Desk(jobs, 4, units={"QC1": {"job_window": 2}})
+    desk.tell("job.cancelled", 0, job="X")
+    given = agv_of(desk.ask(0, 2000))
+    assert set(given) == {"A", "A2", "B"}
+    for time, crane, name in [(110, "QC1", "A"), (110, "QC1", "A2"), (250, "YC1", "A")]:
+        desk.hand_over(time, crane, name, given["A"])
+    assert set(agv_of(desk.ask(260, 2000))) == {"B"}
+    desk.hand_over(400, "YC1", "A2", given["A"])
+    assert set(agv_of(desk.ask(410, 2000))) == {"B", "C"}
+
+
+def test_a_crane_that_its_job_window_holds_up_names_the_stranded_job():
+    desk = Desk([job("A"), job("B")], units={"QC1": {"job_window": 1}})
+    agv = agv_of(desk.ask(0, 900))["A"]
+    desk.hand_over(110, "QC1", "A", agv)
+    desk.tell("agv.down", 120, agv=agv)
+    answer = desk.ask(900, 900)
+    [alert] = (alert for alert in answer.alerts if alert.kind == "held-up")
+    assert (answer.assignments, alert.job, alert.agv) == ([], "B", agv)
+    assert "B waits for A (job_window); A is aboard" in alert.detail
+
+
 def test_released_work_stands_when_a_limit_or_a_pool_changes():
     desk = Desk([job(name) for name in "ABC"], 3)
     given = agv_of(desk.ask(0, 900))

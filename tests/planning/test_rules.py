@@ -76,6 +76,7 @@ def test_the_check_knows_the_window():
     ("settings", "agvs", "fault"),
     [
         ({"units": {"QC1": {"max_agvs": 1}}}, 2, "B is released beyond max_agvs"),
+        ({"units": {"QC1": {"job_window": 1}}}, 2, "B is released beyond job_window"),
         ({"release_in_sequence": True, "trips_per_agv": 1}, 1, "beyond trips_per_agv"),
         ({"release_in_sequence": True}, 2, "B is released ahead of its turn"),
     ],

@@ -78,6 +78,7 @@ def _with_rules(rng, terminal, jobs):
     for crane in spec["quay_cranes"]:
         crane |= {"load_window": rng.choice([1, 2, 3]), "pool": rng.choice([None, "P"])}
         crane["max_agvs"] = rng.choice([None, None, 1, 2])
+        crane["job_window"] = rng.choice([None, None, 1, 2, 4])
     pinned = {job.agv for job in jobs}
     for agv in spec["agvs"][1:]:
         agv["pool"] = None if agv["id"] in pinned else rng.choice([None, "P"])

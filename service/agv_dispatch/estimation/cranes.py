@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -110,6 +110,7 @@ def with_queue(state: TerminalState, crane: CraneNow, depth: int, views: JobView
         open_jobs=len(jobs),
         backlog=state.backlog(crane.id).as_it_is(),
         lifted_ahead=_lifted_ahead(state, crane, first.rank) if first else (),
+        turns=_turns(state, crane.id, queue),
     )
 
 
@@ -117,12 +118,26 @@ def _lifted_ahead(state: TerminalState, crane: CraneNow, first_rank: int) -> lis
     window = state.layout.quay[crane.id].load_window
     if window == 1:
         return []
+    lifts, parked = _leads_from(state, crane.id, first_rank), {j.rank for j in crane.slots.parked}
+    return [f.rank for f in islice(lifts, window) if not state.is_open(f) and f.rank not in parked]
+
+
+def _turns(state: TerminalState, crane: str, queue: Jobs) -> list[int]:
+    """Trips that are done keep their turns, where an earlier one is not."""
+    window = state.layout.quay[crane].job_window
+    if not (window and queue):
+        return []
+    ranks = {state.lead(state.job_by_id[job.id]).rank for job in queue}
+    front = islice(_leads_from(state, crane, min(ranks)), window)
+    return sorted(ranks.union(facts.rank for facts in front))
+
+
+def _leads_from(state: TerminalState, crane: str, first_rank: int) -> Iterator[JobFacts]:
+    """A quay crane's lifts in sequence, whether or not they are made."""
     first = bisect_left(state.jobs, first_rank, key=lambda facts: facts.rank)
-    later: Sequence[JobFacts] = state.jobs[first : first + _MOST_JOBS_SCANNED]
-    own = (f for f in later if f.job.quay_crane == crane.id and not f.cancelled)
-    lifts = islice((facts for facts in own if state.lead(facts) is facts), window)
-    parked = {job.rank for job in crane.slots.parked}
-    return [facts.rank for facts in lifts if not state.is_open(facts) and facts.rank not in parked]
+    later = state.jobs[first : first + _MOST_JOBS_SCANNED]
+    own = (f for f in later if f.job.quay_crane == crane and not f.cancelled)
+    return (facts for facts in own if state.lead(facts) is facts)
 
 
 def begun_in_the_yard(present: Present) -> Mapping[str, Jobs]:

@@ -8,6 +8,7 @@ Times are Unix seconds on the terminal's clock.
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -131,6 +132,9 @@ class CraneNow:
     open_jobs: int = 0
     backlog: Backlog | None = None
     lifted_ahead: Sequence[int] = ()  # the ranks of loads that have passed its next in a window
+    turns: Sequence[
+        int
+    ] = ()  # with a `job_window`: the ranks of its trips, from the first open one
     # In the yard: what is left of its order, and its front up to a lift that may have begun.
     order: Jobs = ()
     begun: Jobs = ()
@@ -264,6 +268,18 @@ class Present:
             return [job]
         jobs = (other for other in (job, self.jobs[job.twin]) if other.is_open)
         return sorted(jobs, key=lambda j: (not j.pickup, bool(j.second_stop), j.rank))
+
+    def turn(self, job: JobNow) -> int:
+        """How far its trip is behind the first open one of a quay crane with a `job_window`."""
+        return bisect_left(self.cranes[job.job.quay_crane].turns, self.lead(job).rank)
+
+    def shut_out_by(self, job: JobNow, among: Sequence[JobNow] | None = None) -> JobNow | None:
+        """The first of its crane's open jobs, or of those given, if it must be done before this."""
+        crane = job.job.quay_crane
+        window = self.layout.quay[crane].job_window
+        ahead = self.cranes[crane].queue if among is None else among
+        is_shut = window and ahead and self.turn(job) - self.turn(ahead[0]) >= window
+        return ahead[0] if is_shut else None
 
     def to_lift(self, crane: CraneNow) -> Iterator[JobNow]:
         """The lifts of a quay crane's queue that are still to come."""

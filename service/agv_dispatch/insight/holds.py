@@ -87,6 +87,8 @@ class Outlook:
         agv = self.horizon.agv_ids[self.what_if.agv_of(trip)]
         if agv in self.situation.out_of_service:
             return Hold("agv-out", f"it needs {agv}, which is out of service", waits_for=agv)
+        if first := self.present.shut_out_by(self.present.jobs[self.work.trip_id(trip)]):
+            return Hold("in-sequence", f"{first.id} has to be done first (job_window)")
         match self.last.held_back.get(self.work.trip_id(trip)) if self.last else None:
             case "not-due":
                 return self._not_due(trip, agv)
@@ -103,6 +105,9 @@ class Outlook:
             case "in-sequence":
                 why = f"{self.quay_crane(trip)} gets its jobs in sequence, and an earlier one waits"
                 return Hold("in-sequence", why)
+            case "job-window" if self.horizon.rules.after.keys() & set(self._before(trip)):
+                why = f"{agv} first takes a job that waits for an earlier one (job_window)"
+                return Hold("in-sequence", why)
             case "charge":
                 return Hold("charge", f"{agv} has to charge first")
             case "breakdown" if unit := self._broken_before(self.what_if.way(trip)[-1]):
@@ -110,6 +115,10 @@ class Outlook:
                     "breakdown", f"it waits for {unit}, which is out of service", None, unit
                 )
         return self.awaits_dispatch()
+
+    def _before(self, trip: int) -> list[int]:
+        route = self.situation.start.routes[self.what_if.agv_of(trip)]
+        return route[: route.index(trip)]
 
     def _not_due(self, trip: int, agv: str) -> Hold:
         timing, pickup = self.what_if.timing, self.what_if.way(trip)[0]

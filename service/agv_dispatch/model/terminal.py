@@ -42,6 +42,8 @@ class QuayCrane(Crane):
     """Load k may be lifted once every job up to k - `load_window` is. It passes no discharge."""
     max_agvs: int | None = Field(default=None, ge=1, le=limits.AGVS, strict=True)
     """The most trips that are released or aboard, and have not yet made their stop here."""
+    job_window: int | None = Field(default=None, ge=1, le=limits.JOB_WINDOW, strict=True)
+    """Job k is released only once every job up to k - `job_window` is done."""
     pool: Id | None = None
     """AGVs of other pools do not work for it."""
 

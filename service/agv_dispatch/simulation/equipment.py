@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class Gantry(Unit):
     buffer: int
     load_window: int = 1
     max_agvs: int | None = None
+    job_window: int | None = None
+    trips: deque[Trip] = field(default_factory=deque)  # at the quay, in sequence
     pool: str | None = None
     order: deque[Leg] = field(default_factory=deque)
     callers: dict[Leg, None] = field(default_factory=dict)  # in the order in which they asked
@@ -42,6 +45,14 @@ class Gantry(Unit):
     slots: list[Leg] = field(default_factory=list)  # those in use
     last_lift: float | None = None
     waited_s: float = 0.0
+
+    def lets_start(self, trip: Trip) -> bool:
+        """Whether every trip that is `job_window` or more places before it has ended."""
+        if not self.job_window:
+            return True
+        while self.trips and (self.trips[0].cancelled or not self.trips[0].next_leg):
+            self.trips.popleft()
+        return trip in islice((t for t in self.trips if not t.cancelled), self.job_window)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -167,7 +178,7 @@ def build_cranes(scenario: Scenario) -> dict[str, Gantry]:
             at_quay=crane.id in scenario.layout.quay_ids,
             handover_s=crane.handover_s,
             buffer=crane.buffer,
-            **crane.model_dump(include={"load_window", "max_agvs", "pool"}),
+            **crane.model_dump(include={"load_window", "max_agvs", "job_window", "pool"}),
         )
         for place, crane in enumerate(scenario.layout.cranes)
     }

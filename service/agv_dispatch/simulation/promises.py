@@ -99,6 +99,8 @@ def check_limits(site: Site, settings: Settings, surprised: bool) -> None:
     for vehicle, trips in held.items():
         if settings.trips_per_agv and len(trips) > settings.trips_per_agv:
             raise BrokenPromise(f"{vehicle.id!r} holds {len(trips)} trips, over trips_per_agv")
+        if early := [t for t in trips if not (surprised or t.quay.crane.lets_start(t))]:
+            raise BrokenPromise(f"{early[0].quay.jobs[0]!r} is released beyond job_window")
     bound = Counter(t.quay.crane for trips in held.values() for t in trips if not t.quay.met)
     for crane, count in bound.items():
         if crane.max_agvs and count > crane.max_agvs:

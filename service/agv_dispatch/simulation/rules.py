@@ -106,7 +106,7 @@ class _Rule:
             bound = sum(other.quay.crane is crane and not other.quay.met for other in given)
             if bound + ahead >= crane.max_agvs:
                 return False
-        return self.opens_at[trip] <= self.site.now
+        return self.opens_at[trip] <= self.site.now and crane.lets_start(trip)
 
     def _charge_the_low(self) -> None:
         """At the charger that is up, with the fewest AGVs bound for it, and then the nearest."""

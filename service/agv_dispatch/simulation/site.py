@@ -45,13 +45,15 @@ class Site:
         self.power, self.traffic = Power(scenario), scenario.traffic
         self.boxes = build_boxes(scenario, self.cranes, seed)
         self.trips = list(dict.fromkeys(box.trip for box in self.boxes.values()))
+        for trip in self.trips:
+            trip.quay.crane.trips.append(trip)
         self.now = 0.0
         self.ship_ends: dict[str | None, float] = {}  # when each one's last lift so far began
         self._quay_lifts_left = len(self.trips)
         self.delivered, self.jobs = 0, len(self.boxes)  # but for the cancelled
         self.empty_travel_s = self.laden_wait_s = 0.0
         self._driving = 0
-        self._has_limits = any(crane.max_agvs for crane in self.cranes.values())
+        self._has_limits = any(c.max_agvs or c.job_window for c in self.cranes.values())
         self.occupied_until = 0.0  # until then, something other than an empty drive is going on
         self.had_breakdown = False
         self.aborting: set[Leg] = set()

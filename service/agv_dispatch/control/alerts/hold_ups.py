@@ -112,6 +112,11 @@ class _Causes:
             return _Cause(f"{detail}; bring it back into service, or {remedy}", agv.id)
         if agv and (cause := self._of_agv(agv, seen)):
             return cause
+        if job not in self.holder and (first := self.present.shut_out_by(job)):
+            cause = self._of_job(first, seen)
+            return cause._replace(
+                detail=f"{job.id} waits for {first.id} (job_window); {cause.detail}"
+            )
         crane = self.present.cranes[job.job.pickup_crane]
         if crane.down or (crane.held and crane.held is not job):
             return self.at_crane(crane, crane.held or job, seen)

@@ -17,7 +17,7 @@ from agv_dispatch.control.framing.closed_loop import (
     closed_loop_objective,
 )
 from agv_dispatch.control.framing.commitments import Commitments
-from agv_dispatch.control.framing.quay_rules import reaches, release_rules
+from agv_dispatch.control.framing.quay_rules import reaches, release_rules, window_waits
 from agv_dispatch.control.framing.selection import Selection
 from agv_dispatch.control.framing.ships import ship_ends
 from agv_dispatch.control.framing.stops import Stops
@@ -87,6 +87,7 @@ class Framing:
         agv_locked = [stops.route_of(agv) for agv in present.agvs]
         positions = list(map(self._position, present.agvs.values(), agv_locked))
         weights, slowdown = settings.objective or Weights(), 1 + present.means.travel_loss
+        after = window_waits(present, stops.trips, self.work.release != NONE)
         return Horizon(
             yard_order=self.yard_order,
             work=self.work,
@@ -115,7 +116,7 @@ class Framing:
             else None,
             agvs_keep_order=self.yard_order == "fixed" and not chargers,
             windows=windows,
-            rules=release_rules(layout.terminal),
+            rules=dataclasses.replace(release_rules(layout.terminal), after=after),
             chargers=len(chargers),
             loads_first=present.loads_first,
         )

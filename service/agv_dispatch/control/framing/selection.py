@@ -80,7 +80,12 @@ class _Selector:
         leads = (job for job in crane.queue if job.is_lead or self._lead(job) is job)
         jobs = dict.fromkeys(chain(crane.slots.stored, [held] if held else (), leads))
         coming = [job for job in jobs if job.id not in awaited and job.awaits(crane.id)]
-        return list(takewhile(self._is_plannable, coming)) if self.commitments.blocked else coming
+        if not self.commitments.blocked:
+            return coming
+        stuck = [job for job in crane.queue if not self._is_plannable(job)]
+        shut_out = {job for job in coming if self.present.shut_out_by(job, stuck)}
+        shut_out.difference_update(*self.commitments.routes.values())
+        return list(takewhile(lambda job: job not in shut_out and self._is_plannable(job), coming))
 
     def _is_plannable(self, lead: JobNow) -> bool:
         blocked = self.commitments.blocked

@@ -132,6 +132,8 @@ class _Chooser:
         charges = int(work.is_charge[ahead].sum())
         if work.is_charge[trip]:
             return "charge" if charges else None
+        if trip in self.horizon.rules.after:
+            return "job-window"
         if most and len(ahead) - charges >= most:
             return "trips-per-agv"
         release, arcs = work.trips[trip].release, self.timing.arcs

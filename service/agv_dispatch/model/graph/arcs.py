@@ -138,6 +138,9 @@ class Lags:
                     released_later -= 1
                 elif (end := min(place, place + released_later + 1 - most)) > 0:
                     pairs += [(h, event) for _, h in bound[max(0, int(end) - span) : int(end)]]
+        for trip, earlier in horizon.rules.after.items():
+            last_stops = {way[-1] for other in earlier for way in self.work.trips[other].ways}
+            pairs += [(handover, release[trip]) for handover in sorted(last_stops)]
         return pairs
 
     def gates(self) -> Arcs:

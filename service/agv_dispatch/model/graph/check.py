@@ -106,6 +106,9 @@ def _check_releases(horizon: Horizon, schedule: Schedule, start: list[float]) ->
         bound = horizon.bound_for(crane)
         for k, (trip, _) in enumerate(bound):
             require(trip, bound[max(0, k - _RECOUNTED) : k], most, "max_agvs")
+    for trip, earlier in rules.after.items():
+        if any(start[work.way(t, schedule.turned)[-1]] > released_at(trip) for t in earlier):
+            raise InvalidSchedule(f"{work.trip_id(trip)} is released beyond job_window")
     for route in schedule.routes if rules.most_bound else ():
         held = [(t, work.way(t, schedule.turned)[-1]) for t in route if not work.is_charge[t]]
         for k, (trip, _) in enumerate(held):

@@ -84,10 +84,12 @@ class Batteries:
 class ReleaseRules:
     """What a trip's release waits for. With any of them, an AGV's trips are released in order."""
 
-    # By quay crane: the most trips that may be bound for it. With `in_sequence`, all are here.
+    # By quay crane: the most trips that may be bound for it. All with any rule are here.
     most_bound: dict[int, float] = field(default_factory=dict)
     in_sequence: bool = False
     trips_per_agv: int | None = None
+    # By trip outside its crane's `job_window`: the trips that must end first, if they are planned.
+    after: dict[int, list[int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
