@@ -136,3 +136,18 @@ def test_a_weight_on_laden_wait_picks_a_load_up_later():
         return seconds(move.dropoff_at) - seconds(move.pickup_at)
 
     assert laden_s(50) < laden_s(0)
+
+
+def test_work_behind_a_blocked_job_and_its_window_ties_up_no_agv():
+    jobs = [job("A"), job("L", "load"), job("B", yard="YC2"), job("Other", quay="QC2", yard="YC2")]
+    desk = Desk(jobs, 2, units={"QC1": {"job_window": 1}})
+    desk.tell("fetch.started", 0, crane="YC1", job="L")  # out of turn, so A cannot be dropped
+    desk.hand_over(110, "QC1", "A", "AGV1")
+    answer = desk.ask(300, 900)
+    assert agv_of(answer) == {"Other": "AGV2"}
+    assert "blocked" in {alert.kind for alert in answer.alerts}
+
+
+def test_benders_refuses_a_job_window_by_name():
+    with pytest.raises(Invalid, match="cannot plan with job_window"):
+        Desk(units={"QC1": {"job_window": 1}}, solver="benders", yard_order="fixed")
