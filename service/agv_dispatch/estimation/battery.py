@@ -45,13 +45,13 @@ class Meter:
     def __init__(
         self,
         layout: Layout,
-        travel_loss: float,
+        slowdown: float,
         start: Visit,
         orders: Sequence[Visit],
         charger_downs: Mapping[str, Sequence[float]],
     ) -> None:
         assert layout.terminal.battery is not None
-        self._layout, self._rates, self._slowdown = layout, layout.terminal.battery, 1 + travel_loss
+        self._layout, self._rates, self._slowdown = layout, layout.terminal.battery, slowdown
         self._orders, self._charger_downs = list(orders), charger_downs
         self.time, self.place, self._has_dropped = start.time, start.place, False
         self._level_pct, self._used_pct = start.pct, 0.0  # the use is at the stated rates

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from agv_dispatch.estimation.battery import PRESUMED, Meter
+from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.estimation.present import UNKNOWN_OUTAGE_S, AgvNow, ChargerNow, Down
 from agv_dispatch.model import limits
 from agv_dispatch.model.terminal import Agv
@@ -14,13 +15,13 @@ from agv_dispatch.state.terminal_state import TerminalState
 
 # After so many reports with no level, the level as of the older half of them is stored.
 _REPORTS_WITHOUT_A_LEVEL = 40
-_LOSS_STEP = 0.05  # a learned loss moves a little at every dispatch
+_LOSS_STEP = 0.05  # a learned loss keeps moving a little
 
 
 class Batteries:
-    def __init__(self, state: TerminalState, travel_loss: float, now: float) -> None:
+    def __init__(self, state: TerminalState, means: MeanTimes, now: float) -> None:
         self._state, self._now = state, now
-        self._loss = round(travel_loss / _LOSS_STEP) * _LOSS_STEP
+        self._drives = means.drives
         self._charger_downs = {
             name: [r.time for r in _reports(state, "charger", name) if r.type == "charger.down"]
             for name in state.chargers
@@ -32,10 +33,16 @@ class Batteries:
             facts, start = state.agvs[agv.id], self._as_described(agv)
             journal = tuple(state.journal.get(unit("agv", agv.id), ()))
             evidence = journal, tuple(facts.trail), facts.charge, start, self._charger_downs
-            key, grounds = ("battery", agv.id), (*evidence, self._loss, self._reports_charges)
+            key, grounds = (
+                ("battery", agv.id),
+                (*evidence, self._slowdown(agv.id), self._reports_charges),
+            )
             self.meters[agv.id], level = state.recall(key, grounds, self._read, agv.id, start)
             if level:
                 self.levels[agv.id] = level
+
+    def _slowdown(self, agv: str) -> float:
+        return round(self._drives.factor * self._drives.paces[agv] / _LOSS_STEP) * _LOSS_STEP
 
     def _as_described(self, agv: Agv) -> Visit:
         state = self._state
@@ -55,7 +62,7 @@ class Batteries:
         reports = sorted([*reports, presumed]) if presumed else reports
         orders = [visit for visit in facts.trail if visit.kind == "ordered"]
         orders += [facts.charge.as_visit()] if facts.charge else []
-        meter = Meter(self._state.layout, self._loss, start, orders, self._charger_downs)
+        meter = Meter(self._state.layout, self._slowdown(agv), start, orders, self._charger_downs)
         recent = reports[-_REPORTS_WITHOUT_A_LEVEL:]
         has_level = any(r.value is not None and r.type != "agv.down" for r in recent)
         if not presumed and (has_level or len(recent) == len(reports)):

@@ -20,7 +20,9 @@ from agv_dispatch.state.terminal_state import TerminalState
 _SERVICE = "the service"
 _RECENT_REPORTS, _RECENT_RECEIPTS = 40, 12
 _REPORTS_BETWEEN_LOOKS = 8  # for each AGV
-_QUICKEST = 0.9  # of a stated drive
+# Of a stated drive. Below the first a source is doubted, as its drives may just be shorter than
+# stated. Only below the second, which no drive explains, is its clock taken to be off.
+_QUICKEST, _IMPOSSIBLE = 0.9, 0.5
 _NOTABLE_S, _NOTABLE_CHANGE_S = 30.0, 12.0
 # An error is steady once it shows this often, and in one comparison of so many.
 _FEWEST, _ONE_IN = 3, 8
@@ -34,6 +36,7 @@ class _Lead(NamedTuple):
     ahead: str
     behind: str
     events: tuple[str, ...]
+    drive_s: float = 0.0  # the stated drive between the two
 
 
 class _Stop(NamedTuple):
@@ -44,7 +47,10 @@ class _Stop(NamedTuple):
 
 
 def weigh_clocks(state: TerminalState) -> dict[str, ClockError] | None:
-    """The sources whose errors have changed. None while too little has happened for a new look."""
+    """The sources whose errors have changed, and with an error of 0 those that are only doubted.
+
+    None while too little has happened for a new look.
+    """
     due = min(_REPORTS_BETWEEN_LOOKS * len(state.agvs), len(state.event_digests) // 8)
     if state.unweighed <= due:
         return None
@@ -61,31 +67,40 @@ def weigh_clocks(state: TerminalState) -> dict[str, ClockError] | None:
     errors = _fit(by_source, known)
     if _unexplained_s(leads, errors) > _unexplained_s(leads, {}) / 2:
         errors = dict.fromkeys(errors, 0.0)  # the drives are shorter than stated
-    return {
-        source: _with_evidence(source, error, by_source[source])
-        for source, error in errors.items()
-        if abs(error - known.get(source, 0.0)) >= _NOTABLE_CHANGE_S
-    }
+    found: dict[str, ClockError] = {}
+    for source, error in errors.items():
+        own = (x for x in by_source[source] if (x.ahead == source) == (error > 0))
+        proofs = sum(x.seconds - (_QUICKEST - _IMPOSSIBLE) * x.drive_s > _NOTABLE_S for x in own)
+        if (
+            error
+            and not known.get(source)
+            and proofs < max(_FEWEST, len(by_source[source]) // _ONE_IN)
+        ):
+            found |= {} if source in known else {source: ClockError(ahead_s=0.0)}
+        elif abs(error - known.get(source, 0.0)) >= _NOTABLE_CHANGE_S:
+            found[source] = _with_evidence(source, error, by_source[source])
+    return found
 
 
 def _along_the_way(state: TerminalState, agv: str) -> Iterator[_Lead]:
     source, drive_s = unit("agv", agv), state.layout.drive_s
+    pace = state.terminal.agvs[state.layout.agv_index[agv]].pace
     reports = standing(state.journal.get(source, [])[-_RECENT_REPORTS:])
     stops = _stops(state, reports)
     for a, b in pairwise(stops):
-        lead_s = a.ends + _QUICKEST * drive_s(a.report.place, b.report.place) - b.begins
+        way_s = pace * drive_s(a.report.place, b.report.place)
         if a.source != b.source:
-            yield _Lead(lead_s, a.source, b.source, (a.report.id, b.report.id))
+            lead_s = a.ends + _QUICKEST * way_s - b.begins
+            yield _Lead(lead_s, a.source, b.source, (a.report.id, b.report.id), way_s)
     # At either end of what is known, an arrival may belong to a stop that is not.
     arrivals = (report for report in reports if stops and report.type == "agv.arrived")
     for arrival in (r for r in arrivals if stops[0].ends < r.stamp < stops[-1].begins):
         fits = []
         for a, b in pairwise(stops):
             if b.report.place == arrival.place != a.report.place:
-                early_s = (
-                    a.ends + _QUICKEST * drive_s(a.report.place, arrival.place) - arrival.stamp
-                )
-                early = _Lead(early_s, a.source, source, (a.report.id, arrival.id))
+                way_s = pace * drive_s(a.report.place, arrival.place)
+                early_s = a.ends + _QUICKEST * way_s - arrival.stamp
+                early = _Lead(early_s, a.source, source, (a.report.id, arrival.id), way_s)
                 late = _Lead(arrival.stamp - b.begins, source, b.source, (arrival.id, b.report.id))
                 fits.append((early, late))
         if fits and max(best := min(fits, key=max)).seconds < limits.CLOCK_SKEW_S:

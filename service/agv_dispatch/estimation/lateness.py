@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import islice
 
+from agv_dispatch.estimation.learning.means import ONCE_READY
 from agv_dispatch.estimation.present import (
     AgvNow,
     CraneNow,
@@ -19,6 +20,8 @@ from agv_dispatch.estimation.present import (
 
 # Lateness counts in the plan once it is past this, and so many mean losses of its drive and move.
 _DOUBT_S, _LOSSES, _MOST_DOUBT_S = 60.0, 3.0, 200.0
+# A delay that this terminal often has is none, up to a share of `overdue_s`.
+_BEYOND_THE_USUAL, _MOST_USUAL = 1.5, 0.85
 
 
 def late_s(present: Present, agv: AgvNow) -> float:
@@ -27,15 +30,19 @@ def late_s(present: Present, agv: AgvNow) -> float:
     if job is None or agv.down or (agv.charge and not jobs_before(agv.charge, agv.route)):
         return 0.0
     start = present.sets_out(agv, job, agv.progressed)
-    drive_s = present.drive_s(start, job)
+    drive_s, drives = present.drive_s(agv, start, job), present.means.drives
     losses_s = settings.travel_loss * drive_s + present.layout.loss_s(job.next_crane)
     doubt_s = min(_DOUBT_S + _LOSSES * losses_s, _MOST_DOUBT_S, settings.overdue_s)
     if present.now <= start.free_at + drive_s + doubt_s:
         return 0.0
-    ready_at = _crane_ready_at(present, job, start.free_at)
-    if ready_at is None or present.now <= ready_at + doubt_s:
+    if (ready_at := _crane_ready_at(present, job, start.free_at)) is None:
         return 0.0
-    return present.now - max(start.free_at + drive_s, ready_at)
+    left_at, last = start.free_at, present.cranes[job.next_crane].last_lift
+    if (turn := drives.turns.get(present.stop_kind(job))) is not None:
+        left_at = max(left_at, ready_at if turn == ONCE_READY else last.time if last else 0.0)
+    usual_s = max(0.0, _BEYOND_THE_USUAL * drives.usual_delay_s - _DOUBT_S)
+    due_at = max(left_at + drive_s, ready_at) + min(usual_s, _MOST_USUAL * settings.overdue_s)
+    return present.now - due_at if present.now > due_at + doubt_s else 0.0
 
 
 def falls_silent(present: Present, agv: AgvNow, late_s: float) -> bool:

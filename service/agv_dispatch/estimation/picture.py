@@ -13,7 +13,7 @@ from agv_dispatch.estimation.clocks import weigh_clocks
 from agv_dispatch.estimation.contradictions import contradictions
 from agv_dispatch.estimation.cranes import begun_in_the_yard, crane_now, with_queue
 from agv_dispatch.estimation.jobs import JobViews, horizon_jobs, queue_depths
-from agv_dispatch.estimation.learning.times import mean_times
+from agv_dispatch.estimation.learning.times import lessons
 from agv_dispatch.estimation.learning.yard_habit import known_habit, watch_the_yard
 from agv_dispatch.estimation.present import (
     AgvNow,
@@ -44,9 +44,9 @@ def take_picture(
 ) -> Present:
     """`asked` moves an event clock. The job `about`, and those done in `past_s`, are shown too."""
     now, clocks = _now(state, wall, asked), weigh_clocks(state)
-    means = mean_times(state, clocks)
+    means, learned = lessons(state, clocks)
     buffers = {c.id: Buffer(state, means, c, now) for c in state.layout.cranes if c.buffer}
-    views, batteries = JobViews(state, buffers), Batteries(state, means.travel_loss, now)
+    views, batteries = JobViews(state, buffers), Batteries(state, means, now)
     routes, lapsed = vehicles.routes_and_lapses(state)
     agvs = {v.id: _agv(state, v, routes[v.id], views, batteries, now) for v in state.terminal.agvs}
     cranes = {
@@ -65,6 +65,7 @@ def take_picture(
         state.terminal,
         state.layout,
         means,
+        learned,
         horizon_jobs=trips,
         jobs=views.made,
         cranes=cranes,
@@ -137,9 +138,9 @@ def _with_batteries(present: Present, batteries: Batteries) -> Present:
         job = None if charge else next_stop(agv.route)
         start, drive_s = present.sets_out(agv, charge or job, agv.seen), 0.0
         if charge:
-            drive_s = present.means.drive_s(start.place, charge.charger)
+            drive_s = present.means.drive_s(start.place, charge.charger, name)
         elif job and not agv.down:
-            drive_s = present.drive_s(start, job)
+            drive_s = present.drive_s(agv, start, job)
         ends = batteries.charge_ends_at(name)
         agvs[name] = replace(agv, battery=meter.battery(present.now, start.free_at, drive_s, ends))
     chargers = batteries.chargers(agvs)

@@ -13,8 +13,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from agv_dispatch.estimation.learning.means import MeanTimes
-from agv_dispatch.model.answers import Alert, Withdrawal
+from agv_dispatch.estimation.learning.means import MeanTimes, StopKind
+from agv_dispatch.model.answers import Alert, Learned, Withdrawal
 from agv_dispatch.model.job import Job, JobStatus
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Agv, Crane, Settings, Terminal
@@ -223,6 +223,7 @@ class Present:
     terminal: Terminal
     layout: Layout
     means: MeanTimes
+    learned: Learned  # the same, as it is shown
     horizon_jobs: int  # as set, or the default
     jobs: Mapping[str, JobNow]  # all that are named below, and their twins
     cranes: Mapping[str, CraneNow]
@@ -320,11 +321,18 @@ class Present:
             time = max(time, self.now + LATER_STILL * late_s - handling_s)
         return time if fetching else max(time, self.now)
 
-    def drive_s(self, position: Position, job: JobNow) -> float:
+    def stop_kind(self, job: JobNow) -> StopKind:
+        return StopKind(job.next_crane in self.layout.quay, not job.pickup)
+
+    def drive_s(self, agv: AgvNow, position: Position, job: JobNow) -> float:
         """To the job's next handover."""
+        drives, drive_s = self.means.drives, self.means.drive_s(position.place, job.next_crane)
         if position.place == job.next_crane and position.emptied and not job.pickup:
-            return self.means.lap_s(position.place)
-        return self.means.drive_s(position.place, job.next_crane)
+            drive_s = self.means.lap_s(position.place)
+        added_s = (
+            drives.added_s.get(self.stop_kind(job), 0.0) if drive_s and drives.added_s else 0.0
+        )
+        return max(0.0, drive_s * drives.paces[agv.id] + added_s)
 
     def sets_out(
         self, agv: AgvNow, errand: JobNow | ChargeOrder | None, seen: Position
@@ -350,7 +358,7 @@ class Present:
         if battery is None or rates is None:
             return True
         chargers = (name for name, charger in self.chargers.items() if among_all or charger.usable)
-        drives_s = [self.means.drive_s(agv.seen.place, charger) for charger in chargers]
+        drives_s = [self.means.drive_s(agv.seen.place, charger, agv.id) for charger in chargers]
         needed_pct = battery.wear * rates.driving_pct_h * min(drives_s, default=0.0) / 3600
         return bool(drives_s) and needed_pct <= max(battery.set_out_pct, battery.free_pct)
 

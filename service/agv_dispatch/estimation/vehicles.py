@@ -116,7 +116,7 @@ def skipped(
     if not reports or min(report.received for report in reports) <= now - limits.LATE_REPORT_S:
         return
     begun = reports[0]
-    before = [s.time for s in state.agvs[agv].recent if not state.is_about(s, later)]
+    before = [s.time for s in state.agvs[agv].recent if not state.is_about(s.job, later)]
     for facts in passed:
         since = max([facts.released_at or 0.0, *(time for time in before if time < begun.time)])
         drive_s = state.layout.drive_s(facts.job.pickup_crane, facts.job.dropoff_crane)

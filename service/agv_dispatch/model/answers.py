@@ -233,6 +233,24 @@ class LearnedCrane(Message):
     samples: int
 
 
+class PredictionError(Message):
+    """Of recent pick-ups: when each began, against the `pickup_at` that it was released with."""
+
+    pickups: int
+    mean_late_s: float
+    """Below 0 where they come sooner than predicted."""
+    median_s: float
+    """Of the errors either way. So is `p90_s`."""
+    p90_s: float
+
+
+class Departure(Message):
+    about: list[str]
+    """The AGV, crane or places that it concerns, if not all."""
+    detail: str
+    """In plain words, for people. Its wording may change."""
+
+
 class Learned(Message):
     cranes: dict[str, LearnedCrane]
     travel_loss: float
@@ -240,3 +258,8 @@ class Learned(Message):
     yard_habit: Literal["loads-first", "in-turn"] | None = None
     """In `first-come` order: whether a yard crane lets a load pass a discharge that waits."""
     yard_samples: int = 0
+    paces: dict[str, float] = {}
+    """By AGV: the `pace` that plans use, on top of `travel_loss`."""
+    prediction_error: PredictionError | None = None
+    departures: list[Departure] = []
+    """Where the terminal departs most from its description, the largest first."""

@@ -44,6 +44,7 @@ def _solver_faults(terminal: Terminal) -> Iterator[Invalid]:
     beyond = {
         "battery": terminal.battery,
         "load_window": any(crane.load_window > 1 for crane in terminal.quay_cranes),
+        "pace": any(agv.pace != 1 for agv in terminal.agvs),
         "max_agvs": any(crane.max_agvs for crane in terminal.quay_cranes),
         "job_window": any(crane.job_window for crane in terminal.quay_cranes),
         "release_in_sequence": settings.release_in_sequence,

@@ -75,6 +75,8 @@ class Agv(Message):
     """It works only for the quay cranes of this pool. Without one, it works for all."""
     charge_pct: Percent | None = None
     """Its charge until events say otherwise. By default full."""
+    pace: float = Field(default=1, ge=0.1, le=10, strict=True, exclude_if=lambda pace: pace == 1)
+    """Its drives take so many times the stated time: 1.4 for one that needs 40% longer."""
 
 
 class Weights(Message):

@@ -50,7 +50,7 @@ def _append(
             place[agv], free_s[agv] = work.crane[last], max(free_s[agv], due[last])
     for trip in new:
         first, *_, last = work.trips[trip].handovers
-        arrival_s = free_s + horizon.travel_s[place, work.crane[first]]
+        arrival_s = free_s + horizon.travel_s[place, work.crane[first]] * horizon.paces
         agv = int(np.where(horizon.allowed[trip], arrival_s, np.inf).argmin())
         routes[agv].append(trip)
         place[agv], free_s[agv] = (

@@ -112,10 +112,18 @@ class _Rule:
 
     def choose(self, trip: int) -> int:
         stop = self.stop_of[self._way(trip)[0]]
-        drive = self.drives_to[stop.crane][self.place]
+        drive = self.drives_to[stop.crane][self.place] * self.horizon.paces
         awaits = stop.lift != NONE and self.awaits_agv[stop.lift]
-        ready = self.free + (np.maximum(drive, self.fetch_s[stop.lift]) if awaits else drive)
+        leaves = np.maximum(self.free, self._turn_s(stop.handover))
+        ready = leaves + (np.maximum(drive, self.fetch_s[stop.lift]) if awaits else drive)
         return int((ready + _DRIVE_COST * drive + self.barred[trip]).argmin())
+
+    def _turn_s(self, handover: int) -> float:
+        """When an AGV may set out for it, with the delay that its crane has so far."""
+        event, lag_s = self.horizon.turns.get(handover, (NONE, -np.inf))
+        if event == NONE:
+            return lag_s
+        return self.due[event] + self.delay_s[self.stop_of[event].crane] + lag_s
 
     def _way(self, trip: int) -> tuple[int, ...]:
         """Twins go the shorter way between the yard and the quay."""
@@ -137,7 +145,8 @@ class _Rule:
         for handover in way:
             stop = self.stop_of[handover]
             laps = place != stop.crane or handover == way[0]
-            arrival = max(free + self.drives_to.item(stop.crane, place) * laps, 0.0)
+            drive_s = self.drives_to.item(stop.crane, place) * laps * self.horizon.paces.item(agv)
+            arrival = max(free + drive_s, self._turn_s(handover) + drive_s, 0.0)
             arrival, place = max(arrival, self.earliest_s[handover]), stop.crane
             if stop.crane < self.horizon.quay_cranes:
                 start = self._at_quay(handover, arrival)

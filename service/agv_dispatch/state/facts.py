@@ -129,6 +129,7 @@ class JobFacts:
     presumed_filled: float | None = None
     presumed_emptied: float | None = None
     released_at: float | None = None
+    promised_at: float | None = None  # its pick-up, as it was predicted then
     released_to: str | None = None  # unless that was withdrawn
     release_turn: int = 0  # rises with each release that a dispatch makes
     avoided_before: tuple[str, ...] = ()

@@ -25,7 +25,6 @@ from agv_dispatch.state.facts import (
     JobFacts,
     Outage,
     Release,
-    Sighting,
 )
 from agv_dispatch.state.records import Dispatched
 from agv_dispatch.state.reports import HANDOVERS, Report, unit
@@ -365,11 +364,11 @@ class TerminalState:
         if not self.layout.serves(facts.job):
             return True  # it was done when its equipment was removed, and no event reopens it
         agv = self.agvs.get(facts.pickup.agv)
-        return agv is None or agv.handover is None or not self.is_about(agv.handover, facts)
+        return agv is None or agv.handover is None or not self.is_about(agv.handover.job, facts)
 
-    def is_about(self, handover: Sighting, facts: JobFacts) -> bool:
-        """Whether it is one of this job or of its twin."""
-        return handover.job == facts.job.id or self.twins.get(handover.job) is facts
+    def is_about(self, job: str, facts: JobFacts) -> bool:
+        """Whether that is this job or its twin."""
+        return job == facts.job.id or self.twins.get(job) is facts
 
 
 _STATE = TypeAdapter(TerminalState)

@@ -41,7 +41,7 @@ def _of_its_charge(
         return f"gains nothing from its charges at {last.charger}; check both, or report its level"
     if order and not (battery.is_rising and agv.seen.place == order.charger):
         start = present.sets_out(agv, order, agv.seen)
-        there_at = start.free_at + present.means.drive_s(start.place, order.charger)
+        there_at = start.free_at + present.means.drive_s(start.place, order.charger, agv.id)
         due_at = max(there_at, present.chargers[order.charger].free_at)
         if present.now > due_at + present.settings.overdue_s:
             left = f"has {battery.pct:.0f}% left"

@@ -35,6 +35,7 @@ def _first_shortfall(present: Present, agv: AgvNow) -> int | None:
     battery, rates, drive_s = agv.battery, present.terminal.battery, present.means.drive_s
     assert battery and rates
     pct_s, here = battery.wear * rates.driving_pct_h / 3600, agv.seen.place
+    pct_s *= present.means.drives.paces[agv.id]
     level = max(battery.set_out_pct, battery.free_pct)
     end = jobs_before(agv.charge, agv.route) if agv.charge else len(agv.route)
     for place, job in enumerate(agv.route[:end]):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_dispatch.control.framing.block_deadlines import LaterLoad, block_deadlines
+from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Objective
 from agv_dispatch.model.terminal import Settings
@@ -52,13 +53,13 @@ class Ship(NamedTuple):
 def closed_loop_objective(
     horizon: Horizon,
     due: Floats,
-    settings: Settings,
+    present: Present,
     ships: list[Ship],
     later: list[list[LaterLoad]],
     may_hedge: bool,
 ) -> Objective:
     """`due` has each event's unhindered start."""
-    work = horizon.work
+    work, settings = horizon.work, present.settings
     urgency, finishes = np.zeros(work.size), []  # by a crane's lift: that of the ships it ends
     spare_s = [math.inf] * horizon.quay_cranes
     usual_priority = fmean([ship.priority for ship in ships] or [1.0])
@@ -85,8 +86,8 @@ def closed_loop_objective(
     fade[NONE] = 1.0
     others = (~work.is_lift | (work.crane >= horizon.quay_cranes)) & ~work.is_release
     weights[others] = _OTHER_EVENT * fade[work.trip[others]]
-    cushion_s = _cushion_s(horizon, settings)
-    hedges = may_hedge and _gains_by_hedging(settings) and bool(cushion_s.any())
+    cushion_s = _cushion_s(horizon, present)
+    hedges = may_hedge and _gains_by_hedging(settings)
     on_means = settings.realizations == 1 and not hedges
     return Objective(
         quay_sum=0.0,
@@ -108,7 +109,10 @@ def closed_loop_objective(
 def _gains_by_hedging(settings: Settings) -> bool:
     """Where the yard chooses, a plan for the means counts on races that it wins by seconds."""
     searches = settings.solver in ("auto", "search")
-    return settings.yard_order == "first-come" and searches and settings.realizations == 1
+    varies = bool(settings.travel_loss or settings.quay_loss_s or settings.yard_loss_s)
+    return (
+        settings.yard_order == "first-come" and searches and varies and settings.realizations == 1
+    )
 
 
 def _deadlines(
@@ -123,8 +127,8 @@ def _deadlines(
     ]
 
 
-def _cushion_s(horizon: Horizon, settings: Settings) -> Floats:
-    work, cushion = horizon.work, _CUSHION_PER_SPREAD * spread_s(horizon, settings)
+def _cushion_s(horizon: Horizon, present: Present) -> Floats:
+    work, cushion = horizon.work, _CUSHION_PER_SPREAD * spread_s(horizon, present)
     if horizon.yard_order == "first-come":
         cushion[work.is_lift & (work.crane < horizon.quay_cranes)] *= _CUSHION_BEHIND_AN_OWN_YARD
     cushion[work.is_release | (work.crane >= horizon.yard.stop)] = 0
@@ -134,8 +138,12 @@ def _cushion_s(horizon: Horizon, settings: Settings) -> Floats:
     return cushion.round()
 
 
-def spread_s(horizon: Horizon, settings: Settings) -> Floats:
-    """By event: the standard deviation of its job's drive and crane moves together."""
+def spread_s(horizon: Horizon, present: Present) -> Floats:
+    """By event: the standard deviation of its job's drive and crane moves together.
+
+    That is what the stated losses imply, or the error of recent arrivals if that is more.
+    """
+    settings = present.settings
     shape = settings.weibull_shape
     variation = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
     work = horizon.work
@@ -145,4 +153,4 @@ def spread_s(horizon: Horizon, settings: Settings) -> Floats:
     drive_loss = drive * settings.travel_loss / (1 + settings.travel_loss)
     crane_loss = math.hypot(settings.quay_loss_s, settings.yard_loss_s)
     spread: Floats = variation * np.hypot(drive_loss, crane_loss)
-    return spread
+    return np.maximum(spread, present.means.drives.error_s)

@@ -17,6 +17,7 @@ from agv_dispatch.control.framing.closed_loop import (
     closed_loop_objective,
 )
 from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.control.framing.habits import with_habits
 from agv_dispatch.control.framing.quay_rules import reaches, release_rules, window_waits
 from agv_dispatch.control.framing.selection import Selection
 from agv_dispatch.control.framing.ships import ship_ends
@@ -52,7 +53,8 @@ class Framing:
         self.in_view = {*self.stops.jobs, *commitments.awaited.values()}
 
     def horizon(self) -> Horizon:
-        present, settings, horizon = self.present, self.present.settings, self._graph()
+        present, settings = self.present, self.present.settings
+        horizon = with_habits(present, self._graph())
         has_ends = present.chargers or not settings.objective
         due = unhindered_starts(horizon) if has_ends else horizon.earliest_s
         ships = self._ships(horizon) if has_ends else []
@@ -67,7 +69,7 @@ class Framing:
             ]
             # One-off plans are for the means, and a hurried one has no time for draws.
             may_hedge = present.last is not None and not self.is_cut
-            objective = closed_loop_objective(horizon, due, settings, ships, later, may_hedge)
+            objective = closed_loop_objective(horizon, due, present, ships, later, may_hedge)
         noise = self._noise(horizon.handling_s, objective.hedges)
         return dataclasses.replace(horizon, objective=objective, noise=noise)
 
@@ -86,7 +88,7 @@ class Framing:
         crane_locked = [[] if c in windows else order for c, order in enumerate(crane_locked)]
         agv_locked = [stops.route_of(agv) for agv in present.agvs]
         positions = list(map(self._position, present.agvs.values(), agv_locked))
-        weights, slowdown = settings.objective or Weights(), 1 + present.means.travel_loss
+        weights = settings.objective or Weights()
         after = window_waits(present, stops.trips, self.work.release != NONE)
         return Horizon(
             yard_order=self.yard_order,
@@ -94,8 +96,8 @@ class Framing:
             crane_ids=[*present.cranes, *present.chargers],
             agv_ids=list(present.agvs),
             quay_cranes=len(layout.quay),
-            travel_s=layout.travel_s * slowdown,
-            lap_s=layout.lap_s * slowdown,
+            travel_s=present.means.drives.travel_s,
+            lap_s=present.means.drives.lap_s,
             handling_s=stops.handling_s(),
             earliest_s=stops.earliest_s(),
             allowed=self._allowed(agv_locked),
@@ -128,7 +130,7 @@ class Framing:
             return present.sets_out(agv, self.commitments.charges[agv.id], agv.seen)
         job = next_stop(self.commitments.routes[agv.id]) if locked else None
         start = present.sets_out(agv, job, agv.seen)
-        drive_s, soonest = present.drive_s(start, job) if job else 0.0, start.free_at
+        drive_s, soonest = present.drive_s(agv, start, job) if job else 0.0, start.free_at
         if agv.down:
             soonest = agv.down.back_at
         elif agv.silent or (agv.dead_weight and not job):

@@ -37,7 +37,7 @@ class Choice:
 
 def choose(situation: Situation, plan: CheckedPlan, within_s: float | None) -> Choice:
     present, (horizon, schedule, timing, _) = situation.present, plan
-    margin_s = _MARGIN_SPREADS * spread_s(horizon, situation.settings)
+    margin_s = _MARGIN_SPREADS * spread_s(horizon, present)
     out = [crane.out_until is not None for crane in present.cranes.values()]
     out += [not charger.usable for charger in present.chargers.values()]
     chooser = _Chooser(horizon, schedule, timing, situation.release_jobs, within_s)
@@ -194,6 +194,9 @@ class _Chooser:
         first = np.array(list(self.first.values()), dtype=np.int64)
         start, drive, lift = timing.start_s[first], timing.drive_s[first], work.lift[first]
         free = timing.agv_ready_s[first] - drive
+        if horizon.turns:  # a turn may come sooner than planned, and waiting for it does no harm
+            leaves = np.append(timing.start_s + horizon.handover_s[work.crane], horizon.agv_free_s)
+            free = np.where(np.isin(first, list(horizon.turns)), leaves[timing.origin[first]], free)
         latest = np.maximum(start - drive - margin_s[first], free)
         # A first-come crane fetches only once the AGV is sent, so that cannot wait for the drive.
         fetch = np.where(start > horizon.earliest_s[first], free, latest - horizon.handling_s[lift])

@@ -1,24 +1,90 @@
-"""The mean times that plans and estimates use."""
+"""The mean times and the habits that plans and estimates use."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+
+from agv_dispatch.model.graph.arrays import Floats
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
+
+ONCE_READY = 0
+
+
+class StopKind(NamedTuple):
+    at_quay: bool
+    picks_up: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Drives:
+    """How AGVs get from stop to stop. Each factor is on the time, and 1 where none is given."""
+
+    layout: Layout
+    factor: float  # that all drives share
+    samples: int = 0
+    by_agv: Mapping[str, float] = field(default_factory=dict)  # on top of its stated pace
+    by_origin: Mapping[str, float] = field(default_factory=dict)
+    by_target: Mapping[str, float] = field(default_factory=dict)
+    by_route: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    added_s: Mapping[StopKind, float] = field(default_factory=dict)  # to each drive there
+    # An AGV sets out for such a stop once it is among so many next lifts, or `ONCE_READY`.
+    turns: Mapping[StopKind, int] = field(default_factory=dict)
+    # With all that: the spread of an AGV's arrival, and how late a handover still comes at times.
+    error_s: float = 0.0
+    usual_delay_s: float = 0.0
+
+    @cached_property
+    def factors(self) -> Floats:
+        """By place and place."""
+        index = self.layout.place_index
+        origins, targets = (
+            [by.get(p, 1.0) for p in index] for by in (self.by_origin, self.by_target)
+        )
+        factors = self.factor * np.outer(origins, targets)
+        for (origin, target), factor in self.by_route.items():
+            factors[index[origin], index[target]] *= factor
+        return factors
+
+    @cached_property
+    def travel_s(self) -> Floats:
+        return self.layout.travel_s * self.factors
+
+    @cached_property
+    def lap_s(self) -> Floats:
+        return self.layout.lap_s * self.factors.diagonal()
+
+    @cached_property
+    def paces(self) -> dict[str, float]:
+        return {v.id: v.pace * self.by_agv.get(v.id, 1.0) for v in self.layout.terminal.agvs}
 
 
 @dataclass(frozen=True)
 class MeanTimes:
     layout: Layout
     extra_s: dict[str, float]  # by crane: what a move takes beyond its nominal time
-    travel_loss: float
+    drives: Drives
+
+    @property
+    def travel_loss(self) -> float:
+        return self.drives.factor - 1
 
     def handling_s(self, job: Job | None, crane: str) -> float:
         return max(0.0, self.layout.nominal_handling_s(job, crane) + self.extra_s[crane])
 
-    def drive_s(self, origin: str, target: str) -> float:
-        return self.layout.drive_s(origin, target) * (1 + self.travel_loss)
+    def drive_s(self, origin: str, target: str, agv: str | None = None) -> float:
+        """It is 0 for a place that a report names and an update has removed."""
+        index, drives = self.layout.place_index, self.drives
+        if origin not in index or target not in index:
+            return 0.0
+        return drives.travel_s.item(index[origin], index[target]) * (
+            drives.paces[agv] if agv else 1
+        )
 
     def lap_s(self, crane: str) -> float:
-        return self.layout.lap_s.item(self.layout.place_index[crane]) * (1 + self.travel_loss)
+        return self.drives.lap_s.item(self.layout.place_index[crane])

@@ -47,7 +47,7 @@ def _contests(present: Present) -> dict[str, tuple[str, str]]:
         if not job or job.next_crane != job.job.yard_crane or agv.charge or agv.down:
             continue
         start = present.sets_out(agv, job, agv.seen if job.pickup else agv.progressed)
-        asks_at = start.free_at + (present.drive_s(start, job) if job.pickup else 0.0)
+        asks_at = start.free_at + (present.drive_s(agv, start, job) if job.pickup else 0.0)
         crane = job.next_crane
         still_drives = job.pickup and agv.reports_arrivals and start.place != crane
         if asks_at <= present.now and not still_drives and crane not in present.layout.buffers:

@@ -69,21 +69,33 @@ class Lags:
         self.place: Ints = np.concatenate([work.crane, horizon.agv_place])
         self.hold_s: Floats = np.concatenate([exchange_s + charging_s, horizon.agv_free_s])
         self.emptied: Bools = np.concatenate([~work.gives, horizon.agv_emptied])
+        # Until it is known which AGV makes a handover, it leaves from there at the quickest pace.
+        quickest = np.full(work.size, horizon.paces.min(initial=1.0))
+        self.pace: Floats = np.concatenate([quickest, horizon.paces])
+        self.added_s: Floats = np.zeros(work.size) if horizon.added_s is None else horizon.added_s
         # By lift and realization: what its crane does before it starts, and from then on.
         self.fetch_s: Floats = draws.handling_s * work.gives[:, None]
         self.busy_s: Floats = draws.handling_s - self.fetch_s + exchange_s[:, None]
+
+    def set_paces(self, origin: Ints, handover: Ints) -> None:
+        """To those of the AGVs that make these `legs`."""
+        self.pace[handover] = self.horizon.paces[np.maximum.accumulate(origin - self.work.size)]
 
     def drive_s(self, origin: Ints, handover: Ints) -> Floats:
         """The mean drive. The two arrays broadcast."""
         here, there = self.place[origin], self.place[handover]
         laps = (here == there) & self.emptied[origin] & self.work.gives[handover]
-        drive: Floats = self.horizon.travel_s[here, there] + laps * self.horizon.lap_s[there]
-        return drive
+        drive = self.horizon.travel_s[here, there] + laps * self.horizon.lap_s[there]
+        paced: Floats = drive * self.pace[origin] + (drive > 0) * self.added_s[handover]
+        return np.maximum(paced, 0.0)
 
     def one_drive_s(self, origin: int, handover: int) -> float:
         here, there = self.place.item(origin), self.place.item(handover)
         laps = here == there and self.emptied[origin] and self.work.gives[handover]
-        return self.horizon.lap_s.item(there) if laps else self.horizon.travel_s.item(here, there)
+        drive = self.horizon.lap_s.item(there) if laps else self.horizon.travel_s.item(here, there)
+        return (
+            max(0.0, drive * self.pace.item(origin) + self.added_s.item(handover)) if drive else 0.0
+        )
 
     def drawn_drive_s(self, origin: Ints, handover: Ints) -> Floats:
         return self.drive_s(origin, handover)[..., None] * self.draws.drive_factor[handover]
@@ -91,6 +103,16 @@ class Lags:
     def vehicle(self, origin: Ints, handover: Ints) -> Arcs:
         lag = self.hold_s[origin, None] + self.drawn_drive_s(origin, handover)
         return self._arcs(Kind.VEHICLE, self._event(origin), handover, lag)
+
+    def in_turn(self, origin: Ints, handover: Ints) -> tuple[Arcs, Ints]:
+        """For the legs that begin only once the crane is near, with the index of each arc's leg."""
+        turns = self.horizon.turns
+        legs = np.flatnonzero(np.isin(handover, list(turns)))
+        after = [turns[event] for event in handover[legs].tolist()]
+        earlier = np.array([event for event, _ in after], dtype=np.int64)
+        lag = np.array([lag_s for _, lag_s in after]).reshape(-1, 1)
+        lag = lag + self.drawn_drive_s(origin[legs], handover[legs])
+        return self._arcs(Kind.VEHICLE, earlier, handover[legs], lag), legs
 
     def crane(self, earlier: Ints, later: Ints) -> Arcs:
         """A crane's first lift follows NONE."""
@@ -241,6 +263,8 @@ class Lags:
                 horizon.slot_line(c, orders[c]) if b else [] for c, b in enumerate(horizon.buffer)
             ]
             parts += [self.stored(), self.slot(*self.slot_pairs(lines))]
+        if horizon.turns:
+            parts.append(self.in_turn(origin, handover)[0])
         first = self.sets_out(origin, handover)
         if horizon.rules.most_bound:
             parts += [self.gates(), self.sent(origin[first], handover[first])[0]]

@@ -135,6 +135,12 @@ def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> Non
             drive = horizon.travel_s.item(place, stop.crane)
             if place == stop.crane and emptied and stop.gives:
                 drive = horizon.lap_s.item(place)
+            if drive:
+                added_s = 0.0 if horizon.added_s is None else horizon.added_s.item(handover)
+                drive = max(0.0, drive * horizon.paces.item(v) + added_s)
+            if handover in horizon.turns:
+                event, lag_s = horizon.turns[handover]
+                free = max(free, lag_s + (0.0 if event == NONE else start[event]))
             if (release := releases[handover]) != NONE:
                 free = max(free, start[release])
             require(handover, free + drive, "its AGV")

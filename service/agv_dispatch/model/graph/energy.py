@@ -52,7 +52,10 @@ def _follow(horizon: Horizon, schedule: Schedule, timing: Timing) -> Iterator[li
     usable = [charger for charger in chargers if charger not in batteries.down_chargers]
     to_charger_s = horizon.travel_s[:, usable or chargers].min(axis=1).tolist()
     for route, level, driving in zip(
-        schedule.routes, batteries.level.tolist(), batteries.driving.tolist(), strict=True
+        schedule.routes,
+        batteries.level.tolist(),
+        (batteries.driving * horizon.paces).tolist(),
+        strict=True,
     ):
         uses = []
         for trip in route:

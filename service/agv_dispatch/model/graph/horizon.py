@@ -141,10 +141,18 @@ class Horizon:
     chargers: int = 0  # at one, `handover_s` is connecting, and an event's `handling_s` charging
     batteries: Batteries | None = None
     loads_first: bool = True  # else a yard crane that chooses serves all as they ask
+    agv_paces: Floats | None = None  # by AGV: a factor on its drives, if any is not 1
+    added_s: Floats | None = None  # by handover: what comes on top of any drive to it
+    # By handover: its AGV sets out for it no sooner than so long after this event, or after NONE.
+    turns: dict[int, tuple[int, float]] = field(default_factory=dict)
 
     @property
     def yard(self) -> slice:
         return slice(self.quay_cranes, len(self.crane_ids) - self.chargers)
+
+    @cached_property
+    def paces(self) -> Floats:
+        return np.ones(len(self.agv_ids)) if self.agv_paces is None else self.agv_paces
 
     @cached_property
     def sequences(self) -> list[list[int]]:

@@ -144,10 +144,19 @@ class Play:
     def arrivals_s(self, handover: int) -> tuple[Floats, Floats]:
         """By AGV: when it could be there, and its drive."""
         drive = self.lags.drive_s(self.origin, np.array(handover))
-        return self.agv_free + drive, drive
+        return np.maximum(self.agv_free, self._turn_s(handover)) + drive, drive
 
     def arrival_s(self, agv: int, handover: int) -> float:
-        return self.agv_free.item(agv) + self.lags.one_drive_s(self.origin.item(agv), handover)
+        leaves_s = self.agv_free.item(agv)
+        if handover in self.horizon.turns:
+            leaves_s = max(leaves_s, self._turn_s(handover))
+        return leaves_s + self.lags.one_drive_s(self.origin.item(agv), handover)
+
+    def _turn_s(self, handover: int) -> float:
+        """When an AGV may set out for it, as far as that is played."""
+        event, lag_s = self.horizon.turns.get(handover, (NONE, -math.inf))
+        start = 0.0 if event == NONE else self.start[event]
+        return -math.inf if start is None else start + lag_s
 
     def start_s(self, agv: int, handover: int, ready_s: float) -> float:
         return self._when_both(handover, self.arrival_s(agv, handover), ready_s)
@@ -162,6 +171,7 @@ class Play:
         assert ready_s is not None
         start = self.start[handover] = self.start_s(agv, handover, ready_s)
         self.origin[agv], self.agv_free[agv] = handover, start + self._hold_s[handover]
+        self.lags.pace[handover] = self.horizon.paces[agv]
         self.releases.note(handover)
         if self.buffer[crane]:
             self._work_slots(crane)

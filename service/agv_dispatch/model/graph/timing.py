@@ -92,6 +92,7 @@ def time_schedule(
 def _time(horizon: Horizon, schedule: Schedule, noise: Noise | None, cushioned: bool) -> Timing:
     work, lags = horizon.work, Lags(horizon, noise or horizon.means)
     origin, handover = lags.legs(schedule.routes, schedule.turned)
+    lags.set_paces(origin, handover)
     arcs = lags.of_schedule(schedule, origin, handover)
     order, *times = longest_paths(horizon, arcs, cushioned)
     drive, empty = np.zeros_like(times[0]), np.zeros_like(times[0])

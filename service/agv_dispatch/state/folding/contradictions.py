@@ -46,7 +46,7 @@ def _overloaded(state: TerminalState, facts: JobFacts) -> Contradiction | None:
     pickup = facts.pickup
     assert pickup is not None
     last = state.agvs[pickup.agv].handover if pickup.agv in state.agvs else None
-    if last is None or state.is_about(last, facts) or facts.taken_off or facts.emptied:
+    if last is None or state.is_about(last.job, facts) or facts.taken_off or facts.emptied:
         return None
     if state.is_put_back(facts):
         return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import pairwise
 
-from agv_dispatch.model.answers import Charge, Dispatch, Withdrawal
+from agv_dispatch.model.answers import Charge, Dispatch, Move, Withdrawal
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import Change, ChargeOrder, Clock, JobFacts, Release, Sighting
 from agv_dispatch.state.folding import amendments, intake
@@ -130,7 +130,7 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
         state.asked_time = max(state.asked_time or 0.0, record.asked_time or now)
     amendments.withdraw(state, record.withdrawals, now)
     moves = record.answer.assignments
-    state.releases = {move.job: _release(state, move.job, move.agv, now) for move in moves}
+    state.releases = {move.job: _release(state, move, now) for move in moves}
     state.sendings = {}
     if record.clocks is not None:
         _set_clocks(state, record.clocks)
@@ -152,7 +152,8 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     state.dispatched = record
 
 
-def _release(state: TerminalState, job: str, agv: str, now: float) -> Release:
+def _release(state: TerminalState, move: Move, now: float) -> Release:
+    job, agv = move.job, move.agv
     if (standing := state.releases.get(job)) and standing.agv == agv:
         return standing
     facts, vehicle = state.job_by_id[job], state.agvs[agv]
@@ -161,6 +162,7 @@ def _release(state: TerminalState, job: str, agv: str, now: float) -> Release:
     moved = arrival and (not last or arrival.time > last.time)
     state.releases_made += 1
     facts.released_at, facts.released_to = now, agv
+    facts.promised_at = move.pickup_at.timestamp()
     facts.release_turn = 0 if by_hand else state.releases_made
     facts.note(Change(now, "released", agv, "by the host" if by_hand else ""))
     origin = arrival.name if arrival and moved else None

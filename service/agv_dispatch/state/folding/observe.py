@@ -156,7 +156,7 @@ def _share_quay_stop(state: TerminalState, facts: JobFacts, twin: JobFacts) -> N
         seen = None
     if is_discharge:
         last = state.agvs[seen.agv].handover if seen and seen.agv in state.agvs else None
-        facts.pickup = seen if facts.dropoff or (last and state.is_about(last, facts)) else None
+        facts.pickup = seen if facts.dropoff or (last and state.is_about(last.job, facts)) else None
     else:
         aboard = facts.pickup
         facts.dropoff = seen if seen and aboard and _was_aboard(state, aboard, twin) else None

@@ -1,0 +1,58 @@
+"""How this terminal's AGVs really drive and set out, in a horizon's numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from agv_dispatch.estimation.learning.means import ONCE_READY, StopKind
+from agv_dispatch.estimation.present import CraneNow, Present
+from agv_dispatch.model.graph.arcs import Lags
+from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.horizon import Horizon
+
+
+def with_habits(present: Present, horizon: Horizon) -> Horizon:
+    """Benders' cuts know nothing but routes, so that solver plans on the drives alone."""
+    drives, work = present.means.drives, horizon.work
+    paces = np.fromiter(drives.paces.values(), dtype=float)
+    has_paces = bool((paces != 1).any())
+    if present.settings.solver == "benders" or not (has_paces or drives.added_s or drives.turns):
+        return horizon
+    added_s, at_quay = np.zeros(work.size), work.crane < horizon.quay_cranes
+    for kind, seconds in drives.added_s.items():
+        is_kind = (at_quay == kind.at_quay) & (work.gives == kind.picks_up)
+        added_s[is_kind & (work.crane < horizon.yard.stop)] = seconds
+    lags, cranes = Lags(horizon, horizon.means), enumerate(present.quay_cranes)
+    return replace(
+        horizon,
+        agv_paces=paces if has_paces else None,
+        added_s=added_s,
+        turns=dict(turn for c, crane in cranes for turn in _turns(present, lags, crane, c)),
+    )
+
+
+def _turns(
+    present: Present, lags: Lags, crane: CraneNow, number: int
+) -> Iterator[tuple[int, tuple[int, float]]]:
+    """Only where the crane's order is known, and the stop waits for those lifts anyway."""
+    horizon, work = lags.horizon, lags.work
+    lifts = horizon.sequences[number] if present.means.drives.turns else []
+    for place, lift in enumerate(lifts):
+        stop = work.stop_of[lift]
+        turn = present.means.drives.turns.get(StopKind(True, stop.gives))
+        may_pass = not stop.gives and (crane.spec.buffer or number in horizon.windows)
+        if turn is None or stop.handover == NONE or may_pass:
+            continue
+        if turn == ONCE_READY and crane.spec.buffer:
+            yield stop.handover, (lift, 0.0)
+        elif turn == ONCE_READY:
+            before = lifts[place - 1] if place else NONE
+            free_s = lags.busy_s[before, 0] if place else horizon.crane_free_s[number]
+            yield stop.handover, (before, float(free_s + lags.fetch_s[lift, 0]))
+        elif place >= turn:
+            yield stop.handover, (lifts[place - turn], 0.0)
+        elif place == turn - 1 and crane.last_lift:
+            yield stop.handover, (NONE, crane.last_lift.begins_at(present.layout) - present.now)

@@ -1,0 +1,203 @@
+"""Finds what the error of predicted drives belongs to.
+
+A leg ends when its AGV has set out and driven. It sets out once it is free and, in some terminals,
+once the crane is near its turn. Its drive departs from the stated one by a share that all have in
+common, and by what its AGV, its ends, its route and its kind of stop add. Each of those counts only
+where chance cannot explain it, so that a terminal which is as described is planned as described.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agv_dispatch.estimation.learning.chance import FEWEST_SAMPLES, credit, tame
+from agv_dispatch.estimation.learning.evidence import MOST_AHEAD, Leg, Lift
+from agv_dispatch.estimation.learning.means import ONCE_READY, Drives, StopKind
+from agv_dispatch.model.graph.arrays import Bools, Floats
+from agv_dispatch.model.layout import Layout
+
+# A drive, or a crane's move, is surely over after this many times its nominal time.
+SURELY = 1.6
+_SHORTEST_S = 10.0  # a drive that tells of a pace
+_NOTABLE_WAIT_S, _FEWEST_WAITS = 15.0, 4
+_NOTABLE_SHARE, _NOTABLE_S = 0.07, 8.0
+_BEYOND_CHANCE = 3.5  # standard errors, as many groups are looked at
+_LEAST_SPREAD = 0.02  # of a drive, as a share
+_RARE = 0.97
+
+
+class Table(NamedTuple):
+    """The legs, as columns. A time that is not known is NaN."""
+
+    legs: Sequence[Leg]
+    kinds: list[StopKind]
+    stated_s: Floats  # the drive at the AGV's stated pace
+    free_at: Floats
+    arrived_at: Floats
+    served_at: Floats
+    ready_at: Floats  # when the crane was ready, as it reported or on its stated times
+    surely_ready_at: Floats
+    turn_at: Floats  # by `Drives.turns` and leg: when it would have been let go
+
+
+def tabulate(layout: Layout, legs: Sequence[Leg], lifts: Sequence[Lift | None]) -> Table:
+    paces, rows = {agv.id: agv.pace for agv in layout.terminal.agvs}, []
+    for leg, lift in zip(legs, lifts, strict=True):
+        ready_at = surely_at = lift.ready_at if lift and (leg.picks_up or lift.nominal_s) else None
+        if lift and lift.was_told and ready_at is None:
+            moves_s = sum(lift.nominal_s) + len(lift.nominal_s) * layout.loss_s(leg.crane)
+            ready_at, surely_at = lift.free_at + moves_s, lift.free_at + SURELY * moves_s
+        if leg.crane in layout.buffers:  # the AGV waits for a slot, which is not followed
+            surely_at = None
+        ahead = (*(lift.ahead if lift else ()), *[None] * MOST_AHEAD)[:MOST_AHEAD]
+        own = leg.nominal_s * paces[leg.agv], leg.free_at, leg.arrived_at, leg.served_at
+        rows.append((*own, ready_at, surely_at, ready_at, *ahead))
+    columns = np.array(rows, dtype=float).reshape(len(legs), 7 + MOST_AHEAD).T
+    kinds = [StopKind(leg.crane in layout.quay, leg.picks_up) for leg in legs]
+    stated_s, free_at, arrived_at, served_at, ready, surely = columns[:6]
+    return Table(legs, kinds, stated_s, free_at, arrived_at, served_at, ready, surely, columns[6:])
+
+
+def fit_drives(layout: Layout, table: Table, too_quick: Collection[str]) -> Drives:
+    """A leg from or by one of `too_quick` counts only if it is no shorter than stated."""
+    fit = _Fit(layout, table, too_quick)
+    at_quay = np.array([kind.at_quay for kind in table.kinds], dtype=bool)
+    picks_up = np.array([kind.picks_up for kind in table.kinds], dtype=bool)
+    latest_turn = np.where(picks_up, table.turn_at[ONCE_READY], table.turn_at[1])
+    unhindered = ~(latest_turn > table.free_at + _NOTABLE_WAIT_S) | ~(at_quay | picks_up)
+    fit.explain_drives(table.free_at, unhindered)
+    turns = {kind: turn for kind in set(table.kinds) if (turn := fit.turn_of(kind)) is not None}
+    left_at = table.free_at
+    for kind, turn in turns.items():
+        left_at = np.where(fit.of_kind[kind], np.fmax(left_at, table.turn_at[turn]), left_at)
+    fit.explain_drives(left_at, np.ones(len(left_at), dtype=bool), in_full=True)
+    error_s, usual_delay_s = fit.errors(left_at)
+    errors = {"error_s": error_s, "usual_delay_s": usual_delay_s}
+    return Drives(layout, fit.factor, fit.samples, turns=turns, **(fit.effects | errors))
+
+
+class _Fit:
+    def __init__(self, layout: Layout, table: Table, too_quick: Collection[str]) -> None:
+        self.table, self.layout = table, layout
+        self.stated_factor = 1 + layout.terminal.settings.travel_loss
+        self.of_kind = {
+            k: np.array([k == other for other in table.kinds]) for k in set(table.kinds)
+        }
+        self.has_arrival = ~np.isnan(table.arrived_at)
+        self.ended_at = np.where(self.has_arrival, table.arrived_at, table.served_at)
+        self.doubted = np.array(
+            [not {leg.agv, leg.origin}.isdisjoint(too_quick) for leg in table.legs], bool
+        )
+        self.factor, self.samples, self.drive_s = self.stated_factor, 0, table.stated_s
+        self.effects: dict[str, Any] = {}
+
+    def explain_drives(self, left_at: Floats, among: Bools, in_full: bool = False) -> None:
+        """Without an arrival, a leg times its drive only if the crane was surely there first.
+
+        That is judged by when the AGV set out: choosing by the leg itself would keep slow ones.
+        """
+        table, took_s = self.table, self.ended_at - left_at
+        is_timed = self.has_arrival | (table.surely_ready_at <= left_at + table.stated_s)
+        is_timed &= among & (table.stated_s >= _SHORTEST_S) & (took_s > 0)
+        timed = np.flatnonzero(is_timed & ~(self.doubted & (took_s < table.stated_s)))
+        legs, shares = table.legs, np.ones(len(took_s))
+        ratios = took_s[timed] / table.stated_s[timed]
+        groupings: dict[str, list[Any]] = {"by_agv": [leg.agv for leg in legs]}
+        if in_full:
+            groupings["by_target"] = [leg.crane for leg in legs]
+            groupings["by_origin"] = [leg.origin for leg in legs]
+            groupings["by_route"] = [(leg.origin, leg.crane) for leg in legs]
+        for name, keys in groupings.items():
+            logs = np.log(ratios / shares[timed])
+            effects = _effects([keys[k] for k in timed], logs, _LEAST_SPREAD, _NOTABLE_SHARE)
+            factors = self.effects[name] = {key: math.exp(log) for key, log in effects.items()}
+            shares *= [factors.get(key, 1.0) for key in keys] if effects else 1.0
+        offsets = tame(ratios / shares[timed] - self.stated_factor, nominal=1.0)
+        self.factor, self.samples = self.stated_factor + credit(offsets), len(offsets)
+        self.drive_s = table.stated_s * shares * self.factor
+        rest_s, kinds = (took_s - self.drive_s)[timed], [table.kinds[k] for k in timed]
+        added_s = _effects(kinds, rest_s, 1.0, _NOTABLE_S, from_the_middle=False) if in_full else {}
+        for kind, seconds in added_s.items():
+            self.drive_s = np.maximum(
+                0, self.drive_s + seconds * (self.of_kind[kind] & (self.drive_s > 0))
+            )
+        self.effects["added_s"] = added_s
+
+    def _ends_at(self, left_at: Floats) -> Floats:
+        there_at = left_at + self.drive_s
+        return np.where(self.has_arrival, there_at, np.maximum(there_at, self.table.ready_at))
+
+    def turn_of(self, kind: StopKind) -> int | None:
+        """The turn that explains most, of those that halve the error where they would matter."""
+        table, gains = self.table, {}
+        plain_s = self.ended_at - self._ends_at(table.free_at)
+        for turn, turn_at in enumerate(table.turn_at):
+            waited_s = self.ended_at - self._ends_at(np.fmax(table.free_at, turn_at))
+            matters = (
+                self.of_kind[kind] & (plain_s - waited_s > _NOTABLE_WAIT_S) & (self.drive_s > 0)
+            )
+            if matters.sum() >= _FEWEST_WAITS:
+                before, after = plain_s[matters], np.abs(waited_s[matters])
+                if not self.has_arrival[matters].any():  # a slow crane would make all as late
+                    before = before - np.median(before)
+                if (
+                    np.median(after) < np.median(np.abs(before)) / 2
+                    and after.sum() < np.abs(before).sum()
+                ):
+                    gains[turn] = np.abs(plain_s[matters]).sum() - after.sum()
+        return max(gains, key=gains.__getitem__, default=None)
+
+    def errors(self, left_at: Floats) -> tuple[float, float]:
+        table, there_at = self.table, left_at + self.drive_s
+        ends_s = self.ended_at - self._ends_at(left_at)
+        ends_s = ends_s[~np.isnan(ends_s) & (self.has_arrival | ~np.isnan(table.surely_ready_at))]
+        served_s = table.served_at - np.maximum(there_at, table.ready_at)
+        delays_s = np.where(
+            np.isnan(table.surely_ready_at + served_s), table.arrived_at - there_at, served_s
+        )
+        delays_s = delays_s[~np.isnan(delays_s)]
+        if min(len(ends_s), len(delays_s)) < FEWEST_SAMPLES:
+            return 0.0, 0.0
+        # Half of the ninth decile is about a standard deviation, and one stop moves neither figure.
+        error_s = np.quantile(np.abs(ends_s), 0.9, method="lower") / 1.65
+        return float(error_s), max(0.0, float(np.quantile(delays_s, _RARE, method="lower")))
+
+
+def _effects(
+    keys: Sequence[Hashable],
+    values: Floats,
+    least_spread: float,
+    notable: float,
+    from_the_middle: bool = True,
+) -> Mapping[Any, float]:
+    """By key, for the groups of values that stand out: how far they lie from the usual group."""
+    groups: dict[Hashable, list[float]] = {}
+    for key, value in zip(keys, values.tolist(), strict=True):
+        groups.setdefault(key, []).append(value)
+    middles = {key: _median(group) for key, group in groups.items() if group[1:]}
+    if len(middles) < 2:
+        return {}
+    off = [abs(value - middles[key]) for key in middles for value in groups[key]]
+    # The deviations from a group's own median understate the spread, the more the smaller it is.
+    spread = 1.48 * _median(off) * len(off) / (len(off) - len(middles))
+    usual = _usual(sorted(middles.values())) if from_the_middle else 0.0
+    effects = {}
+    for key, middle in middles.items():
+        chance = _BEYOND_CHANCE * 1.25 * max(spread, least_spread) / math.sqrt(len(groups[key]))
+        if abs(middle - usual) > max(chance, notable):
+            effects[key] = middle - usual
+    return effects
+
+
+def _usual(middles: list[float]) -> float:
+    """The lower median, as far more can slow an AGV down than speed it up."""
+    return middles[(len(middles) - 1) // 2]
+
+
+def _median(values: list[float]) -> float:
+    values = sorted(values)
+    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2

@@ -1,0 +1,215 @@
+"""What a unit's recent reports time: a crane's moves and lifts, and an AGV's legs.
+
+Only the first report of a step counts: one that is repeated under a new id begins nothing anew.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from agv_dispatch.state.facts import Mark
+from agv_dispatch.state.reports import HANDOVERS, Report, standing, unit
+from agv_dispatch.state.terminal_state import TerminalState
+
+_Found = TypeVar("_Found")
+RECENT_MOVES, _RECENT_LEGS = 30, 24
+MOST_AHEAD = 3  # the longest line at a crane that is looked for
+_MANY_REPORTS, _FEW_REPORTS = 48, 8
+# At one moment, a move ends before the next one begins.
+_TURNS = {"ready": 0, "arrived": 0, "down": 1, "up": 2, "started": 4}
+
+
+class Span(NamedTuple):
+    """It can hold no waiting."""
+
+    took_s: float
+    nominal_s: float
+
+
+class Lift(NamedTuple):
+    """What a crane had done before it served one job."""
+
+    ahead: tuple[float, ...]  # when its last lifts began, the latest first
+    free_at: float  # the end of the last
+    nominal_s: tuple[float, ...]  # what it had to put away and to fetch since
+    ready_at: float | None  # as it reported
+    was_told: bool  # of the job by then, for certain
+
+
+class Leg(NamedTuple):
+    """An AGV's way from one stop to the next."""
+
+    agv: str
+    job: str
+    origin: str
+    crane: str
+    picks_up: bool
+    nominal_s: float
+    free_at: float  # and told of the stop
+    arrived_at: float | None
+    served_at: float | None  # the start of the handover
+    promised_at: float | None  # that start, as it was predicted at the release
+
+
+def crane_history(state: TerminalState, crane: str) -> tuple[list[Span], dict[str, Lift]]:
+    """Its recent moves, and its lifts by job."""
+
+    def find(reports: list[Report]) -> tuple[list[Span], dict[str, Lift]]:
+        moves = [*_of_marks(state, state.cranes[crane].timeline, reports), *_moves(state, reports)]
+        return moves[-RECENT_MOVES:], dict(_lifts(state, crane, reports))
+
+    return _recall(state, unit("crane", crane), find)
+
+
+def legs(state: TerminalState, agv: str) -> list[Leg]:
+    def find(reports: list[Report]) -> list[Leg]:
+        spans = _of_marks(state, state.agvs[agv].timeline, reports)
+        older = (Leg(agv, "", "", "", False, s.nominal_s, 0, s.took_s, None, None) for s in spans)
+        return [*older, *_legs(state, agv, reports)][-_RECENT_LEGS:]
+
+    return _recall(state, unit("agv", agv), find)
+
+
+def _recall(state: TerminalState, key: str, find: Callable[[list[Report]], _Found]) -> _Found:
+    """Beside many reports, a few more move no mean."""
+    journal = state.journal.get(key, [])
+    unseen = len(journal) % _FEW_REPORTS if len(journal) > _MANY_REPORTS else 0
+    grounds = journal[-1 - unseen :][:1], len(state.retractions), state.learns_from
+    return state.recall(("evidence", key), grounds, lambda: find(_in_service(state, journal)))
+
+
+def _in_service(state: TerminalState, journal: list[Report]) -> list[Report]:
+    """In order, without repeats, and with nothing but the `down` of each outage."""
+    reports = [report for report in standing(journal) if report.time >= state.learns_from]
+    reports.sort(key=lambda r: (r.time, _TURNS.get(r.type.partition(".")[2], 3), r.job != ""))
+    kept, steps, down = [], set(), False
+    for report in reports:
+        down = down and not report.type.endswith(".up")
+        step = report.type, report.job, report.place
+        if not down and not (report.job and step in steps):
+            kept.append(report)
+        steps.add(step)
+        down = down or report.type.endswith(".down")
+    return kept
+
+
+def _moves(state: TerminalState, reports: list[Report]) -> Iterator[Span]:
+    """From the start of a fetch, or the end of taking a container, to `crane.ready`."""
+    began, nominal_s, buffers = None, 0.0, state.layout.buffers
+    for report in reports:
+        if report.type == "handover.aborted" or (report.agv and report.place in buffers):
+            continue
+        if report.type == "crane.ready" and began is not None:
+            yield Span(report.time - began, nominal_s)
+        began = None
+        if report.job in state.job_by_id and (report.type == "fetch.started" or not report.pickup):
+            began, nominal_s = _span(state, report)[1], _nominal_s(state, report)
+
+
+def _lifts(state: TerminalState, crane: str, reports: list[Report]) -> Iterator[tuple[str, Lift]]:
+    ahead: tuple[float, ...] = ()
+    lift, last, ready_at, free_at = None, None, None, -math.inf
+    lifts = ("slot.filled", "slot.emptied") if crane in state.layout.buffers else HANDOVERS
+    for report in reports:
+        facts = state.job_by_id.get(report.job)
+        if report.type in lifts and facts:
+            begins, ends = _span(state, report)
+            if lift is None or last is None or not _is_one_stop(state, last, report):
+                moved = [r for r in (last, report) if r and r.pickup == (r is report)]
+                was_told = not report.pickup or (crane in state.queues and not facts.job.not_before)
+                nominal_s = tuple(_nominal_s(state, move) for move in moved)
+                lift = Lift(ahead, free_at, nominal_s, ready_at, was_told and bool(ahead))
+                ahead = (begins, *ahead[: MOST_AHEAD - 1])
+            yield report.job, lift
+            last, ready_at, free_at = report, None, ends
+        elif report.type in ("crane.ready", "fetch.started"):
+            ready_at = report.time if report.type == "crane.ready" else None
+        elif report.type == "crane.down":
+            ahead, last, ready_at, free_at = (), None, None, -math.inf
+
+
+def _legs(state: TerminalState, agv: str, reports: list[Report]) -> Iterator[Leg]:
+    """One on which it stopped elsewhere, charged or broke down is left out."""
+    last: Report | None = None
+    origin = state.terminal.agvs[state.layout.agv_index[agv]].at
+    free_at = -math.inf if len(reports) < _MANY_REPORTS and not state.learns_from else None
+    arrival: Report | None = None
+    for report in reports:
+        if report.type in HANDOVERS:
+            is_new = last is None or not _is_one_stop(state, last, report)
+            if is_new and free_at is not None and (not arrival or arrival.place == report.place):
+                yield from _leg(state, origin, free_at, last, arrival, report)
+            last, origin, arrival = report, report.place, None
+            free_at = _span(state, report)[1]
+        elif report.type == "agv.arrived" and report.place != origin:
+            free_at = None if arrival and arrival.place != report.place else free_at
+            arrival = arrival or report
+        elif report.type in ("agv.down", "charge.started", "charge.finished"):
+            free_at = None
+    facts = state.job_by_id.get(last.job) if last and last.pickup else None
+    if facts and last and arrival and free_at and arrival.place == facts.job.dropoff_crane:
+        waits_there = arrival._replace(job=last.job, pickup=False)
+        yield from _leg(state, origin, free_at, last, arrival, waits_there)
+
+
+def _leg(
+    state: TerminalState,
+    origin: str,
+    free_at: float,
+    last: Report | None,
+    arrival: Report | None,
+    stop: Report,
+) -> Iterator[Leg]:
+    facts, layout, promised_at = state.job_by_id.get(stop.job), state.layout, None
+    is_laden = bool(facts and last and last.pickup and state.is_about(last.job, facts))
+    if facts is None or stop.place not in state.cranes:
+        return
+    if stop.pickup and not is_laden:
+        if facts.released_to != stop.agv or facts.released_at is None or (last and last.pickup):
+            return
+        free_at, promised_at = max(free_at, facts.released_at), facts.promised_at
+    elif not (last and state.is_about(last.job, facts)):
+        return
+    nominal_s = layout.drive_s(origin, stop.place)
+    if origin == stop.place and last and stop.pickup and not last.pickup:
+        nominal_s = layout.lap_s.item(layout.place_index[origin])
+    times = (
+        arrival.time if arrival else None,
+        _span(state, stop)[0] if stop.type in HANDOVERS else None,
+    )
+    yield Leg(
+        stop.agv, stop.job, origin, stop.place, stop.pickup, nominal_s, free_at, *times, promised_at
+    )
+
+
+def _is_one_stop(state: TerminalState, first: Report, second: Report) -> bool:
+    twins = second.place in state.queues and state.twins.get(first.job) is state.job_by_id.get(
+        second.job
+    )
+    return first.place == second.place and (first.job == second.job or twins)
+
+
+def _span(state: TerminalState, report: Report) -> tuple[float, float]:
+    """Of an exchange, from its start or its end. A fetch takes none."""
+    takes_s = state.layout.handover_s.get(report.place, 0.0) * (report.type != "fetch.started")
+    ends = report.time + takes_s * (report.type == "handover.started")
+    return ends - takes_s, ends
+
+
+def _nominal_s(state: TerminalState, report: Report) -> float:
+    facts = state.job_by_id[report.job]
+    lifted = state.lead(facts) if report.place in state.queues else facts
+    return state.layout.nominal_handling_s(lifted.job, report.place)
+
+
+def _of_marks(state: TerminalState, marks: list[Mark], reports: list[Report]) -> Iterator[Span]:
+    """Earlier formats stored these, and format 1 no reports."""
+    first = next((report.time for report in reports if report.id), math.inf)
+    begun, down = None, False
+    for mark in (mark for mark in marks if state.learns_from <= mark.time < first):
+        if mark.kind == "end" and begun and begun.nominal_s >= 0:
+            yield Span(mark.time - begun.time, begun.nominal_s)
+        down = mark.kind == "down" or (down and mark.kind != "up")
+        begun = mark if mark.kind == "begin" and not down else None
