@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE
-from agv_dispatch.model.graph.horizon import Finish, Horizon, Schedule
+from agv_dispatch.model.graph.horizon import Finish, Horizon, Schedule, Wait
 from agv_dispatch.model.graph.noise import sample_noise
 from agv_dispatch.model.graph.objective import stated_objective
 from agv_dispatch.model.graph.work import WorkBuilder
@@ -139,3 +139,19 @@ def random_horizon(
         agvs_keep_order=yard_order == "fixed",
     )
     return horizon, Schedule(routes, orders)
+
+
+def with_habits(horizon, seed, paces=True):
+    """Some AGVs are slow, some drives take longer, and discharges wait for their turn."""
+    rng, work, turns = random.Random(seed), horizon.work, {}
+    for lifts in horizon.sequences:
+        ahead = rng.choice([1, 2])
+        for place, lift in enumerate(lifts):
+            if work.gives[lift] or not horizon.buffer[work.crane[lift]]:
+                after = lifts[place - ahead] if place >= ahead else NONE
+                turns[work.handover.item(lift)] = Wait(
+                    after, rng.choice([0, 90]), rng.random() < 0.7
+                )
+    agv_paces = np.array([rng.choice([0.8, 1, 1.7]) for _ in horizon.agv_ids]) if paces else None
+    added_s = np.array([float(rng.choice([-30, 0, 25])) for _ in range(work.size)])
+    return dataclasses.replace(horizon, agv_paces=agv_paces, added_s=added_s, turns=turns)

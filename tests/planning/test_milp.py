@@ -1,6 +1,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from ortools.sat.python import cp_model
 
@@ -14,7 +15,7 @@ from agv_dispatch.planning.milp.scip import solve_with_scip
 from agv_dispatch.planning.milp.solve import prepare_ranges
 from benchmarks import published, thesis_matrix
 from tests.enumeration import assert_proves_optimum, best_cost, instant_horizon, varied_horizon
-from tests.horizons import random_horizon
+from tests.horizons import random_horizon, with_habits
 
 BACKENDS = ["cp-sat", "scip"]
 
@@ -36,6 +37,21 @@ def test_both_solvers_prove_the_enumerated_optimum(yard_order, sizes, seed):
 @pytest.mark.parametrize("yard_order", ["fixed", "optimized"])
 def test_moves_that_take_no_time_form_no_circle(yard_order, seed):
     assert_proves_optimum(*instant_horizon(seed, yard_order), *BACKENDS)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_agvs_that_wait_their_turn_get_the_enumerated_optimum(seed):
+    horizon, start = varied_horizon(seed, "fixed", real=seed % 2)
+    assert_proves_optimum(with_habits(horizon, seed, paces=False), start, *BACKENDS)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_with_agvs_of_different_paces_nothing_is_claimed(backend):
+    horizon, start = varied_horizon(1, "fixed", agvs=3)
+    horizon = replace(horizon, agv_paces=np.array([1, 1.7, 1]))
+    result = solve_exact(ExactTask(horizon, start, backend, 60))
+    assert (result.proven, result.bound) == (False, None)
+    assert check(horizon, result.schedule) <= check(horizon, start)
 
 
 @pytest.mark.parametrize("seed", range(8))

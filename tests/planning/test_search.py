@@ -7,17 +7,29 @@ from agv_dispatch.control.framing.warm_start import hint_from, steps_of
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.first_come import predict_orders
 from agv_dispatch.model.graph.timing import time_schedule
+from agv_dispatch.planning.bounds import lower_bound
 from agv_dispatch.planning.construct import construct
 from agv_dispatch.planning.rule import due_time_rule
 from agv_dispatch.planning.search.annealing import Effort, run_annealing
 from agv_dispatch.planning.search.building import best_schedule, build_graph, seeded_copy
-from tests.horizons import random_horizon
+from tests.horizons import random_horizon, with_habits
 
 
 def searched(horizon, start, seed, moves):
     graph = seeded_copy(build_graph(horizon, start), [seed])
     run_annealing(horizon, graph, Effort(math.inf, moves))
     return best_schedule(horizon, graph), graph.tally["best_cost"].item()
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("realizations", [1, 5])
+@pytest.mark.parametrize("yard_order", ["optimized", "first-come"])
+def test_it_agrees_as_well_where_agvs_differ_and_wait_their_turn(yard_order, realizations, real):
+    for seed in range(12):
+        horizon, start = random_horizon(seed, 14, 4, 3, 3, yard_order, realizations, seed % 2, real)
+        horizon = with_habits(horizon, seed)
+        schedule, tallied = searched(horizon, start, seed, 4000)
+        assert lower_bound(horizon) <= check(horizon, schedule) == pytest.approx(tallied, abs=1e-3)
 
 
 @pytest.mark.parametrize("real", [False, True])

@@ -1,6 +1,7 @@
 """How late each AGV's next handover is. Only progress moves what was promised.
 
-An arrival somewhere, a `crane.ready` or a fetch that is reported again is a sign of life.
+A place on the way is progress. The same place again, a `crane.ready` or a fetch that is reported
+again is a mere sign of life.
 """
 
 from __future__ import annotations
@@ -37,11 +38,16 @@ def late_s(present: Present, agv: AgvNow) -> float:
         return 0.0
     if (ready_at := _crane_ready_at(present, job, start.free_at)) is None:
         return 0.0
-    left_at, last = start.free_at, present.cranes[job.next_crane].last_lift
-    if (turn := drives.turns.get(present.stop_kind(job))) is not None:
-        left_at = max(left_at, ready_at if turn == ONCE_READY else last.time if last else 0.0)
+    due_at, last = max(start.free_at + drive_s, ready_at), present.cranes[job.next_crane].last_lift
+    rest_s = drive_s
+    if agv.waypoint and agv.waypoint.place != job.next_crane:
+        rest_s = present.drive_s(agv, agv.waypoint, job)
+        due_at = max(due_at, min(agv.waypoint.free_at, due_at + settings.overdue_s) + rest_s)
+    if turn := drives.turns.get(present.stop_kind(job)):
+        let_go_at = ready_at if turn.lifts == ONCE_READY else last.time if last else 0.0
+        due_at = max(due_at, let_go_at + (turn.approach_s or {}).get(job.next_crane, rest_s))
     usual_s = max(0.0, _BEYOND_THE_USUAL * drives.usual_delay_s - _DOUBT_S)
-    due_at = max(left_at + drive_s, ready_at) + min(usual_s, _MOST_USUAL * settings.overdue_s)
+    due_at += min(usual_s, _MOST_USUAL * settings.overdue_s)
     return present.now - due_at if present.now > due_at + doubt_s else 0.0
 
 

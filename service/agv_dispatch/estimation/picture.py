@@ -119,6 +119,7 @@ def _agv(
         facts.outage.ended_at or 0.0,
         seen,
         progressed,
+        vehicles.waypoint(state, spec.id, seen, progressed),
         reported_at=facts.reported_at or 0.0,
         reports_arrivals=facts.arrival is not None,
         route=jobs,

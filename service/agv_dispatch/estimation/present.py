@@ -178,7 +178,8 @@ class AgvNow:
     down: Down | None
     resumed_at: float
     seen: Position  # by its latest report
-    progressed: Position  # by its handovers and charges alone, as an arrival is no progress
+    progressed: Position  # by its handovers and charges alone
+    waypoint: Position | None  # another place that it has reached since, and when it first said so
     reported_at: float
     reports_arrivals: bool
     # The trip that is under way, then its open assignments. Twins are next to each other.

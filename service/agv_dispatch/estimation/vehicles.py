@@ -9,7 +9,7 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.state.facts import JobFacts, Release, Seen, Sighting
-from agv_dispatch.state.reports import HANDOVERS
+from agv_dispatch.state.reports import HANDOVERS, unit
 from agv_dispatch.state.terminal_state import TerminalState
 
 # A trip that is not reported must have had at least this share of its drive's time.
@@ -49,7 +49,7 @@ def _releases_in_turn(state: TerminalState) -> list[tuple[str, Release]]:
 def last_seen(
     state: TerminalState, agv: Agv, bound_for: JobNow | None
 ) -> tuple[Position, Position]:
-    """By its latest report; and by the latest that is progress, which an arrival is not."""
+    """By its latest report; and by the latest that is no arrival."""
     facts, last = state.agvs[agv.id], _last_handover(state, agv.id)
     # Each with the time by which it ranks. Of two at one time, the later in the list wins.
     reports = [(0.0, Position(agv.at, 0.0))]
@@ -68,6 +68,16 @@ def last_seen(
     if release and release.origin and (not last or last.time <= release.at):
         progressed = Position(release.origin, progressed.free_at)
     return seen, progressed
+
+
+def waypoint(
+    state: TerminalState, agv: str, seen: Position, progressed: Position
+) -> Position | None:
+    if seen.place == progressed.place:
+        return None
+    arrivals = (r for r in state.journal.get(unit("agv", agv), ()) if r.type == "agv.arrived")
+    there = (r.time for r in arrivals if r.place == seen.place and r.time > progressed.free_at)
+    return Position(seen.place, min(there, default=seen.free_at))
 
 
 def _latest(state: TerminalState, agv: Agv, reports: list[tuple[float, Position]]) -> Position:

@@ -11,11 +11,12 @@ import heapq
 from bisect import bisect_right, insort
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from agv_dispatch.model.graph.arcs import Lags
-from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
 from agv_dispatch.planning.construct import Hint
 from agv_dispatch.planning.due_times import unhindered_starts
@@ -26,6 +27,7 @@ _LOAD_MARGIN_S = 500.0  # and is picked up at most this long before it has to be
 _DRIVE_COST = 0.3  # beside a second by which the AGV is there later
 # A crane's trips wait by these shares of the time that it has to spare, and of its delay so far.
 _SPARE_SHARE, _DELAY_SHARE = 0.55, 0.6
+_Drive = TypeVar("_Drive", float, Floats)
 
 
 def due_time_rule(horizon: Horizon) -> Hint:
@@ -114,16 +116,17 @@ class _Rule:
         stop = self.stop_of[self._way(trip)[0]]
         drive = self.drives_to[stop.crane][self.place] * self.horizon.paces
         awaits = stop.lift != NONE and self.awaits_agv[stop.lift]
-        leaves = np.maximum(self.free, self._turn_s(stop.handover))
-        ready = leaves + (np.maximum(drive, self.fetch_s[stop.lift]) if awaits else drive)
+        ready = self.free + (np.maximum(drive, self.fetch_s[stop.lift]) if awaits else drive)
+        if stop.handover in self.horizon.turns:
+            ready = np.maximum(ready, self._in_turn_s(stop.handover, drive))
         return int((ready + _DRIVE_COST * drive + self.barred[trip]).argmin())
 
-    def _turn_s(self, handover: int) -> float:
-        """When an AGV may set out for it, with the delay that its crane has so far."""
-        event, lag_s = self.horizon.turns.get(handover, (NONE, -np.inf))
-        if event == NONE:
-            return lag_s
-        return self.due[event] + self.delay_s[self.stop_of[event].crane] + lag_s
+    def _in_turn_s(self, handover: int, drive_s: _Drive) -> _Drive:
+        """When an AGV that waits for its turn arrives, with the crane's delay so far."""
+        after, lag_s, then_drives = self.horizon.turns.get(handover, (NONE, 0.0, False))
+        if after != NONE:
+            lag_s += self.due[after] + self.delay_s[self.stop_of[after].crane]
+        return drive_s * then_drives + lag_s
 
     def _way(self, trip: int) -> tuple[int, ...]:
         """Twins go the shorter way between the yard and the quay."""
@@ -146,7 +149,7 @@ class _Rule:
             stop = self.stop_of[handover]
             laps = place != stop.crane or handover == way[0]
             drive_s = self.drives_to.item(stop.crane, place) * laps * self.horizon.paces.item(agv)
-            arrival = max(free + drive_s, self._turn_s(handover) + drive_s, 0.0)
+            arrival = max(free + drive_s, self._in_turn_s(handover, drive_s), 0.0)
             arrival, place = max(arrival, self.earliest_s[handover]), stop.crane
             if stop.crane < self.horizon.quay_cranes:
                 start = self._at_quay(handover, arrival)

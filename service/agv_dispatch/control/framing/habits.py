@@ -11,7 +11,7 @@ from agv_dispatch.estimation.learning.means import ONCE_READY, StopKind
 from agv_dispatch.estimation.present import CraneNow, Present
 from agv_dispatch.model.graph.arcs import Lags
 from agv_dispatch.model.graph.arrays import NONE
-from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.horizon import Horizon, Wait
 
 
 def with_habits(present: Present, horizon: Horizon) -> Horizon:
@@ -36,23 +36,29 @@ def with_habits(present: Present, horizon: Horizon) -> Horizon:
 
 def _turns(
     present: Present, lags: Lags, crane: CraneNow, number: int
-) -> Iterator[tuple[int, tuple[int, float]]]:
+) -> Iterator[tuple[int, Wait]]:
     """Only where the crane's order is known, and the stop waits for those lifts anyway."""
-    horizon, work = lags.horizon, lags.work
-    lifts = horizon.sequences[number] if present.means.drives.turns else []
+    horizon, turns = lags.horizon, present.means.drives.turns
+    lifts = horizon.sequences[number] if turns else []
     for place, lift in enumerate(lifts):
-        stop = work.stop_of[lift]
-        turn = present.means.drives.turns.get(StopKind(True, stop.gives))
+        stop = horizon.work.stop_of[lift]
+        turn = turns.get(StopKind(True, stop.gives))
         may_pass = not stop.gives and (crane.spec.buffer or number in horizon.windows)
         if turn is None or stop.handover == NONE or may_pass:
             continue
-        if turn == ONCE_READY and crane.spec.buffer:
-            yield stop.handover, (lift, 0.0)
-        elif turn == ONCE_READY:
-            before = lifts[place - 1] if place else NONE
-            free_s = lags.busy_s[before, 0] if place else horizon.crane_free_s[number]
-            yield stop.handover, (before, float(free_s + lags.fetch_s[lift, 0]))
-        elif place >= turn:
-            yield stop.handover, (lifts[place - turn], 0.0)
-        elif place == turn - 1 and crane.last_lift:
-            yield stop.handover, (NONE, crane.last_lift.begins_at(present.layout) - present.now)
+        if turn.lifts == ONCE_READY and crane.spec.buffer:
+            after, lag_s = lift, 0.0
+        elif turn.lifts == ONCE_READY:
+            after = lifts[place - 1] if place else NONE
+            lag_s = lags.busy_s.item(after, 0) if place else horizon.crane_free_s.item(number)
+            lag_s += lags.fetch_s.item(lift, 0)
+        elif place >= turn.lifts:
+            after, lag_s = lifts[place - turn.lifts], 0.0
+        elif place == turn.lifts - 1 and crane.last_lift:
+            after, lag_s = NONE, crane.last_lift.begins_at(present.layout) - present.now
+        else:
+            continue
+        if turn.approach_s is None:
+            yield stop.handover, Wait(after, lag_s)
+        elif crane.id in turn.approach_s:
+            yield stop.handover, Wait(after, lag_s + turn.approach_s[crane.id], then_drives=False)

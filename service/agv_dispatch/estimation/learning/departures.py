@@ -28,9 +28,10 @@ def _found(
 ) -> Iterator[tuple[float, list[str], str]]:
     layout = drives.layout
     for kind, turn in drives.turns.items():
-        lifts = "the crane's next lift" if turn == 1 else f"among the crane's next {turn} lifts"
-        until = "the crane is ready for it" if turn == ONCE_READY else f"it is {lifts}"
-        yield 1.0, [], f"AGVs set out for {_STOPS[kind]} only once {until}"
+        among = "as its next lift" if turn.lifts == 1 else f"among its next {turn.lifts} lifts"
+        until = "is ready for it" if turn.lifts == ONCE_READY else f"has it {among}"
+        goes = "set out for" if turn.approach_s is None else "wait on the way, and go on to"
+        yield 1.0, [], f"AGVs {goes} {_STOPS[kind]} only once the crane {until}"
     common = drives.factor / (1 + layout.terminal.settings.travel_loss)
     yield common - 1, [], f"Drives take {_longer(common)} than stated"
     for agv, factor in drives.by_agv.items():

@@ -9,14 +9,14 @@ where chance cannot explain it, so that a terminal which is as described is plan
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agv_dispatch.estimation.learning.chance import FEWEST_SAMPLES, credit, tame
 from agv_dispatch.estimation.learning.evidence import MOST_AHEAD, Leg, Lift
-from agv_dispatch.estimation.learning.means import ONCE_READY, Drives, StopKind
+from agv_dispatch.estimation.learning.means import ONCE_READY, Drives, StopKind, Turn
 from agv_dispatch.model.graph.arrays import Bools, Floats
 from agv_dispatch.model.layout import Layout
 
@@ -27,7 +27,7 @@ _NOTABLE_WAIT_S, _FEWEST_WAITS = 15.0, 4
 _NOTABLE_SHARE, _NOTABLE_S = 0.07, 8.0
 _BEYOND_CHANCE = 3.5  # standard errors, as many groups are looked at
 _LEAST_SPREAD = 0.02  # of a drive, as a share
-_RARE = 0.97
+_HALVED, _RARE = 0.6, 0.97
 
 
 class Table(NamedTuple):
@@ -41,7 +41,7 @@ class Table(NamedTuple):
     served_at: Floats
     ready_at: Floats  # when the crane was ready, as it reported or on its stated times
     surely_ready_at: Floats
-    turn_at: Floats  # by `Drives.turns` and leg: when it would have been let go
+    turn_at: Floats  # by `Turn.lifts` and leg: when it would have been let go
 
 
 def tabulate(layout: Layout, legs: Sequence[Leg], lifts: Sequence[Lift | None]) -> Table:
@@ -70,12 +70,14 @@ def fit_drives(layout: Layout, table: Table, too_quick: Collection[str]) -> Driv
     latest_turn = np.where(picks_up, table.turn_at[ONCE_READY], table.turn_at[1])
     unhindered = ~(latest_turn > table.free_at + _NOTABLE_WAIT_S) | ~(at_quay | picks_up)
     fit.explain_drives(table.free_at, unhindered)
-    turns = {kind: turn for kind in set(table.kinds) if (turn := fit.turn_of(kind)) is not None}
-    left_at = table.free_at
+    turns = {kind: turn for kind in fit.of_kind if (turn := fit.turn_of(kind))}
+    left_at, held_until = table.free_at, np.full(len(table.legs), np.nan)
     for kind, turn in turns.items():
-        left_at = np.where(fit.of_kind[kind], np.fmax(left_at, table.turn_at[turn]), left_at)
-    fit.explain_drives(left_at, np.ones(len(left_at), dtype=bool), in_full=True)
-    error_s, usual_delay_s = fit.errors(left_at)
+        leaves, held = fit.let_go(turn)
+        left_at = np.where(fit.of_kind[kind], leaves, left_at)
+        held_until = np.where(fit.of_kind[kind], held, held_until)
+    fit.explain_drives(left_at, ~(held_until > left_at + fit.drive_s), in_full=True)
+    error_s, usual_delay_s = fit.errors(left_at, held_until)
     errors = {"error_s": error_s, "usual_delay_s": usual_delay_s}
     return Drives(layout, fit.factor, fit.samples, turns=turns, **(fit.effects | errors))
 
@@ -127,33 +129,56 @@ class _Fit:
             )
         self.effects["added_s"] = added_s
 
-    def _ends_at(self, left_at: Floats) -> Floats:
-        there_at = left_at + self.drive_s
+    def _ends_at(self, left_at: Floats, held_until: Floats | float = np.nan) -> Floats:
+        there_at = np.fmax(left_at + self.drive_s, held_until)
         return np.where(self.has_arrival, there_at, np.maximum(there_at, self.table.ready_at))
 
-    def turn_of(self, kind: StopKind) -> int | None:
-        """The turn that explains most, of those that halve the error where they would matter."""
-        table, gains = self.table, {}
-        plain_s = self.ended_at - self._ends_at(table.free_at)
-        for turn, turn_at in enumerate(table.turn_at):
-            waited_s = self.ended_at - self._ends_at(np.fmax(table.free_at, turn_at))
-            matters = (
-                self.of_kind[kind] & (plain_s - waited_s > _NOTABLE_WAIT_S) & (self.drive_s > 0)
-            )
-            if matters.sum() >= _FEWEST_WAITS:
-                before, after = plain_s[matters], np.abs(waited_s[matters])
-                if not self.has_arrival[matters].any():  # a slow crane would make all as late
-                    before = before - np.median(before)
-                if (
-                    np.median(after) < np.median(np.abs(before)) / 2
-                    and after.sum() < np.abs(before).sum()
-                ):
-                    gains[turn] = np.abs(plain_s[matters]).sum() - after.sum()
-        return max(gains, key=gains.__getitem__, default=None)
+    def let_go(self, turn: Turn) -> tuple[Floats, Floats]:
+        """With that habit: when each AGV set out, and the time before which it could not arrive."""
+        table, turn_at = self.table, self.table.turn_at[turn.lifts]
+        if turn.approach_s is None:
+            return np.fmax(table.free_at, turn_at), np.full(len(turn_at), np.nan)
+        return table.free_at, turn_at + [
+            turn.approach_s.get(leg.crane, np.nan) for leg in table.legs
+        ]
 
-    def errors(self, left_at: Floats) -> tuple[float, float]:
-        table, there_at = self.table, left_at + self.drive_s
-        ends_s = self.ended_at - self._ends_at(left_at)
+    def turn_of(self, kind: StopKind) -> Turn | None:
+        """The one that explains most, of those that about halve the error where they would matter."""
+        plain_s, best, most_s = self.ended_at - self._ends_at(self.table.free_at), None, 0.0
+        drives = self.of_kind[kind] & (self.drive_s > 0)
+        late = drives & (plain_s > np.maximum(2 * _NOTABLE_WAIT_S, self.drive_s / 8))
+        if late.sum() < _FEWEST_WAITS:
+            return None
+        for turn in self._conceivable_turns(late):
+            left_s = self.ended_at - self._ends_at(*self.let_go(turn))
+            matters = drives & (plain_s - left_s > _NOTABLE_WAIT_S)
+            before, after = plain_s[matters], np.abs(left_s[matters])
+            fitted = len(turn.approach_s or ())
+            if len(after) < _FEWEST_WAITS + 2 * fitted:
+                continue
+            # A slow crane would make all as late, and so would a slow approach to it.
+            if fitted or not self.has_arrival[matters].any():
+                before = before - np.median(before)
+            after *= len(after) / (len(after) - fitted)
+            gain_s = np.abs(plain_s[matters]).sum() - after.sum()
+            if np.median(after) < _HALVED * np.median(np.abs(before)) and gain_s > most_s:
+                best, most_s = turn, gain_s
+        return best
+
+    def _conceivable_turns(self, late: Bools) -> Iterator[Turn]:
+        for lifts, turn_at in enumerate(self.table.turn_at):
+            yield Turn(lifts)
+            since_s: dict[str, list[float]] = {}
+            for k in np.flatnonzero(late & (self.ended_at > turn_at)).tolist():
+                since_s.setdefault(self.table.legs[k].crane, []).append(
+                    self.ended_at[k] - turn_at[k]
+                )
+            if approach_s := {crane: _median(own) for crane, own in since_s.items() if own[1:]}:
+                yield Turn(lifts, approach_s)
+
+    def errors(self, left_at: Floats, held_until: Floats) -> tuple[float, float]:
+        table, there_at = self.table, np.fmax(left_at + self.drive_s, held_until)
+        ends_s = self.ended_at - self._ends_at(left_at, held_until)
         ends_s = ends_s[~np.isnan(ends_s) & (self.has_arrival | ~np.isnan(table.surely_ready_at))]
         served_s = table.served_at - np.maximum(there_at, table.ready_at)
         delays_s = np.where(
@@ -162,7 +187,7 @@ class _Fit:
         delays_s = delays_s[~np.isnan(delays_s)]
         if min(len(ends_s), len(delays_s)) < FEWEST_SAMPLES:
             return 0.0, 0.0
-        # Half of the ninth decile is about a standard deviation, and one stop moves neither figure.
+        # The ninth decile stands in for a standard deviation, so that one stop moves neither.
         error_s = np.quantile(np.abs(ends_s), 0.9, method="lower") / 1.65
         return float(error_s), max(0.0, float(np.quantile(delays_s, _RARE, method="lower")))
 

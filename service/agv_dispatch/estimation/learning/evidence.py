@@ -131,56 +131,63 @@ def _lifts(state: TerminalState, crane: str, reports: list[Report]) -> Iterator[
 
 
 def _legs(state: TerminalState, agv: str, reports: list[Report]) -> Iterator[Leg]:
-    """One on which it stopped elsewhere, charged or broke down is left out."""
+    """One on which it charged or broke down is left out."""
     last: Report | None = None
-    origin = state.terminal.agvs[state.layout.agv_index[agv]].at
-    free_at = -math.inf if len(reports) < _MANY_REPORTS and not state.learns_from else None
-    arrival: Report | None = None
+    start = state.terminal.agvs[state.layout.agv_index[agv]].at
+    is_whole = len(reports) < _MANY_REPORTS and not state.learns_from
+    # Since its last stop: each place where it was seen, and when it first was.
+    way: dict[str, float] | None = {start: -math.inf} if is_whole else None
     for report in reports:
         if report.type in HANDOVERS:
-            is_new = last is None or not _is_one_stop(state, last, report)
-            if is_new and free_at is not None and (not arrival or arrival.place == report.place):
-                yield from _leg(state, origin, free_at, last, arrival, report)
-            last, origin, arrival = report, report.place, None
-            free_at = _span(state, report)[1]
-        elif report.type == "agv.arrived" and report.place != origin:
-            free_at = None if arrival and arrival.place != report.place else free_at
-            arrival = arrival or report
+            if way and (last is None or not _is_one_stop(state, last, report)):
+                yield from _leg(state, last, way, report)
+            last, way = report, {report.place: _span(state, report)[1]}
+        elif report.type == "agv.arrived" and way:
+            way.setdefault(report.place, report.time)
         elif report.type in ("agv.down", "charge.started", "charge.finished"):
-            free_at = None
+            way = None
     facts = state.job_by_id.get(last.job) if last and last.pickup else None
-    if facts and last and arrival and free_at and arrival.place == facts.job.dropoff_crane:
-        waits_there = arrival._replace(job=last.job, pickup=False)
-        yield from _leg(state, origin, free_at, last, arrival, waits_there)
+    if facts and last and way and facts.job.dropoff_crane in way:  # it waits there
+        yield from _leg(
+            state, last, way, last._replace(type="", place=facts.job.dropoff_crane, pickup=False)
+        )
 
 
 def _leg(
-    state: TerminalState,
-    origin: str,
-    free_at: float,
-    last: Report | None,
-    arrival: Report | None,
-    stop: Report,
+    state: TerminalState, last: Report | None, way: dict[str, float], stop: Report
 ) -> Iterator[Leg]:
-    facts, layout, promised_at = state.job_by_id.get(stop.job), state.layout, None
-    is_laden = bool(facts and last and last.pickup and state.is_about(last.job, facts))
+    """It begins where the AGV was when it was told. A parking place that it passes is part of it."""
+    facts, layout = state.job_by_id.get(stop.job), state.layout
     if facts is None or stop.place not in state.cranes:
         return
-    if stop.pickup and not is_laden:
-        if facts.released_to != stop.agv or facts.released_at is None or (last and last.pickup):
+    told_at, promised_at = -math.inf, None
+    if not (last and last.job and state.is_about(last.job, facts)):
+        is_ours = facts.released_to == stop.agv and stop.pickup and not (last and last.pickup)
+        if not is_ours or facts.released_at is None:
             return
-        free_at, promised_at = max(free_at, facts.released_at), facts.promised_at
-    elif not (last and state.is_about(last.job, facts)):
+        told_at, promised_at = facts.released_at, facts.promised_at
+    first, *passed = way
+    origin = next((place for place in reversed(passed) if way[place] <= told_at), first)
+    if any(
+        place in state.cranes and place != stop.place and way[place] > told_at for place in passed
+    ):
         return
     nominal_s = layout.drive_s(origin, stop.place)
-    if origin == stop.place and last and stop.pickup and not last.pickup:
+    if origin == first == stop.place and last and stop.pickup and not last.pickup:
         nominal_s = layout.lap_s.item(layout.place_index[origin])
-    times = (
-        arrival.time if arrival else None,
-        _span(state, stop)[0] if stop.type in HANDOVERS else None,
-    )
+    arrived_at = way.get(stop.place) if origin != stop.place else None
+    served_at, free_at = _span(state, stop)[0] if stop.type else None, max(way[origin], told_at)
     yield Leg(
-        stop.agv, stop.job, origin, stop.place, stop.pickup, nominal_s, free_at, *times, promised_at
+        stop.agv,
+        stop.job,
+        origin,
+        stop.place,
+        stop.pickup,
+        nominal_s,
+        free_at,
+        arrived_at,
+        served_at,
+        promised_at,
     )
 
 

@@ -16,6 +16,15 @@ from agv_dispatch.model.layout import Layout
 ONCE_READY = 0
 
 
+class Turn(NamedTuple):
+    """An AGV is let go to its stop once that is among so many next lifts, or `ONCE_READY`."""
+
+    lifts: int
+    # By crane: how long it then takes from where it has waited on the way. Without these, it waits
+    # before it sets out.
+    approach_s: Mapping[str, float] | None = None
+
+
 class StopKind(NamedTuple):
     at_quay: bool
     picks_up: bool
@@ -33,8 +42,7 @@ class Drives:
     by_target: Mapping[str, float] = field(default_factory=dict)
     by_route: Mapping[tuple[str, str], float] = field(default_factory=dict)
     added_s: Mapping[StopKind, float] = field(default_factory=dict)  # to each drive there
-    # An AGV sets out for such a stop once it is among so many next lifts, or `ONCE_READY`.
-    turns: Mapping[StopKind, int] = field(default_factory=dict)
+    turns: Mapping[StopKind, Turn] = field(default_factory=dict)
     # With all that: the spread of an AGV's arrival, and how late a handover still comes at times.
     error_s: float = 0.0
     usual_delay_s: float = 0.0

@@ -105,14 +105,12 @@ class Lags:
         return self._arcs(Kind.VEHICLE, self._event(origin), handover, lag)
 
     def in_turn(self, origin: Ints, handover: Ints) -> tuple[Arcs, Ints]:
-        """For the legs that begin only once the crane is near, with the index of each arc's leg."""
+        """For the legs that wait for their turn at the crane, with the index of each arc's leg."""
         turns = self.horizon.turns
         legs = np.flatnonzero(np.isin(handover, list(turns)))
-        after = [turns[event] for event in handover[legs].tolist()]
-        earlier = np.array([event for event, _ in after], dtype=np.int64)
-        lag = np.array([lag_s for _, lag_s in after]).reshape(-1, 1)
-        lag = lag + self.drawn_drive_s(origin[legs], handover[legs])
-        return self._arcs(Kind.VEHICLE, earlier, handover[legs], lag), legs
+        waits = np.array([turns[event] for event in handover[legs].tolist()]).reshape(-1, 3)
+        lag = waits[:, 1:2] + waits[:, 2:] * self.drawn_drive_s(origin[legs], handover[legs])
+        return self._arcs(Kind.VEHICLE, waits[:, 0].astype(np.int64), handover[legs], lag), legs
 
     def crane(self, earlier: Ints, later: Ints) -> Arcs:
         """A crane's first lift follows NONE."""

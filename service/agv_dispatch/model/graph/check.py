@@ -138,9 +138,9 @@ def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> Non
             if drive:
                 added_s = 0.0 if horizon.added_s is None else horizon.added_s.item(handover)
                 drive = max(0.0, drive * horizon.paces.item(v) + added_s)
-            if handover in horizon.turns:
-                event, lag_s = horizon.turns[handover]
-                free = max(free, lag_s + (0.0 if event == NONE else start[event]))
+            if wait := horizon.turns.get(handover):
+                let_go = wait.lag_s + (0.0 if wait.after == NONE else start[wait.after])
+                require(handover, let_go + drive * wait.then_drives, "its turn")
             if (release := releases[handover]) != NONE:
                 free = max(free, start[release])
             require(handover, free + drive, "its AGV")

@@ -30,6 +30,14 @@ class Finish(NamedTuple):
     floor_s: float = 0.0  # anything sooner counts as this
 
 
+class Wait(NamedTuple):
+    """An AGV is held until so long after an event, or after NONE."""
+
+    after: int
+    lag_s: float
+    then_drives: bool = True  # else it has waited on the way, and is at its stop by then
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     """The five published terms, and more that make a plan hold up in closed loop."""
@@ -143,8 +151,7 @@ class Horizon:
     loads_first: bool = True  # else a yard crane that chooses serves all as they ask
     agv_paces: Floats | None = None  # by AGV: a factor on its drives, if any is not 1
     added_s: Floats | None = None  # by handover: what comes on top of any drive to it
-    # By handover: its AGV sets out for it no sooner than so long after this event, or after NONE.
-    turns: dict[int, tuple[int, float]] = field(default_factory=dict)
+    turns: dict[int, Wait] = field(default_factory=dict)  # by handover
 
     @property
     def yard(self) -> slice:

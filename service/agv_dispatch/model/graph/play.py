@@ -144,19 +144,21 @@ class Play:
     def arrivals_s(self, handover: int) -> tuple[Floats, Floats]:
         """By AGV: when it could be there, and its drive."""
         drive = self.lags.drive_s(self.origin, np.array(handover))
-        return np.maximum(self.agv_free, self._turn_s(handover)) + drive, drive
+        let_go_s, then_drives = self._turn(handover)
+        return np.maximum(self.agv_free + drive, let_go_s + drive * then_drives), drive
 
     def arrival_s(self, agv: int, handover: int) -> float:
-        leaves_s = self.agv_free.item(agv)
-        if handover in self.horizon.turns:
-            leaves_s = max(leaves_s, self._turn_s(handover))
-        return leaves_s + self.lags.one_drive_s(self.origin.item(agv), handover)
+        drive_s = self.lags.one_drive_s(self.origin.item(agv), handover)
+        if handover not in self.horizon.turns:
+            return self.agv_free.item(agv) + drive_s
+        let_go_s, then_drives = self._turn(handover)
+        return max(self.agv_free.item(agv) + drive_s, let_go_s + drive_s * then_drives)
 
-    def _turn_s(self, handover: int) -> float:
-        """When an AGV may set out for it, as far as that is played."""
-        event, lag_s = self.horizon.turns.get(handover, (NONE, -math.inf))
-        start = 0.0 if event == NONE else self.start[event]
-        return -math.inf if start is None else start + lag_s
+    def _turn(self, handover: int) -> tuple[float, bool]:
+        """When its AGV is let go, as far as that is played, and whether it then has to drive."""
+        after, lag_s, then_drives = self.horizon.turns.get(handover, (NONE, -math.inf, False))
+        start = 0.0 if after == NONE else self.start[after]
+        return -math.inf if start is None else start + lag_s, then_drives
 
     def start_s(self, agv: int, handover: int, ready_s: float) -> float:
         return self._when_both(handover, self.arrival_s(agv, handover), ready_s)

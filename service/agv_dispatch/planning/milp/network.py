@@ -59,6 +59,7 @@ class Network:
         self.choices, self.horizon = choices, choices.horizon
         horizon, start = self.horizon, choices.start
         self.events, self.lags = horizon.work.size, Lags(horizon, horizon.draws)
+        self.lags.set_paces(*self.lags.legs(start.routes, start.turned))
         self.realizations = horizon.draws.handling_s.shape[1]
         self.worst_case_weight = worst_case_weight(horizon)
         timing = time_schedule(horizon, start, horizon.draws, cushioned=True)
@@ -148,12 +149,16 @@ class Network:
 
         twins = set(choices.twins)
         ways = (way for trip, way in enumerate(choices.ways[0]) if trip not in twins)
+        within = ends(leg for way in ways for leg in pairwise(way))
+        turns, turn_leg = lags.in_turn(origin, legs.later)
         waits = [
             _waits(legs, choice),
+            _waits(turns, choice[turn_leg]),
             _waits(calls, choice[leg]),
             _waits(sent, choice[sent_leg]),
             _waits(lags.gates()),
-            _waits(lags.vehicle(*ends(leg for way in ways for leg in pairwise(way)))),
+            _waits(lags.vehicle(*within)),
+            _waits(lags.in_turn(*within)[0]),
             _waits(lags.either_way(choices.twins)),
         ]
         if self.horizon.rules.trips_per_agv == 1:  # a higher limit does not follow from one link
@@ -163,7 +168,8 @@ class Network:
         stands = links + len(self.yard_pairs) + np.arange(len(twins)).repeat(2)
         for traded, ways_taken in enumerate(choices.ways):
             within = ends(leg for trip in choices.twins for leg in pairwise(ways_taken[trip]))
-            waits.append(_waits(lags.vehicle(*within), stands + traded * len(self.pairs)))
+            way_taken, (turns, turn_leg) = stands + traded * len(self.pairs), lags.in_turn(*within)
+            waits += [_waits(lags.vehicle(*within), way_taken), _waits(turns, way_taken[turn_leg])]
         return waits
 
     def _yard_finishes(self) -> list[Finish]:

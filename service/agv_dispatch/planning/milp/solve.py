@@ -38,12 +38,13 @@ def solve_exact(task: ExactTask) -> ExactResult:
 def _is_exact(task: ExactTask) -> bool:
     """Whether the model holds every choice and every rule.
 
-    A crane that chooses is held in one order, though other routes would give it another.
+    A crane that chooses is held in one order, though other routes would give it another. So is a
+    drive at the pace of the AGV that the start has for its origin.
     """
     horizon, rules = task.horizon, task.horizon.rules
     counts_trips = rules.most_bound and (rules.trips_per_agv or 1) > 1
     chooses = horizon.yard_order == "first-come" or horizon.has_choosers
-    return task.window is None and not (chooses or counts_trips)
+    return task.window is None and not (chooses or counts_trips or len(set(horizon.paces)) > 1)
 
 
 def prepare_ranges(task: ExactTask, deadline: float) -> Ranges:

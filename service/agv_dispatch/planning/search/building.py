@@ -26,6 +26,7 @@ from agv_dispatch.planning.search.graph import (
     SLOT_PREVIOUS,
     FinishMember,
     Graph,
+    Habit,
     Node,
     Records,
     Tally,
@@ -45,6 +46,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     node, link = _nodes(horizon, means), _links(horizon, schedule)
     timing = time_schedule(horizon, schedule, horizon.noise, cushioned=True)
     origin, handover = means.legs(schedule.routes, schedule.turned)
+    means.set_paces(origin, handover)
     node["drive"][handover] = means.drive_s(origin, handover)
     node["empty_drive"][handover] = node["drive"][handover] * means.sets_out(origin, handover)
     finish_members = _finishes(horizon, node)
@@ -84,6 +86,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     return Graph(
         tally=tally,
         node=node,
+        habit=_habits(means, len(node)),
         link=link,
         best_link=link.copy(),
         order=order,
@@ -180,7 +183,23 @@ def _nodes(horizon: Horizon, lags: Lags) -> Records[Node]:
     twins = np.array([len(trip.handovers) > 2 for trip in work.trips] + [False])[work.trip]
     events["waits_for_neighbours"] = ~work.at_slot & ~(horizon.fetch_awaits_agv & twins)
     events["waits_for_neighbours"] &= events["release"] == NONE
+    events["waits_for_neighbours"][list(horizon.turns)] = False
     return node
+
+
+def _habits(lags: Lags, nodes: int) -> Records[Habit]:
+    habit = np.zeros(nodes, dtype=record_type(Habit))
+    habit["pace"][: len(lags.pace)], habit["added"][: lags.work.size] = lags.pace, lags.added_s
+    habit["turn_after"] = habit["lets_pickup_go"] = habit["lets_dropoff_go"] = NONE
+    habit["turn_lag"] = -np.inf
+    for handover, (event, lag_s, then_drives) in lags.horizon.turns.items():
+        habit["turn_after"][handover], habit["turn_lag"][handover] = event, lag_s
+        habit["then_drives"][handover] = then_drives
+        if event != NONE:
+            habit["lets_pickup_go" if lags.work.gives[handover] else "lets_dropoff_go"][event] = (
+                handover
+            )
+    return habit
 
 
 def _linear_cost(node: Records[Node], laden_wait_weight: float) -> float:
@@ -239,6 +258,8 @@ def _tally(horizon: Horizon) -> Records[Tally]:
     tally, objective = np.zeros(1, dtype=record_type(Tally)), horizon.objective
     for term in ("yard_sum", "yard_max", "empty_travel", "laden_wait", "worst_case_weight"):
         tally[term] = getattr(objective, term)
+    has_drives = horizon.agv_paces is not None or horizon.added_s is not None
+    tally["has_habits"] = has_drives or bool(horizon.turns)
     tally["loads_first"] = horizon.loads_first
     tally["events"] = horizon.work.size
     tally["first_crane_head"] = horizon.work.size + len(horizon.agv_ids)

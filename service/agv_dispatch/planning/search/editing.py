@@ -80,7 +80,31 @@ def _set_drive(g: Graph, h: int) -> None:
     node, before = g.node[h], g.node[g.link[h, AGV_PREVIOUS]]
     drives = before.place != node.place or (before.emptied and node.gives)
     node.drive = g.travel[before.place, node.place] if drives else 0.0
+    if g.tally[0].has_habits and node.drive:
+        node.drive = max(0.0, node.drive * g.habit[h].pace + g.habit[h].added)
     node.empty_drive = node.drive if before.trip != node.trip else 0.0
+
+
+@step
+def _weigh_new_drive(g: Graph, h: int) -> None:
+    node, tally = g.node[h], g.tally[0]
+    before = node.empty_drive
+    _set_drive(g, h)
+    longer = node.empty_drive - before
+    tally.linear_cost += node.empty_weight * longer
+    for r in range(tally.draws):
+        g.drawn_cost[r] += tally.empty_travel * longer * g.drawn_drive_factor[h, r]
+    tally.finish_cost_stale |= tally.draws > 0
+
+
+@step
+def pass_on_pace(g: Graph, h: int) -> None:
+    """A handover that has come to another AGV takes its pace, and so will all after it."""
+    habit, pace = g.habit[h], g.habit[g.link[h, AGV_PREVIOUS]].pace
+    if pace != habit.pace:
+        mark_stale(g, g.link[h, AGV_NEXT], pace < habit.pace)
+        habit.pace = pace
+        _weigh_new_drive(g, h)
 
 
 @step
@@ -89,14 +113,8 @@ def join_on_agv(g: Graph, first: int, second: int) -> None:
     if second == NONE:
         return
     _relink(g, second, AGV_PREVIOUS, first)
-    node, tally = g.node[second], g.tally[0]
-    before = node.empty_drive
-    _set_drive(g, second)
-    longer = node.empty_drive - before
-    tally.linear_cost += node.empty_weight * longer
-    for r in range(tally.draws):
-        g.drawn_cost[r] += tally.empty_travel * longer * g.drawn_drive_factor[second, r]
-    tally.finish_cost_stale |= tally.draws > 0
+    _weigh_new_drive(g, second)
+    tally = g.tally[0]
     mark_stale(g, second, True)
     if tally.calls_other_lifts:
         mark_calls(g, second, True)
@@ -168,6 +186,9 @@ def undo_move(g: Graph, linear: float, finish: float) -> None:
     for entry in range(tally.retimed_count):
         h = g.retimed[entry]
         g.node[h].time, g.node[h].laden_wait = g.node[h].old_time, g.node[h].old_laden_wait
+        if tally.has_habits and g.habit[h].pace != g.habit[h].old_pace:
+            g.habit[h].pace = g.habit[h].old_pace
+            _set_drive(g, h)
         for r in range(tally.draws):
             g.drawn_time[h, r] = g.drawn_old_time[h, r]
     for r in range(tally.draws):

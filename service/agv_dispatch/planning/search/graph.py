@@ -86,6 +86,19 @@ class Node:
     in_finish: bool
 
 
+class Habit:
+    """Of a node, where AGVs differ in pace or wait for their turn. Most plans read none."""
+
+    pace: float  # of the AGV that has it
+    old_pace: float
+    added: float  # to any drive that leads to it
+    turn_lag: float  # its AGV is held until so long after the event `turn_after`
+    turn_after: Int32
+    lets_pickup_go: Int32  # the handovers whose `turn_after` it is
+    lets_dropoff_go: Int32
+    then_drives: bool
+
+
 class FinishMember:
     """The members of each finish stand together, and the last one bears its weight."""
 
@@ -120,6 +133,7 @@ class Tally:
     finish_cost_stale: bool
     some_agv_barred: bool  # from some free trip
     has_releases: bool  # as events of their own
+    has_habits: bool
     loads_first: bool
     calls_other_lifts: bool  # an AGV that sets out may call on a lift other than its next handover
     slot_lost: bool  # the move in hand gives away a slot that is in use
@@ -130,6 +144,7 @@ class Graph(NamedTuple):
 
     tally: Records[Tally]  # one, in an array so that a kernel can change it
     node: Records[Node]
+    habit: Records[Habit]
     link: Array[Int32]  # by node and direction
     best_link: Array[Int32]
     order: Array[Int32]  # the events and AGV heads, roughly by time

@@ -14,7 +14,13 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from agv_dispatch.model.graph.arcs import NEXT_DISPATCH_S
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
-from agv_dispatch.planning.search.editing import mark_calls, mark_fills, mark_releases, mark_stale
+from agv_dispatch.planning.search.editing import (
+    mark_calls,
+    mark_fills,
+    mark_releases,
+    mark_stale,
+    pass_on_pace,
+)
 from agv_dispatch.planning.search.first_come import serve_first_come
 from agv_dispatch.planning.search.graph import (
     AGV_NEXT,
@@ -71,6 +77,8 @@ def retime(g: Graph, limit: float, give_up: float) -> bool:
         h = g.order[64 * word + np.int64(offset)]
         if _visit(g, h) > _MOST_VISITS:
             return False
+        if tally.has_habits and g.node[h].handover == h:
+            pass_on_pace(g, h)
         if g.node[h].crane_chooses and serve_first_come(g, h):
             continue
         earlier, later = _retime_draws(g, h) if tally.draws else _retime_mean(g, h)
@@ -92,6 +100,9 @@ def _mark_followers(g: Graph, h: int, earlier: bool) -> None:
             mark_fills(g, h, node.buffer, 2 * node.buffer, earlier)
         else:
             mark_stale(g, take_of(g, h), earlier)
+    if tally.has_habits:
+        mark_stale(g, g.habit[h].lets_pickup_go, earlier)
+        mark_stale(g, g.habit[h].lets_dropoff_go, earlier)
     if tally.calls_other_lifts and node.emptied:
         mark_calls(g, g.link[h, AGV_NEXT], earlier)
     if not tally.has_releases:
@@ -129,6 +140,8 @@ def _visit(g: Graph, h: int) -> int:
     if node.last_move != tally.move:
         node.last_move, node.visits, node.old_time = tally.move, 0, node.time
         node.old_laden_wait = node.laden_wait
+        if tally.has_habits:
+            g.habit[h].old_pace = g.habit[h].pace
         g.retimed[tally.retimed_count] = h
         tally.retimed_count += 1
         for r in range(tally.draws):
@@ -208,6 +221,10 @@ def _any_start(g: Graph, h: int, draw: int) -> float:
     if node.handover == h:
         drive = node.drive if means else node.drive * g.drawn_drive_factor[h, draw]
         agv = max(_left_at(g, g.link[h, AGV_PREVIOUS], draw), released) + drive
+        if g.tally[0].has_habits:
+            habit = g.habit[h]
+            since = 0.0 if habit.turn_after == NONE else _time(g, habit.turn_after, draw)
+            agv = max(agv, since + habit.turn_lag + drive * habit.then_drives)
     return _start(g, h, crane, agv)
 
 
