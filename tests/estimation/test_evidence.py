@@ -158,11 +158,10 @@ def test_alerts_describe_the_terminal_after_the_release(kind):
     desk = Desk([job("J", kind)], agvs=1)
     desk.tell("agv.down", 0, agv="AGV1")
     desk.ask(0)
+    assert of_kind(desk.ask(990), "held-up")
     desk.tell("agv.up", 1000, agv="AGV1")
     answer = desk.ask(1000)
-    [held_up] = answer.alerts
-    assert (agv_of(answer), held_up.kind) == ({"J": "AGV1"}, "held-up")
-    assert "J is under way" in held_up.detail
+    assert (agv_of(answer), answer.alerts) == ({"J": "AGV1"}, [])
 
 
 @pytest.mark.parametrize("clock", ["event", "wall"])

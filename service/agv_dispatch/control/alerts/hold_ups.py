@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.estimation.lateness import is_on_its_way
 from agv_dispatch.estimation.present import AgvNow, CraneNow, JobNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.fields import stamp
@@ -24,6 +25,7 @@ _RELEASED = "released to", "withdraw the job"
 class _Cause(NamedTuple):
     detail: str
     agv: str | None = None
+    passes: bool = False  # by itself, so that nobody need be told
 
 
 def hold_ups(
@@ -36,6 +38,8 @@ def hold_ups(
         waited_s = present.now - _waiting_since(present, crane, first)
         if waited_s > present.settings.overdue_s or causes.is_pinned_in_vain(first):
             cause = causes.at_crane(crane, first, set())
+            if cause.passes:
+                continue
             detail = f"{crane.id} cannot go on with {first.id}: {cause.detail}"
             yield Alert(kind="held-up", detail=detail, job=first.id, agv=cause.agv, crane=crane.id)
 
@@ -149,7 +153,8 @@ class _Causes:
         if crane.slots.overdue and crane.id not in job.lifted_at:
             return self.at_crane(crane, job, seen)
         if not agv.late_s:
-            return _Cause(f"{job.id} is under way, and {agv.id} is bound for {crane.id}", agv.id)
+            detail = f"{job.id} is under way, and {agv.id} is bound for {crane.id}"
+            return _Cause(detail, agv.id, passes=is_on_its_way(present, agv))
         detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
         return _Cause(detail + ("" if job.pickup else ", or withdraw the job"), agv.id)
 

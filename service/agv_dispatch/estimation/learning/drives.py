@@ -25,7 +25,8 @@ SURELY = 1.6
 _SHORTEST_S = 10.0  # a drive that tells of a pace
 _NOTABLE_WAIT_S, _FEWEST_WAITS = 15.0, 4
 _NOTABLE_SHARE, _NOTABLE_S = 0.07, 8.0
-_BEYOND_CHANCE = 3.5  # standard errors, as many groups are looked at
+# In standard errors: as many groups are looked at, and once it is plain that many of them differ.
+_BEYOND_CHANCE, _AMONG_MANY = 3.5, 1.5
 _LEAST_SPREAD = 0.02  # of a drive, as a share
 _HALVED, _RARE = 0.6, 0.97
 
@@ -78,8 +79,8 @@ def fit_drives(layout: Layout, table: Table, too_quick: Collection[str]) -> Driv
         held_until = np.where(fit.of_kind[kind], held, held_until)
     fit.explain_drives(left_at, ~(held_until > left_at + fit.drive_s), in_full=True)
     error_s, usual_delay_s = fit.errors(left_at, held_until)
-    errors = {"error_s": error_s, "usual_delay_s": usual_delay_s}
-    return Drives(layout, fit.factor, fit.samples, turns=turns, **(fit.effects | errors))
+    found = fit.effects | {"turns": turns, "error_s": error_s, "usual_delay_s": usual_delay_s}
+    return Drives(layout, fit.factor, fit.samples, **found)
 
 
 class _Fit:
@@ -143,7 +144,7 @@ class _Fit:
         ]
 
     def turn_of(self, kind: StopKind) -> Turn | None:
-        """The one that explains most, of those that about halve the error where they would matter."""
+        """The one that explains most, of those that about halve the error where they matter."""
         plain_s, best, most_s = self.ended_at - self._ends_at(self.table.free_at), None, 0.0
         drives = self.of_kind[kind] & (self.drive_s > 0)
         late = drives & (plain_s > np.maximum(2 * _NOTABLE_WAIT_S, self.drive_s / 8))
@@ -152,7 +153,11 @@ class _Fit:
         for turn in self._conceivable_turns(late):
             left_s = self.ended_at - self._ends_at(*self.let_go(turn))
             matters = drives & (plain_s - left_s > _NOTABLE_WAIT_S)
-            before, after = plain_s[matters], np.abs(left_s[matters])
+            # What the legs without a wait have on top is no sign of one.
+            others_s = plain_s[drives & ~matters & ~np.isnan(plain_s)]
+            usual_s = np.median(others_s) if len(others_s) >= _FEWEST_WAITS else 0.0
+            before = plain_s[matters] - usual_s
+            after = np.abs(left_s[matters] - usual_s * (turn.approach_s is None))
             fitted = len(turn.approach_s or ())
             if len(after) < _FEWEST_WAITS + 2 * fitted:
                 continue
@@ -160,7 +165,7 @@ class _Fit:
             if fitted or not self.has_arrival[matters].any():
                 before = before - np.median(before)
             after *= len(after) / (len(after) - fitted)
-            gain_s = np.abs(plain_s[matters]).sum() - after.sum()
+            gain_s = np.abs(plain_s[matters] - usual_s).sum() - after.sum()
             if np.median(after) < _HALVED * np.median(np.abs(before)) and gain_s > most_s:
                 best, most_s = turn, gain_s
         return best
@@ -210,12 +215,12 @@ def _effects(
     # The deviations from a group's own median understate the spread, the more the smaller it is.
     spread = 1.48 * _median(off) * len(off) / (len(off) - len(middles))
     usual = _usual(sorted(middles.values())) if from_the_middle else 0.0
-    effects = {}
-    for key, middle in middles.items():
-        chance = _BEYOND_CHANCE * 1.25 * max(spread, least_spread) / math.sqrt(len(groups[key]))
-        if abs(middle - usual) > max(chance, notable):
-            effects[key] = middle - usual
-    return effects
+    offs = {key: middle - usual for key, middle in middles.items() if abs(middle - usual) > notable}
+    error = 1.25 * max(spread, least_spread)
+    scores = {key: abs(off) * math.sqrt(len(groups[key])) / error for key, off in offs.items()}
+    many_differ = sum(score > _BEYOND_CHANCE for score in scores.values()) > 2 + len(middles) / 10
+    least = _AMONG_MANY if many_differ else _BEYOND_CHANCE
+    return {key: off for key, off in offs.items() if scores[key] > least}
 
 
 def _usual(middles: list[float]) -> float:

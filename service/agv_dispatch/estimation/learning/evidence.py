@@ -110,11 +110,14 @@ def _moves(state: TerminalState, reports: list[Report]) -> Iterator[Span]:
 
 def _lifts(state: TerminalState, crane: str, reports: list[Report]) -> Iterator[tuple[str, Lift]]:
     ahead: tuple[float, ...] = ()
-    lift, last, ready_at, free_at = None, None, None, -math.inf
+    lift, last, ready_at, free_at, served = None, None, None, -math.inf, set[str]()
     lifts = ("slot.filled", "slot.emptied") if crane in state.layout.buffers else HANDOVERS
     for report in reports:
         facts = state.job_by_id.get(report.job)
-        if report.type in lifts and facts:
+        if report.job in served and report.type in lifts:
+            free_at = max(free_at, _span(state, report)[1])  # its end, after the next one's start
+        elif report.type in lifts and facts:
+            served.add(report.job)
             begins, ends = _span(state, report)
             if lift is None or last is None or not _is_one_stop(state, last, report):
                 moved = [r for r in (last, report) if r and r.pickup == (r is report)]
@@ -156,7 +159,7 @@ def _legs(state: TerminalState, agv: str, reports: list[Report]) -> Iterator[Leg
 def _leg(
     state: TerminalState, last: Report | None, way: dict[str, float], stop: Report
 ) -> Iterator[Leg]:
-    """It begins where the AGV was when it was told. A parking place that it passes is part of it."""
+    """It begins where the AGV was when it was told, and may lead past a parking place."""
     facts, layout = state.job_by_id.get(stop.job), state.layout
     if facts is None or stop.place not in state.cranes:
         return
