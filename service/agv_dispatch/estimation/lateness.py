@@ -51,11 +51,8 @@ def late_s(present: Present, agv: AgvNow) -> float:
     return present.now - due_at if present.now > due_at + doubt_s else 0.0
 
 
-def is_on_its_way(present: Present, agv: AgvNow) -> bool:
-    """Whether its next handover is known to come in the usual time."""
-    job = next_stop(agv.route)
-    if job is None or agv.late_s:
-        return False
+def is_on_its_way(present: Present, agv: AgvNow, job: JobNow) -> bool:
+    """For one that is not late: whether it drives to that job's stop, or is awaited there."""
     start = present.sets_out(agv, job, agv.progressed)
     drives_still = present.now <= start.free_at + present.drive_s(agv, start, job)
     return drives_still or _crane_ready_at(present, job, start.free_at) is not None

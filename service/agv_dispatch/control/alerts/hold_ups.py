@@ -154,7 +154,7 @@ class _Causes:
             return self.at_crane(crane, job, seen)
         if not agv.late_s:
             detail = f"{job.id} is under way, and {agv.id} is bound for {crane.id}"
-            return _Cause(detail, agv.id, passes=is_on_its_way(present, agv))
+            return _Cause(detail, agv.id, passes=is_on_its_way(present, agv, job))
         detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
         return _Cause(detail + ("" if job.pickup else ", or withdraw the job"), agv.id)
 

@@ -37,6 +37,9 @@ def _found(
     for agv, factor in drives.by_agv.items():
         slower = _longer(factor * common, "slower", "faster")
         yield factor * common - 1, [agv], f"{agv} drives {slower} than stated"
+    for at_quay, factor in drives.by_side.items():
+        side = "quay" if at_quay else "yard"
+        yield factor - 1, [], f"Drives to the {side} take {_longer(factor)} than others"
     for way, by_place in (("from", drives.by_origin), ("to", drives.by_target)):
         for place, factor in by_place.items():
             yield factor - 1, [place], f"Drives {way} {place} take {_longer(factor)} than others"

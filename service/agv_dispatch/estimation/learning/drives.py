@@ -27,8 +27,9 @@ _NOTABLE_WAIT_S, _FEWEST_WAITS = 15.0, 4
 _NOTABLE_SHARE, _NOTABLE_S = 0.07, 8.0
 # In standard errors: as many groups are looked at, and once it is plain that many of them differ.
 _BEYOND_CHANCE, _AMONG_MANY = 3.5, 1.5
+_BEYOND_CHANCE_ONCE = 2.5
 _LEAST_SPREAD = 0.02  # of a drive, as a share
-_HALVED, _RARE = 0.6, 0.97
+_RARE = 0.97
 
 
 class Table(NamedTuple):
@@ -109,7 +110,10 @@ class _Fit:
         timed = np.flatnonzero(is_timed & ~(self.doubted & (took_s < table.stated_s)))
         legs, shares = table.legs, np.ones(len(took_s))
         ratios = took_s[timed] / table.stated_s[timed]
-        groupings: dict[str, list[Any]] = {"by_agv": [leg.agv for leg in legs]}
+        groupings: dict[str, list[Any]] = {
+            "by_side": [kind.at_quay for kind in table.kinds],
+            "by_agv": [leg.agv for leg in legs],
+        }
         if in_full:
             groupings["by_target"] = [leg.crane for leg in legs]
             groupings["by_origin"] = [leg.origin for leg in legs]
@@ -144,41 +148,37 @@ class _Fit:
         ]
 
     def turn_of(self, kind: StopKind) -> Turn | None:
-        """The one that explains most, of those that about halve the error where they matter."""
-        plain_s, best, most_s = self.ended_at - self._ends_at(self.table.free_at), None, 0.0
-        drives = self.of_kind[kind] & (self.drive_s > 0)
-        late = drives & (plain_s > np.maximum(2 * _NOTABLE_WAIT_S, self.drive_s / 8))
-        if late.sum() < _FEWEST_WAITS:
+        """The one that explains most, if that is clearly more than one delay for all explains."""
+        drives, took_s = self.of_kind[kind] & (self.drive_s > 0), self.ended_at - self.table.free_at
+        if drives.sum() < _FEWEST_WAITS:
             return None
-        for turn in self._conceivable_turns(late):
-            left_s = self.ended_at - self._ends_at(*self.let_go(turn))
-            matters = drives & (plain_s - left_s > _NOTABLE_WAIT_S)
-            # What the legs without a wait have on top is no sign of one.
-            others_s = plain_s[drives & ~matters & ~np.isnan(plain_s)]
-            usual_s = np.median(others_s) if len(others_s) >= _FEWEST_WAITS else 0.0
-            before = plain_s[matters] - usual_s
-            after = np.abs(left_s[matters] - usual_s * (turn.approach_s is None))
-            fitted = len(turn.approach_s or ())
-            if len(after) < _FEWEST_WAITS + 2 * fitted:
-                continue
-            # A slow crane would make all as late, and so would a slow approach to it.
-            if fitted or not self.has_arrival[matters].any():
-                before = before - np.median(before)
-            after *= len(after) / (len(after) - fitted)
-            gain_s = np.abs(plain_s[matters] - usual_s).sum() - after.sum()
-            if np.median(after) < _HALVED * np.median(np.abs(before)) and gain_s > most_s:
+        # A wait only adds, so these drives are no longer than the quick legs.
+        self.drive_s[drives] *= min(1.0, np.quantile(took_s[drives] / self.drive_s[drives], 0.3))
+        plain_s = self.ended_at - self._ends_at(self.table.free_at)
+        drives &= ~np.isnan(plain_s)
+        if (plain_s > np.maximum(_NOTABLE_WAIT_S, self.drive_s / 8))[drives].sum() < _FEWEST_WAITS:
+            return None
+        best, most_s, before_s = None, 0.0, _off_the_middle(plain_s[drives])
+        for turn in self._conceivable_turns(kind, drives, plain_s):
+            after_s = _off_the_middle((self.ended_at - self._ends_at(*self.let_go(turn)))[drives])
+            gains_s = before_s - after_s
+            gain_s = gains_s.sum() - 2 * len(turn.approach_s or ()) * after_s.mean()
+            chance_s = _BEYOND_CHANCE_ONCE * gains_s.std() * math.sqrt(len(gains_s))
+            if gain_s > max(most_s, chance_s, _NOTABLE_SHARE * before_s.sum()):
                 best, most_s = turn, gain_s
         return best
 
-    def _conceivable_turns(self, late: Bools) -> Iterator[Turn]:
-        for lifts, turn_at in enumerate(self.table.turn_at):
+    def _conceivable_turns(self, kind: StopKind, among: Bools, plain_s: Floats) -> Iterator[Turn]:
+        """In the yard, a slow AGV is overtaken, which would look like a wait for those ahead."""
+        cranes = np.array([leg.crane for leg in self.table.legs])
+        for lifts, turn_at in enumerate(self.table.turn_at[: None if kind.at_quay else 1]):
             yield Turn(lifts)
-            since_s: dict[str, list[float]] = {}
-            for k in np.flatnonzero(late & (self.ended_at > turn_at)).tolist():
-                since_s.setdefault(self.table.legs[k].crane, []).append(
-                    self.ended_at[k] - turn_at[k]
-                )
-            if approach_s := {crane: _median(own) for crane, own in since_s.items() if own[1:]}:
+            known, since_s = among & ~np.isnan(turn_at), self.ended_at - turn_at
+            own = {str(crane): known & (cranes == crane) for crane in np.unique(cranes[known])}
+            found = {
+                crane: _approach_s(since_s[legs], plain_s[legs]) for crane, legs in own.items()
+            }
+            if approach_s := {crane: seconds for crane, seconds in found.items() if seconds > 0}:
                 yield Turn(lifts, approach_s)
 
     def errors(self, left_at: Floats, held_until: Floats) -> tuple[float, float]:
@@ -195,6 +195,18 @@ class _Fit:
         # The ninth decile stands in for a standard deviation, so that one stop moves neither.
         error_s = np.quantile(np.abs(ends_s), 0.9, method="lower") / 1.65
         return float(error_s), max(0.0, float(np.quantile(delays_s, _RARE, method="lower")))
+
+
+def _approach_s(since_turn_s: Floats, late_s: Floats) -> float:
+    """The least time from a turn to a leg's end that fits best, or 0 if it would hold up few."""
+    errors_s = np.minimum(late_s, since_turn_s - since_turn_s[:, None])  # by candidate and leg
+    best = np.abs(errors_s).sum(axis=1).argmin()
+    holds_up = (late_s - errors_s[best] > _NOTABLE_WAIT_S).sum()
+    return float(since_turn_s[best]) if holds_up > 1 else 0.0
+
+
+def _off_the_middle(values: Floats) -> Floats:
+    return np.abs(values - np.median(values))
 
 
 def _effects(

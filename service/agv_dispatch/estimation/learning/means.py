@@ -37,6 +37,7 @@ class Drives:
     layout: Layout
     factor: float  # that all drives share
     samples: int = 0
+    by_side: Mapping[bool, float] = field(default_factory=dict)  # whether it ends at the quay
     by_agv: Mapping[str, float] = field(default_factory=dict)  # on top of its stated pace
     by_origin: Mapping[str, float] = field(default_factory=dict)
     by_target: Mapping[str, float] = field(default_factory=dict)
@@ -54,7 +55,8 @@ class Drives:
         origins, targets = (
             [by.get(p, 1.0) for p in index] for by in (self.by_origin, self.by_target)
         )
-        factors = self.factor * np.outer(origins, targets)
+        sides = [self.by_side.get(place in self.layout.quay, 1.0) for place in index]
+        factors = self.factor * np.outer(origins, targets) * sides
         for (origin, target), factor in self.by_route.items():
             factors[index[origin], index[target]] *= factor
         return factors
