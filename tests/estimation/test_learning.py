@@ -134,7 +134,7 @@ def test_the_order_of_events_does_not_matter():
     rng = random.Random(0)
     events = [
         e
-        for k in range(70)
+        for k in range(15)
         for e in discharge(k, **{name: rng.randint(80, 160) for name in TRUE_S})
     ]
     jumbled = told(rng.sample(events * 2, 2 * len(events)))

@@ -80,8 +80,8 @@ def fit_drives(layout: Layout, table: Table, too_quick: Collection[str]) -> Driv
         held_until = np.where(fit.of_kind[kind], held, held_until)
     fit.explain_drives(left_at, ~(held_until > left_at + fit.drive_s), in_full=True)
     error_s, usual_delay_s = fit.errors(left_at, held_until)
-    found = fit.effects | {"turns": turns, "error_s": error_s, "usual_delay_s": usual_delay_s}
-    return Drives(layout, fit.factor, fit.samples, **found)
+    fit.effects.update(turns=turns, error_s=error_s, usual_delay_s=usual_delay_s)
+    return Drives(layout, fit.factor, fit.samples, **fit.effects)
 
 
 class _Fit:
