@@ -12,6 +12,7 @@ from collections.abc import Callable, Coroutine
 from typing import Annotated, Any, get_args
 from urllib.parse import unquote
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Path, Request, Response
 from fastapi.dependencies.utils import get_flat_params
 from fastapi.responses import JSONResponse
@@ -103,3 +104,8 @@ def answer(message: BaseModel, status: int = 200, *, nulls: bool = True) -> Resp
     """Spares the check of an answer that FastAPI would make. Name its `response_model`."""
     body = message.model_dump_json(exclude_none=not nulls)
     return Response(body, status, media_type="application/json")
+
+
+async def answer_from(threads: CapacityLimiter, work: Callable[[], BaseModel]) -> Response:
+    """For work that may wait long, and so must not take a thread from the other routes."""
+    return await to_thread.run_sync(lambda: answer(work()), limiter=threads)

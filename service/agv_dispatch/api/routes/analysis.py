@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 from anyio import to_thread
@@ -71,13 +72,8 @@ async def analyze(
     call: Call, request: Request, precision: WantedPrecision, total_s: TotalSeconds = _TOTAL_S
 ) -> Response:
     """What limits these jobs, how many AGVs they need, and why their quay cranes wait."""
-    plan_by = request.state.began + total_s / 3
-    return await _analysis(
-        request,
-        lambda stop: requested_subject(call, time.time(), plan_by, stop),
-        precision,
-        total_s,
-    )
+    subject = partial(requested_subject, call, time.time(), request.state.began + total_s / 3)
+    return await _analysis(request, subject, precision, total_s)
 
 
 @router.get(f"{TERMINAL}/analysis", response_model=Analysis)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Annotated
 
-from anyio import to_thread
 from fastapi import Body, Request, Response
 
 from agv_dispatch.api.context import TheDispatcher, context_of
-from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, answer_from, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.model.answers import Dispatch, Plan
 from agv_dispatch.model.errors import NotFound
@@ -26,13 +26,9 @@ async def dispatch(
     ask: Annotated[DispatchRequest | None, Body(examples=[{"within_s": 120}])] = None,
 ) -> Response:
     """Re-plans, then releases the next assignments."""
-    context = context_of(request)
-    return await to_thread.run_sync(
-        lambda: answer(
-            context.dispatcher.dispatch(t, ask or DispatchRequest(), request.state.began)
-        ),
-        limiter=context.dispatch_threads,
-    )
+    context, began = context_of(request), request.state.began
+    work = partial(context.dispatcher.dispatch, t, ask or DispatchRequest(), began)
+    return await answer_from(context.dispatch_threads, work)
 
 
 @router.get(f"{TERMINAL}/assignments", response_model=Dispatch)
@@ -53,10 +49,8 @@ async def solve(
 ) -> Response:
     """Plans once and stores nothing. The horizon defaults to every job."""
     context = context_of(request)
-    return await to_thread.run_sync(
-        lambda: answer(context.dispatcher.solve(problem, request.state.began)),
-        limiter=context.solve_threads,
-    )
+    work = partial(context.dispatcher.solve, problem, request.state.began)
+    return await answer_from(context.solve_threads, work)
 
 
 def _last_dispatch(state: TerminalState) -> Dispatched:
