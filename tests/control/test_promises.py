@@ -1,5 +1,5 @@
 """The promises of the API, with twins, buffers, ships, the quay's rules and batteries, under any
-order of work, breakdowns, operators and restarts.
+habits, order of work, breakdowns, operators and restarts.
 """
 
 from itertools import groupby
@@ -7,8 +7,11 @@ from itertools import groupby
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from pytest import MonkeyPatch
 
 from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.estimation.learning import times
+from agv_dispatch.estimation.learning.means import Drives, StopKind, Turn
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.state.judging import job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
@@ -38,10 +41,21 @@ QUAY_CRANE = st.fixed_dictionaries(
         "pool": st.sampled_from([None, "P"]),
     }
 )
+TURN = st.builds(Turn, st.integers(0, 3), st.sampled_from([None, {"QC1": 200.0}]))
+STOP = st.builds(StopKind, st.booleans(), st.booleans())
+HABITS = st.fixed_dictionaries(
+    {
+        "turns": st.dictionaries(STOP, TURN),
+        "added_s": st.dictionaries(STOP, st.just(30.0), max_size=1),
+        "by_agv": st.sampled_from([{}, {"AGV1": 1.5}]),
+    }
+)
 PICK = st.integers(0, 99)
 
 
 class Promises(RuleBasedStateMachine):
+    patch = MonkeyPatch()
+
     @initialize(
         agvs=st.integers(1, 4),
         release_jobs=st.sampled_from([1, 2, 3, 9]),
@@ -55,8 +69,10 @@ class Promises(RuleBasedStateMachine):
         trips_per_agv=st.sampled_from([None, None, 1, 2]),
         release_in_sequence=st.sampled_from([False, False, True]),
         charge_pct=st.sampled_from([None, None, 10, 20, 40]),
+        habits=st.just({}) | HABITS,
     )
-    def begin(self, agvs, jobs, reports_slots, quay, charge_pct, **chosen):
+    def begin(self, agvs, jobs, reports_slots, quay, charge_pct, habits, **chosen):
+        self.patch.setattr(times, "fit_drives", lambda layout, *_: Drives(layout, 1.0, **habits))
         units = quay | {f"AGV{v + 1}": {"charge_pct": charge_pct} for v in range(4)}
         units["AGV2"]["pool"] = "P"
         if charge_pct:
@@ -255,6 +271,7 @@ class Promises(RuleBasedStateMachine):
             idle = 0 if any(self.floor.steps()) else idle + 1
             assert idle < 30, "deadlock"
             self.work(range(9))
+        self.patch.undo()
 
 
 TestPromises = Promises.TestCase

@@ -4,10 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
+from structlog.testing import capture_logs
 
 from agv_dispatch.planning.exact import SolverFailure
+from agv_dispatch.runtime import replanning
+from agv_dispatch.runtime.solving.turns import Turns
+from agv_dispatch.state import records
 from tests.control.desk import agv_of, terminal
 from tests.runtime.calls import HELD, Calls, HeldSolver, in_background, metric, mixed_jobs
 from tests.servers import start_service, wait_until
@@ -23,6 +28,49 @@ def test_a_pick_up_during_a_slow_solve_leads_to_no_second_assignment(start):
     assert "J1" not in agv_of(answer)
     assert {move.job: move.agv for move in calls.state().dispatched.plan.moves}["J1"] == "AGV2"
     assert solver.calls == 1
+
+
+def just_before_it_is_stored(monkeypatch, happen):
+    def encode(record):
+        monkeypatch.setattr(replanning, "encode", records.encode)
+        happen(record.answer.assignments[0])
+        return records.encode(record)
+
+    monkeypatch.setattr(replanning, "encode", encode)
+
+
+def test_a_breakdown_just_before_an_answer_is_stored_has_it_made_again(start, monkeypatch):
+    calls = Calls(start()).set_up()
+    just_before_it_is_stored(monkeypatch, lambda _: calls.tell("agv.down", 0, agv="AGV1"))
+    assert set(agv_of(calls.ask()).values()) == {"AGV2"}
+
+
+def test_a_pick_up_just_before_an_answer_is_stored_counts_as_after_it(start, monkeypatch):
+    calls, other = Calls(start()).set_up(), {"AGV1": "AGV2", "AGV2": "AGV1"}
+
+    def another_takes_it(move):
+        calls.tell(
+            "handover.started", 0, crane=move.pickup_crane, job=move.job, agv=other[move.agv]
+        )
+
+    just_before_it_is_stored(monkeypatch, another_takes_it)
+    taken = calls.ask().assignments[0]
+    answer = calls.ask(1)
+    assert taken.job not in agv_of(answer)
+    assert (taken.job, taken.agv, "handover") in [
+        (w.job, w.agv, w.reason) for w in answer.withdrawn
+    ]
+
+
+def test_a_dispatch_without_time_for_a_solver_is_not_logged_as_a_failure(start, monkeypatch):
+    calls = Calls(start()).set_up()
+    monkeypatch.setattr(Turns, "solving", lambda *_: nullcontext(0.0))
+    with capture_logs() as lines:
+        assert calls.ask().solve.status == "fallback"
+    assert {(line["event"], line["log_level"]) for line in lines} == {
+        ("no solver had time", "info"),
+        ("dispatched", "info"),
+    }
 
 
 def test_jobs_posted_during_a_solve_are_all_planned(start):

@@ -178,6 +178,18 @@ def test_auto_dispatch_follows_events_and_takes_a_burst_together(start, receiver
     assert calls.state().plan_version < 20
 
 
+def test_with_auto_dispatch_alerts_follow_events_when_no_job_is_open(start):
+    calls = Calls(start()).set_up(jobs=1, auto_dispatch=True, replan_every_s=3600)
+    [move] = wait_until(lambda: calls.last_answer() and calls.last_answer().assignments)
+    calls.tell("handover.finished", 200, crane=move.pickup_crane, job=move.job, agv=move.agv)
+    wait_until(lambda: not calls.last_answer().assignments)
+    calls.tell("job.cancelled", 210, job=move.job)
+    [alert] = wait_until(lambda: calls.last_answer().alerts)
+    assert (alert.kind, alert.agv) == ("stranded", move.agv)
+    calls.tell("agv.emptied", 220, agv=move.agv)
+    wait_until(lambda: not calls.last_answer().alerts)
+
+
 def test_on_the_wall_clock_the_timer_releases_only_what_is_due(start):
     dispatcher = start()
     settings = {"clock": "wall", "auto_dispatch": True, "replan_every_s": 0.1}

@@ -284,6 +284,7 @@ def _extended(base: Horizon, batteries: Batteries, wishes: list[Wish]) -> Horizo
         work=work,
         handling_s=extend(base.handling_s, charging_s),
         earliest_s=extend(base.earliest_s),
+        added_s=None if base.added_s is None else extend(base.added_s),
         allowed=np.vstack([base.allowed, pins]),
         agv_locked=locked,
         objective=replace(
