@@ -41,3 +41,10 @@ def test_a_loss_and_a_fleet_that_is_never_enough_are_said_plainly(capsys):
     assert "later than with the best rule" in out
     assert "no match in 1 of 2" in out
     assert "even 4 AGVs are not enough" in out
+
+
+def test_habits_make_the_call_longer(run, small_call):
+    options = [*small_call(), "--search-moves", 200, "--seeds", 1, "--tick", 40, "--json"]
+    plain, slow = (run("simulate", *options, *more).json() for more in ([], ["--habits"]))
+    assert (plain["habits"], slow["habits"]) == (False, True)
+    assert slow["ours"]["makespan_s"]["mean"] > plain["ours"]["makespan_s"]["mean"]

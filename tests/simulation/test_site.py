@@ -1,5 +1,6 @@
 import math
 import statistics
+from dataclasses import replace
 
 import pytest
 
@@ -9,7 +10,9 @@ from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.simulation import (
+    RULES,
     Breakdown,
+    Habits,
     Scenario,
     perpendicular_terminal,
     play_rule,
@@ -155,3 +158,45 @@ def test_added_agvs_take_no_name_that_is_in_use():
 def test_a_scenario_that_cannot_be_played_is_refused(agvs, jobs, faults, cause):
     with pytest.raises(Invalid, match=cause):
         Scenario(one_lane(agvs), jobs, faults)
+
+
+def with_paces(*paces):
+    terminal = one_lane(len(paces))
+    agvs = [v.model_copy(update={"pace": p}) for v, p in zip(terminal.agvs, paces, strict=True)]
+    return terminal.model_copy(update={"agvs": agvs})
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_knows_a_stated_pace_and_no_habit(rule):
+    assert play_rule(Scenario(with_paces(3, 2, 3), [job("a")]), 0, rule).makespan_s == 200
+    untold = Scenario(with_paces(3, 2, 3), [job("a")], habits=Habits({"V1": 4}))
+    assert play_rule(untold, 0, rule).makespan_s == 800
+
+
+def test_the_limit_allows_for_a_quick_agv():
+    score = play_rule(Scenario(with_paces(0.5), [job("a", "load")]), seed=0)
+    assert score.limit_s == score.makespan_s == 160 + 15 + 50
+
+
+@pytest.mark.parametrize(
+    ("habits", "makespan_s"),
+    [
+        (Habits(), 190),
+        (Habits(slow_places={"Q": 2}), 200 + 90),
+        (Habits(slow_places={"Y": 2}), 190),
+        (Habits(waits_for_box=True), 80 + 100 + 10 + 80 + 100),
+        (Habits(next_lifts=1), 100 + 100),
+        (Habits(next_lifts=2), 190),
+    ],
+)
+def test_habits_worked_out_by_hand(habits, makespan_s):
+    scenario = Scenario(one_lane(agvs=2), [job("a"), job("b")], habits=habits)
+    assert play_rule(scenario, seed=0).makespan_s == makespan_s
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_habits_stall_no_list(seed):
+    scenario = odd_scenario(seed)
+    scenario = replace(scenario, habits=Habits(waits_for_box=seed % 2 == 0, next_lifts=1))
+    score = play_rule(scenario, seed)
+    assert score.ship_time_s >= score.limit_s - 1e-6

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from statistics import fmean
 
 from agv_dispatch.cli.common import print_json, print_table, progress_bar, say
-from agv_dispatch.simulation import Scenario, Score
+from agv_dispatch.simulation import Habits, Scenario, Score
 from agv_dispatch.simulation.comparison import (
     MATCH_MARGIN,
     RIVALS,
@@ -142,6 +142,7 @@ def _as_json(result: Comparison, saved: Saved) -> dict[str, object]:
         "seeds": result.seeds,
         "losses": settings.model_dump(include={"travel_loss", "quay_loss_s", "yard_loss_s"}),
         "traffic": scenario.traffic,
+        "habits": scenario.habits != Habits(),
         "ours": figures.pop(_OURS),
         "rules": figures,
         "limit_s": asdict(result.limit_s),

@@ -52,6 +52,12 @@ def simulate(
             " The rules see the truth, and meet none of this.",
         ),
     ] = False,
+    habits: Annotated[
+        bool,
+        typer.Option(
+            "--habits", help="Some drives are slow, and AGVs wait to set out. No one is told."
+        ),
+    ] = False,
     traffic: Annotated[
         float, option("Drives take this much longer when all AGVs move.", "SHARE", min=0, max=10)
     ] = 0.0,
@@ -95,7 +101,7 @@ def simulate(
     terminal, jobs = read_files(terminal_file, jobs_file, files)
     from agv_dispatch.cli.comparing import compare, count_saved, print_comparison
     from agv_dispatch.model.fields import stamp
-    from agv_dispatch.simulation import USUAL_FAULTS, Link, Scenario
+    from agv_dispatch.simulation import USUAL_FAULTS, Habits, Link, Scenario, usual_habits
     from agv_dispatch.simulation.comparison import RIVALS
 
     terminal = inputs.override(
@@ -106,7 +112,10 @@ def simulate(
         realizations=realizations,
     )
     priorities = {ship: v.priority for ship, v in inputs.read_priorities(priority, jobs).items()}
-    scenario = Scenario(terminal, jobs, start=begins, priorities=priorities, traffic=traffic)
+    untold = usual_habits(terminal) if habits else Habits()
+    scenario = Scenario(
+        terminal, jobs, start=begins, priorities=priorities, traffic=traffic, habits=untold
+    )
     if scenario.stated_times and not begins:
         note(f"Work starts at {stamp(scenario.begins)}, the first time in the files; see --start.")
     if url is None:

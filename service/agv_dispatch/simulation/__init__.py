@@ -12,7 +12,7 @@ from agv_dispatch.simulation.link import Link
 from agv_dispatch.simulation.operating import OperatingSystem, play
 from agv_dispatch.simulation.promises import BrokenPromise
 from agv_dispatch.simulation.rules import RULES, play_rule
-from agv_dispatch.simulation.scenario import Breakdown, Scenario, with_fleet
+from agv_dispatch.simulation.scenario import Breakdown, Habits, Scenario, usual_habits, with_fleet
 from agv_dispatch.simulation.score import Score
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Breakdown",
     "BrokenPromise",
     "Faults",
+    "Habits",
     "Link",
     "OperatingSystem",
     "Scenario",
@@ -30,6 +31,7 @@ __all__ = [
     "play_rule",
     "random_breakdowns",
     "several_ships",
+    "usual_habits",
     "vessel_call",
     "with_fleet",
     "with_settings",

@@ -75,6 +75,7 @@ class Errand:
 @dataclass(eq=False, kw_only=True)
 class Vehicle(Unit):
     pool: str | None = None
+    pace: float = 1.0  # as stated
     orders: list[Trip] = field(default_factory=list)
     cargo: Trip | None = None
     emptied: bool = False  # it has not moved since a drop-off
@@ -192,6 +193,7 @@ def build_vehicle(scenario: Scenario, agv: Agv, now: float = 0.0) -> Vehicle:
         free_at=free_at,
         metered_at=free_at,
         pool=agv.pool,
+        pace=agv.pace,
         pct=100.0 if agv.charge_pct is None else agv.charge_pct,
     )
 

@@ -1,4 +1,4 @@
-"""Which lift a crane makes next, and which containers may use its slots."""
+"""Which lift a crane makes next, which containers may use its slots, and when AGVs set out."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from itertools import islice, takewhile
 from typing import Literal
 
 from agv_dispatch.simulation.equipment import Gantry, Leg
+from agv_dispatch.simulation.scenario import Habits
 
 YardHabit = Literal["obeys", "first-come", "loads-first"]
 
@@ -52,3 +53,13 @@ def may_fill_slot(leg: Leg, yard: YardHabit) -> bool:
     else:
         coming.append(leg)
     return leg.forced or leg in coming[: max(0, crane.buffer - len(crane.slots))]
+
+
+def may_set_out(leg: Leg, habits: Habits) -> bool:
+    crane = leg.crane
+    if not crane.at_quay or leg.lifted:
+        return True
+    if leg.gives and habits.waits_for_box:
+        return crane.fetched is leg and not crane.busy
+    coming = (other for other in crane.order if not other.lifted)
+    return habits.next_lifts is None or leg in islice(coming, habits.next_lifts)

@@ -55,8 +55,7 @@ class OperatingSystem:
         self.crew = link.faults and Crew(self.site, link.faults, seed)
         self.told = told = scenario.as_told()
         self._release_jobs = told.settings.release_jobs or len(told.agvs)
-        longest_drive_s = scenario.layout.travel_s.max() * self.site.mean_drive_factor
-        self._patience_s = _STALL_S + 3 * (link.tick_s + longest_drive_s)
+        self._patience_s = _STALL_S + 3 * (link.tick_s + self.site.longest_drive_s)
         if told.battery:  # the whole fleet may queue at one charger
             self._patience_s += len(told.agvs) * 3600 * 100 / told.battery.charging_pct_h
         for vessel, priority in scenario.priorities.items():
@@ -106,7 +105,8 @@ class OperatingSystem:
         # A retraction that is on its way does not say which job it is about.
         jobs |= set(self.site.boxes) if "" in jobs else set()
         trips = {self.site.boxes[job].trip for job in jobs if job}
-        return Unheard(trips, {agv for kind, _, agv in about if kind in ("agv.down", "agv.up")})
+        agvs = {agv for kind, _, agv in about if kind in ("agv.down", "agv.up")}
+        return Unheard(trips, agvs | {b.unit for b in self.scenario.breakdowns if not b.reported})
 
     def _let_time_pass(self) -> None:
         """A host that gives orders to idle vehicles only asks again soon after one gets free."""

@@ -41,11 +41,10 @@ class _Rule:
         self.given: dict[Vehicle, Trip] = {}
         self.orphans: list[Trip] = []  # their AGVs broke down on the way
         # No AGV is tied up for a container that cannot be taken for a long time yet.
-        longest_drive_s = max(map(max, site.travel_s)) * site.mean_drive_factor
         self.opens_at = {}
         for trip in site.trips:
             gate = max(max(leg.not_before, leg.crane.free_at) for leg in trip.legs)
-            self.opens_at[trip] = gate - longest_drive_s - trip.legs[0].mean_handling_s
+            self.opens_at[trip] = gate - site.longest_drive_s - trip.legs[0].mean_handling_s
         for time in {time for time in self.opens_at.values() if time > 0}:
             site.at(time, self.react)
         site.on_fleet_change = self.react

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import count, cycle, islice
-from statistics import fmean
+from statistics import fmean, harmonic_mean
 from typing import Literal
 
 from agv_dispatch.model.errors import Invalid
@@ -33,6 +33,22 @@ class Breakdown:
 
 
 @dataclass(frozen=True)
+class Habits:
+    """How AGVs depart from the terminal's description. No dispatcher is told."""
+
+    slow_agvs: Mapping[str, float] = field(default_factory=dict)  # a factor on their drives
+    slow_places: Mapping[str, float] = field(default_factory=dict)  # and on the drives to these
+    waits_for_box: bool = False  # one leaves for a discharge only once it hangs on the crane
+    next_lifts: int | None = None  # one drives to a quay crane only for so many of its next lifts
+
+
+def usual_habits(terminal: Terminal) -> Habits:
+    """Those of `simulate --habits`."""
+    slow_agvs = {agv.id: 1.4 for agv in terminal.agvs[2::3]}
+    return Habits(slow_agvs, {terminal.yard_cranes[0].id: 1.5}, waits_for_box=True, next_lifts=3)
+
+
+@dataclass(frozen=True)
 class Scenario:
     """The terminal's settings give the true losses, and whether its yard obeys."""
 
@@ -44,6 +60,7 @@ class Scenario:
     priorities: Mapping[str, float] = field(default_factory=dict)  # by vessel
     traffic: float = 0.0  # a drive takes this share longer when the whole fleet is driving
     own_yard: Literal["loads-first", "first-come"] = "loads-first"  # how it chooses, if it does
+    habits: Habits = Habits()
 
     def __post_init__(self) -> None:
         if not self.jobs:
@@ -99,14 +116,15 @@ class Scenario:
 
 
 def with_fleet(terminal: Terminal, size: int) -> Terminal:
-    """The first `size` AGVs. Further ones start at the yard cranes, with the mean charge."""
+    """The first `size` AGVs. Further ones start in the yard, with the mean charge and speed."""
     taken = {agv.id for agv in terminal.agvs}
     names = (name for k in count(len(taken) + 1) if (name := f"AGV{k}") not in taken)
     blocks = islice(cycle(terminal.yard_cranes), len(taken), max(size, len(taken)))
     levels = [agv.charge_pct for agv in terminal.agvs if agv.charge_pct is not None]
     charge = {"charge_pct": round(fmean(levels), 1)} if levels else {}
+    pace = round(harmonic_mean([agv.pace for agv in terminal.agvs] or [1.0]), 3)
     added = [
-        Agv.model_validate({"id": name, "at": block.id} | charge)
+        Agv.model_validate({"id": name, "at": block.id, "pace": pace} | charge)
         for block, name in zip(blocks, names, strict=False)
     ]
     return terminal.model_copy(update={"agvs": terminal.agvs[:size] + added})

@@ -48,6 +48,7 @@ def _soonest_ends(site: Site) -> dict[str | None, float]:
     free_at = {crane: crane.free_at for crane in site.cranes.values()}
     recent = {crane: deque[Leg](maxlen=crane.load_window) for crane in free_at}
     ends: dict[str | None, float] = {}
+    quickest = min(vehicle.pace for vehicle in site.vehicles.values())
 
     def offered_at(leg: Leg) -> float:
         fetched = free_at[leg.crane] + leg.handling_s
@@ -58,8 +59,9 @@ def _soonest_ends(site: Site) -> dict[str | None, float]:
         lift = offered_at(quay)
         if trip.is_load:
             drives = ((leg, site.travel_s[leg.crane.place][crane.place]) for leg in trip.legs[:-1])
+            factor = quickest * quay.drive_factor
             arrivals = (
-                max(offered_at(leg), leg.not_before) + leg.crane.handover_s + s * quay.drive_factor
+                max(offered_at(leg), leg.not_before) + leg.crane.handover_s + s * factor
                 for leg, s in drives
             )
             # In a window, another load may go first.

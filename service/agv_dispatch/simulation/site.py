@@ -22,7 +22,7 @@ from agv_dispatch.simulation.equipment import (
     build_cranes,
     build_vehicle,
 )
-from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
+from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, may_set_out, next_lift
 from agv_dispatch.simulation.power import Power
 from agv_dispatch.simulation.scenario import Breakdown, Scenario
 
@@ -35,13 +35,15 @@ _TAKEN_OFF_AFTER_S = 240.0
 
 class Site:
     def __init__(self, scenario: Scenario, seed: int, yard: YardHabit) -> None:
-        self.yard = yard
+        self.yard, self.habits = yard, scenario.habits
         self.travel_s: list[list[float]] = scenario.layout.travel_s.tolist()
         self.lap_s: list[float] = scenario.layout.lap_s.tolist()
         self.priorities = scenario.priorities
         self.mean_drive_factor = 1 + scenario.terminal.settings.travel_loss
         self.cranes = build_cranes(scenario)
         self.vehicles = {agv.id: build_vehicle(scenario, agv) for agv in scenario.terminal.agvs}
+        slowest = self.mean_drive_factor * max(v.pace for v in self.vehicles.values())
+        self.longest_drive_s = max(map(max, self.travel_s)) * slowest
         self.power, self.traffic = Power(scenario), scenario.traffic
         self.boxes = build_boxes(scenario, self.cranes, seed)
         self.trips = list(dict.fromkeys(box.trip for box in self.boxes.values()))
@@ -63,6 +65,7 @@ class Site:
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._turn = count()
         self._stirred: dict[Unit, None] = {}
+        self._held_back: dict[Vehicle, None] = {}  # by a habit
         for unit in (*self.vehicles.values(), *self.cranes.values()):
             self._hold(unit, unit.free_at)
         for box in self.boxes.values():
@@ -161,10 +164,10 @@ class Site:
         self._stir(errand.plug)
 
     def drive_s(self, vehicle: Vehicle, leg: Leg) -> float:
-        """Losses left out."""
+        """At its stated pace. Losses and habits are left out."""
         place = leg.crane.place
         laps = vehicle.place == place and vehicle.emptied and leg.gives
-        return self.lap_s[place] if laps else self.travel_s[vehicle.place][place]
+        return vehicle.pace * (self.lap_s[place] if laps else self.travel_s[vehicle.place][place])
 
     def _schedule(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (time, next(self._turn), action))
@@ -196,6 +199,10 @@ class Site:
                 self._serve(unit)
             elif isinstance(unit, Plug):
                 self._plug_in(unit)
+        held_back, self._held_back = self._held_back, {}
+        for vehicle in held_back:
+            if vehicle.available and (trip := vehicle.trip):
+                self._proceed(vehicle, trip)
 
     def _hold(self, unit: Unit, until: float) -> None:
         unit.busy = True
@@ -217,14 +224,16 @@ class Site:
         # A yard crane hears of a load when its AGV is sent, and of a discharge when it arrives.
         if there or leg.gives:
             self._call(leg)
-        if not there:
+        if not there and may_set_out(leg, self.habits):
             self._drive(vehicle, leg.crane.place, drive_s, leg.drive_factor)
+        elif not there:
+            self._held_back[vehicle] = None
 
     def _go_to(self, vehicle: Vehicle, plug: Plug) -> None:
         if vehicle.place == plug.place:
             self._stir(plug)
         else:
-            drive_s = self.travel_s[vehicle.place][plug.place]
+            drive_s = vehicle.pace * self.travel_s[vehicle.place][plug.place]
             self._drive(vehicle, plug.place, drive_s, self.mean_drive_factor)
 
     def _plug_in(self, plug: Plug) -> None:
@@ -252,6 +261,8 @@ class Site:
         vehicle.busy = vehicle.driving = True
         vehicle.place, vehicle.emptied = place, False
         vehicle.expected_at = self.now + drive_s * self.mean_drive_factor * crowding
+        factor *= self.habits.slow_agvs.get(vehicle.id, 1.0)
+        factor *= self.habits.slow_places.get(self.place_ids[place], 1.0)
         arrival = self.now + drive_s * factor * crowding
         if vehicle.cargo:
             self.at(arrival, partial(self._arrive, vehicle))
