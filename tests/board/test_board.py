@@ -273,3 +273,20 @@ def test_the_board_and_an_event_source_come_back_behind_the_proxy(browser, tmp_p
         expect(page.locator("#freshness")).to_contain_text("Live")
         expect(page).to_have_title("plan 1")
         page.close()
+
+
+def test_what_is_learned_shows_as_text(board, service, name):
+    expect(board.locator("#learned-card")).to_be_hidden()
+    path = f"/v1/terminals/{name}"
+    more = [f"K{k}" for k in range(12)]
+    jobs = [{"id": j, "kind": "discharge", "quay_crane": CRANE, "yard_crane": "YC1"} for j in more]
+    service.client.post(f"{path}/jobs", json={"jobs": jobs}).raise_for_status()
+    told = [(125, {"type": "handover.started", "job": JOB, "agv": AGV})]
+    for k, job in enumerate(more, 1):
+        told += [(200 * k, {"type": "fetch.started", "job": job})]
+        told += [(200 * k + 120, {"type": "crane.ready"})]
+    events = [e | {"id": f"e{s}", "crane": CRANE, "time": at(s).isoformat()} for s, e in told]
+    service.client.post(f"{path}/events", json={"events": events}).raise_for_status()
+    expect(board.locator("#error")).to_contain_text("45 s off")
+    expect(board.locator("#departures")).to_contain_text(f"{CRANE} takes 1")
+    assert board.locator("#departures i").count() == 0

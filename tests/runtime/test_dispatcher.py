@@ -11,7 +11,7 @@ from agv_dispatch.runtime.dispatcher import Busy
 from agv_dispatch.runtime.solving import solvers
 from agv_dispatch.store.errors import Unavailable
 from agv_dispatch.store.log import Entry, Position
-from tests.control.desk import agv_of, at, job, terminal
+from tests.control.desk import agv_of, at, job, seconds, terminal
 from tests.runtime.calls import HELD, Calls, HeldSolver, in_background, metric, mixed_jobs
 from tests.servers import wait_until
 
@@ -57,6 +57,18 @@ def test_metrics_tell_of_events_and_plans(start):
     assert metric(dispatcher, "solve_seconds_sum", call="dispatch") == solve.took_s
     assert 0 < metric(dispatcher, "solve_gap_ratio_sum", call="dispatch") < 1
     assert metric(dispatcher, "predicted_quay_wait_seconds", terminal="t") == waiting_s > 0
+
+
+def test_the_prediction_error_is_a_metric_once_there_is_one(start):
+    calls = Calls(dispatcher := start()).set_up(jobs=1)
+    [move] = calls.ask().assignments
+    assert metric(dispatcher, "prediction_error_seconds", terminal="t") is None
+    late = seconds(move.pickup_at) + 45
+    calls.tell("handover.started", late, crane="QC1", job=move.job, agv=move.agv)
+    calls.ask(late)
+    assert metric(dispatcher, "prediction_error_seconds", terminal="t") == 45
+    dispatcher.delete_terminal("t")
+    assert metric(dispatcher, "prediction_error_seconds", terminal="t") is None
 
 
 def test_callers_at_once_share_a_solve_and_each_gets_what_it_asked_for(start):

@@ -51,6 +51,8 @@ def overview(present: Present, wall: float) -> Overview:
         plan_age_s=round(max(0.0, wall - last.at), 1) if last else None,
         time_limit_s=present.settings.time_limit_s,
         solve=last.answer.solve if last else None,
+        prediction_error=present.learned.prediction_error,
+        departures=present.learned.departures,
         yard_cranes=[crane.id for crane in yard],
         chargers=list(present.chargers),
     )
@@ -134,6 +136,7 @@ def _trip(
         dropoff = move.dropoff_at.timestamp()
     if pickup is None or dropoff is None or dropoff < pickup:
         drive = present.means.drive_s(job.pickup_crane, job.dropoff_crane)
+        drive *= present.means.drives.paces.get(agv, 1.0)
         pickup = (dropoff or now) - drive if pickup is None else pickup
         dropoff = pickup + drive
     dropoff = min(dropoff, now) if stage == "done" else max(dropoff, now)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from agv_dispatch.insight.explain_models import AgvActivity
-from agv_dispatch.model.answers import Alert, SolveReport
+from agv_dispatch.model.answers import Alert, Departure, PredictionError, SolveReport
 from agv_dispatch.model.job import JobKind
 
 Stage = Literal["done", "carrying", "released", "planned"]
@@ -106,6 +106,8 @@ class Overview:
     plan_age_s: float | None  # on the wall clock
     time_limit_s: float
     solve: SolveReport | None
+    prediction_error: PredictionError | None
+    departures: list[Departure]
     yard_cranes: list[str]
     chargers: list[str]
     may_write: bool = False

@@ -13,7 +13,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-from agv_dispatch.model.answers import AlertKind, EventsTaken, SolveReport
+from agv_dispatch.model.answers import AlertKind, EventsTaken, PredictionError, SolveReport
 from agv_dispatch.state.records import Dispatched
 
 _PREFIX = "agv_dispatch"
@@ -53,6 +53,9 @@ class Metrics:
         self.quay_wait = self._gauge(
             "predicted_quay_wait_seconds", "Quay cranes' waiting in the last plan.", "terminal"
         )
+        self.prediction_error = self._gauge(
+            "prediction_error_seconds", "Median error of recent pick-ups' times.", "terminal"
+        )
         self.open_jobs = self._gauge("open_jobs", "Jobs neither done nor cancelled.", "terminal")
         self.last_dispatch = self._gauge(
             "last_dispatch_timestamp_seconds", "When the last plan was made.", "terminal"
@@ -82,8 +85,14 @@ class Metrics:
         for kind in get_args(AlertKind):
             self.alerts.labels(terminal, kind).set(kinds.count(kind))
 
+    def show_prediction_error(self, terminal: str, error: PredictionError | None) -> None:
+        if error:
+            self.prediction_error.labels(terminal).set(error.median_s)
+        else:
+            self.prediction_error.remove(terminal)
+
     def forget(self, terminal: str) -> None:
-        for gauge in (self.quay_wait, self.open_jobs, self.last_dispatch):
+        for gauge in (self.quay_wait, self.prediction_error, self.open_jobs, self.last_dispatch):
             gauge.remove(terminal)
         for kind in get_args(AlertKind):
             self.alerts.remove(terminal, kind)

@@ -161,6 +161,7 @@ class Replanner:
 
             answer = self._terminals.write(copy, still_holding, mine.lease, True, encoded)
             copy.unplanned = copy.existing().position.version > picture.position.version + 1
+            self._metrics.show_prediction_error(name, picture.present.learned.prediction_error)
         return answer
 
     def _account(

@@ -112,6 +112,12 @@ function showFleet(data, explain) {
   });
 }
 
+function showLearned({ prediction_error: error, departures }) {
+  byId("learned-card").hidden = !error && !departures.length;
+  setText(byId("error"), error ? `Pick-ups are ${span(error.median_s)} off, 9 in 10 at most ${span(error.p90_s)}` : "", "quiet");
+  fill(byId("departures"), departures, () => element("li"), (item, { detail }) => setText(item, detail));
+}
+
 function showSolver({ solve, plan_version, plan_age_s, time_limit_s }) {
   if (!solve) return fillFigures(byId("solver"), [["Status", "no plan yet", "quiet"]]);
   const failed = solve.status === "fallback";
@@ -134,5 +140,6 @@ export function showPanels(data, explain) {
   showShips(data, explain);
   showCranes(data, explain);
   showFleet(data, explain);
+  showLearned(data);
   showSolver(data);
 }
