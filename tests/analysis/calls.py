@@ -2,6 +2,7 @@
 
 import random
 from datetime import UTC, datetime
+from itertools import cycle
 
 from agv_dispatch.model.requests import SolveRequest
 
@@ -32,3 +33,12 @@ def vessel_call(jobs=40, quay=2, yard=4, agvs=6, instance=0, drive_s=None, loads
         for j in range(jobs)
     ]
     return SolveRequest.model_validate({"now": NOW, "terminal": terminal, "jobs": work})
+
+
+def paced(request, *paces):
+    """Its AGVs get these in turn."""
+    agvs = zip(request.terminal.agvs, cycle(paces))
+    agvs = [agv.model_copy(update={"pace": pace}) for agv, pace in agvs]
+    return request.model_copy(
+        update={"terminal": request.terminal.model_copy(update={"agvs": agvs})}
+    )

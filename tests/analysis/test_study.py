@@ -14,7 +14,7 @@ from agv_dispatch.model.events import AgvDown
 from agv_dispatch.model.requests import DispatchRequest, SolveRequest
 from agv_dispatch.state.terminal_state import to_snapshot
 from agv_dispatch.state.views import open_jobs
-from tests.analysis.calls import NOW, vessel_call
+from tests.analysis.calls import NOW, paced, vessel_call
 
 
 def study(request, precision=None, **options):
@@ -104,3 +104,10 @@ def test_a_live_terminal_shows_its_last_plan_and_the_agvs_in_service():
     assert (found.fleet.agvs, found.waits.plan_version) == (2, 1)
     waits = {crane.crane: crane.wait_s for crane in found.waits.quay_cranes}
     assert waits == terminal.state.dispatched.plan.quay_wait_s
+
+
+def test_a_fleet_at_half_speed_is_one_with_twice_the_drives_also_when_it_grows():
+    lane = {"jobs": 6, "quay": 1, "yard": 1, "agvs": 2, "loads": 0}
+    slow = study(paced(vessel_call(drive_s=100, **lane), 2), sizes=[2, 3])
+    far = study(vessel_call(drive_s=200, **lane), sizes=[2, 3])
+    assert (slow.bottleneck, slow.fleet, slow.waits) == (far.bottleneck, far.fleet, far.waits)

@@ -107,3 +107,19 @@ def test_a_charge_is_rejected_where_there_is_no_battery():
     desk = Desk()
     taken = desk.send([desk.event("agv.battery", 0, agv="AGV1", charge_pct=50)])
     assert taken.rejected[0].detail == "the terminal describes no battery"
+
+
+def test_a_slow_agv_takes_longer_to_its_charger_and_uses_more():
+    desk = Desk([job("A")], 1, units={"AGV1": {"charge_pct": 10, "pace": 3}}, battery=BATTERY)
+    [charge] = desk.ask(0, 2000).charges
+    assert seconds(charge.start_at) == 60
+    desk.tell("agv.arrived", 60, agv="AGV1", at="CH1")
+    assert level_of(desk) == pytest.approx(9)
+
+
+def test_the_range_of_a_battery_is_judged_at_the_pace_of_who_may_take_the_job():
+    slow = {"units": {"AGV1": {"pace": 3}}, "battery": BATTERY | {"driving_pct_h": 600}}
+    Desk([job("A")], 2, **slow)
+    for agvs, pin in [(1, None), (2, "AGV1")]:
+        with pytest.raises(Invalid, match="no battery lasts for 'A'"):
+            Desk([job("A", agv=pin)], agvs, **slow)

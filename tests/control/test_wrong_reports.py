@@ -326,3 +326,10 @@ def test_a_history_has_events_releases_and_corrections():
         "changed": True,
     }
     assert "changed yard_crane from YC1 to YC2" in [entry.detail for entry in entries]
+
+
+def test_a_quick_agv_may_have_made_an_unreported_drop_off():
+    desk = Desk([job("J1"), job("J2")], units={"AGV1": {"pace": 0.4}})
+    desk.hand_over(100, "QC1", "J1", "AGV1")
+    desk.hand_over(200, "QC1", "J2", "AGV1")
+    assert not of_kind(desk.ask(210), "contradiction")

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import sys
 from itertools import pairwise
 from xml.etree import ElementTree
@@ -89,3 +90,14 @@ def test_chart_refusals(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(Invalid, match=r"pip install '\.\[charts\]'"):
         write_gantt(*small("J1"), tmp_path / "plan.png")
+
+
+def test_a_pace_is_read_written_and_drawn(tmp_path):
+    _, berth, jobs = small("J1")
+    spec = berth.model_dump(mode="json")
+    spec["agvs"][0]["pace"] = 1.5
+    (path := tmp_path / "terminal.json").write_text(json.dumps(spec))
+    berth = load(path)
+    assert berth.model_dump()["agvs"][0]["pace"] == 1.5
+    spans = Activities(greedy_plan(berth, jobs), berth, jobs).of_agv(berth.agvs[0])
+    assert [s.end_s - s.start_s for s in spans if s.activity == "discharge"] == [150]

@@ -228,3 +228,11 @@ def check_against_the_answer(told, answer, state):
     if told.next_job:
         planned = [move.job for move in state.dispatched.plan.moves if move.agv == told.agv]
         assert told.next_job == planned[0]
+
+
+def test_an_alternative_drives_at_its_own_pace():
+    desk = spread_out(jobs(1), places=("QC1", "YC1"))
+    desk.change(AGV2={"pace": 1.5})
+    desk.ask(0)
+    [other] = why(desk, "J1").alternatives
+    assert (other.agv, other.pickup_delay_s, other.extra_empty_travel_s) == ("AGV2", 70, 150)

@@ -11,7 +11,7 @@ from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.shifting import plan_shifting
 from agv_dispatch.simulation import with_settings
-from tests.analysis.calls import NOW, vessel_call
+from tests.analysis.calls import NOW, paced, vessel_call
 from tests.simulation.odd_lists import odd_scenario
 
 YARD_ORDERS = ["optimized", "fixed", "first-come"]
@@ -44,7 +44,7 @@ def assert_valid(request, plan):
                 (move.dropoff_crane, move.dropoff_at),
             ]:
                 there = layout.place_index[crane]
-                drive = layout.travel_s[place, there] * (1 + settings.travel_loss)
+                drive = agv.pace * layout.travel_s[place, there] * (1 + settings.travel_loss)
                 arrival[move.job, crane] = free + drive
                 place, free = there, seconds(at) + layout.cranes[there].handover_s
     for crane in layout.cranes:
@@ -164,3 +164,13 @@ def test_short_shifts_over_twins_and_buffers_give_one_valid_plan(yard_order):
         call = odd_scenario(seed, real=True, solver="search", yard_order=yard_order, **shifts)
         plan = shifted(SolveRequest(now=call.begins, terminal=call.terminal, jobs=call.jobs))
         assert sorted(move.job for move in plan.moves) == sorted(job.id for job in call.jobs)
+
+
+@pytest.mark.parametrize("horizon_jobs", [5, 16])
+@pytest.mark.parametrize("yard_order", YARD_ORDERS)
+def test_each_agv_drives_at_its_pace(yard_order, horizon_jobs):
+    request = vessel_call(jobs=16, agvs=3, horizon_jobs=horizon_jobs, yard_order=yard_order)
+    request = paced(request, 0.4, 1, 1.7)
+    plan = shifted(request)
+    assert_valid(request, plan)
+    assert 0 < plan.solve.bound <= plan.solve.objective

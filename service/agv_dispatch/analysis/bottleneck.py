@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise, starmap
-from statistics import fmean
+from statistics import fmean, harmonic_mean
 
 import numpy as np
 
@@ -59,6 +59,8 @@ def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
     quay: dict[str, list[float]] = defaultdict(list)
     yard: dict[str, list[float]] = defaultdict(list)
     loaded, back, carrying = [], [], []
+    # That of the mean speed, as a quick AGV makes more of the trips.
+    pace = harmonic_mean([*means.drives.paces.values()] or [1.0])
     for trip in in_trips(jobs):
         crane = trip[0].quay_crane
         quay[crane].append(means.handling_s(trip[0], crane) + handover_s[crane])
@@ -68,9 +70,9 @@ def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
         orders = (blocks, blocks[::-1])
         ways = [[*order, crane] if trip[0].kind == "load" else [crane, *order] for order in orders]
         drive_s, way = min((sum(starmap(means.drive_s, pairwise(way))), way) for way in ways)
-        loaded.append(drive_s + sum(handover_s[stop] for stop in way))
-        carrying.append(drive_s)
-        back.append(means.drive_s(way[-1], way[0]))
+        loaded.append(pace * drive_s + sum(handover_s[stop] for stop in way))
+        carrying.append(pace * drive_s)
+        back.append(pace * means.drive_s(way[-1], way[0]))
     return Workload(len(jobs), len(loaded), quay, yard, *map(fmean, (loaded, back, carrying)))
 
 

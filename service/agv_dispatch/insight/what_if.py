@@ -31,6 +31,7 @@ class WhatIf:
         self.routes = self.plan.schedule.routes
         self.timing = time_schedule(self.horizon, self.plan.schedule)
         self.lags = Lags(self.horizon, self.horizon.means)
+        self.lags.set_paces(*self.lags.legs(self.routes, self.plan.schedule.turned))
         self.too_low: set[int] = set()  # the AGVs that were tried, and have too little charge
 
     def way(self, trip: int) -> tuple[int, ...]:

@@ -38,6 +38,7 @@ class Layout:
         self.handover_s = {crane.id: crane.handover_s for crane in self.cranes}
         self.buffers = {crane.id: crane.buffer for crane in self.cranes if crane.buffer}
         # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
+        self.paces = {agv.id: agv.pace for agv in terminal.agvs}
         self.travel_s = self._fill_travel([*self.cranes, *terminal.chargers, *terminal.places])
         laps = (terminal.travel_s.get(place, {}).get(place, 0.0) for place in self.place_index)
         diagonal = np.fromiter(laps, dtype=float)
@@ -107,6 +108,7 @@ class Layout:
         here, there = index[job.pickup_crane], index[job.dropoff_crane]
         drive_s = self.travel_s[chargers, here].min() + self.travel_s[here, there]
         drive_s += self.travel_s[there, chargers].min()
+        drive_s *= self.paces.get(job.agv or "") or min(self.paces.values(), default=1.0)
         used = battery.driving_pct_h * drive_s * (1 + self.terminal.settings.travel_loss) / 3600
         if used >= 100:
             way = "the drive from a charger to its pick-up, its drop-off and a charger"

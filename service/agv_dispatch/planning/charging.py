@@ -204,7 +204,7 @@ class _Planner:
     def _drive_s(self, agv: int, place: int, charger: int) -> float:
         base, origin = self.base, self._origin(agv, place)
         here = base.work.crane.item(origin) if place else base.agv_place.item(agv)
-        drive_s: float = base.travel_s.item(here, charger)
+        drive_s: float = base.travel_s.item(here, charger) * base.paces.item(agv)
         return drive_s
 
     def _lasting_level(self, agv: int, place: int) -> float:
@@ -231,7 +231,9 @@ class _Planner:
             there = self._drive_s(agv, place, charger)
             back = sum(base.travel_s.item(charger, base.work.crane[h]) for h in following)
             queues = start_s(charger) - free_s - there
-            return there * self.batteries.driving[agv] >= level, there + back + _QUEUEING * queues
+            return there * self.batteries.driving[agv] >= level, there + back * base.paces[
+                agv
+            ] + _QUEUEING * queues
 
         charger = min(self.chargers, key=loss_s)
         self.taken[charger].append((start_s(charger), start_s(charger) + takes_s))

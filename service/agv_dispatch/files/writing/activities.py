@@ -69,7 +69,7 @@ class Activities:
         for _, jobs in groupby(moves, lambda move: self._jobs[move.job].twin_of or move.job):
             trip = list(jobs)
             while charges and charges[0].start_at < trip[0].pickup_at:
-                yield from self._charge_spans(charges[0], place, free)
+                yield from self._charge_spans(charges[0], place, free, agv.pace)
                 free, emptied = self._seconds(charges[0].end_at), False
                 place = charges.popleft().charger
             free = self._seconds(trip[0].depart_at)
@@ -78,19 +78,19 @@ class Activities:
             stops |= {(m.dropoff_at, m.dropoff_crane, False): m for m in trip}
             for k, ((handover_at, crane, picks_up), move) in enumerate(stops.items()):
                 start = self._seconds(handover_at)
-                drive_s = self._drive_s(place, crane, laps=emptied and picks_up)
+                drive_s = agv.pace * self._drive_s(place, crane, laps=emptied and picks_up)
                 arrival = min(free + drive_s, start)
                 yield Span(move.kind if k else "empty", free, arrival, move.job)
                 yield Span("waiting", arrival, start, move.job)
                 place, emptied, free = crane, not picks_up, start + self._handover_s[crane]
                 yield Span("handover", start, free, move.job)
         for charge in charges:
-            yield from self._charge_spans(charge, place, free)
+            yield from self._charge_spans(charge, place, free, agv.pace)
             place, free = charge.charger, self._seconds(charge.end_at)
 
-    def _charge_spans(self, charge: Charge, place: str, free: float) -> Iterator[Span]:
+    def _charge_spans(self, charge: Charge, place: str, free: float, pace: float) -> Iterator[Span]:
         start = self._seconds(charge.start_at)
-        arrival = min(free + self._drive_s(place, charge.charger, laps=False), start)
+        arrival = min(free + pace * self._drive_s(place, charge.charger, laps=False), start)
         yield Span("empty", free, arrival, charge.id)
         yield Span("waiting", arrival, start, charge.id)
         yield Span("charge", start, self._seconds(charge.end_at), charge.id)

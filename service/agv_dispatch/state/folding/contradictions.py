@@ -58,6 +58,7 @@ def _overloaded(state: TerminalState, facts: JobFacts) -> Contradiction | None:
         return None
     way = facts.job.dropoff_crane
     needed_s = state.layout.drive_s(pickup.crane, way) + state.layout.drive_s(way, then.place)
+    needed_s *= state.layout.paces.get(pickup.agv, 1.0)
     if not facts.cancelled and then.time - pickup.time >= _QUICKEST * needed_s:
         return None
     detail = f"{pickup.agv} is reported to take {then.job} with {facts.job.id} still aboard"
