@@ -33,10 +33,10 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m agv_dispatch.api.spec.schemas --check schemas
+	$(BIN)/python -m tests.docs.schemas --check schemas
 
 schemas: $(VENV)/.run
-	$(BIN)/python -m agv_dispatch.api.spec.schemas schemas
+	$(BIN)/python -m tests.docs.schemas schemas
 	$(BIN)/python -m tests.docs.reference > docs/reference.md
 
 bench: $(VENV)/.test

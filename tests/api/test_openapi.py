@@ -6,9 +6,10 @@ import sys
 import jsonschema_rs
 import pytest
 
-from agv_dispatch.api.spec import examples, schemas
+from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.tolerance import reached
 from tests.api.calls import dispatch, example
+from tests.docs import schemas
 from tests.servers import service_environment
 
 

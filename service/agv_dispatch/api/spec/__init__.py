@@ -1,1 +1,1 @@
-"""The OpenAPI document and the JSON Schemas."""
+"""The OpenAPI document."""

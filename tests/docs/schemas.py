@@ -1,7 +1,5 @@
 """Writes or checks openapi.json and a JSON Schema for each message."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import re
