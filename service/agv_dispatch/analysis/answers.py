@@ -1,7 +1,5 @@
 """What an analysis is asked, and what it answers."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from pydantic import Field

@@ -1,7 +1,5 @@
 """The three circuits of a terminal (quay, yard and fleet), and the one that limits its work."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise, starmap

@@ -1,7 +1,5 @@
 """How many chargers a queue needs, from the balance of what its fleet uses and holds."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Productivity against fleet size, under the limits of the quay and the yard."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from agv_dispatch.analysis.answers import Analysis

@@ -1,7 +1,5 @@
 """Productivity against fleet size, from closed-loop simulations of a sample of the queue."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Puts an analysis together."""
 
-from __future__ import annotations
-
 import math
 import threading
 import time

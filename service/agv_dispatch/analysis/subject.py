@@ -1,7 +1,5 @@
 """What is analysed: a queue, the mean times and a plan, from a request or a live terminal."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections import Counter

@@ -1,7 +1,5 @@
 """Follows each quay crane's waits back along the critical path of a plan."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from functools import partial

@@ -1,7 +1,5 @@
 """The findings in plain words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from agv_dispatch.analysis.answers import (

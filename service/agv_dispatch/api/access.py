@@ -1,7 +1,5 @@
 """Who may call what: bearer keys, signed events, and the checks that stand in for keys."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import hmac

@@ -1,7 +1,5 @@
 """Puts the routes together."""
 
-from __future__ import annotations
-
 from functools import cache
 from importlib.metadata import version
 

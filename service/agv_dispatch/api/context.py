@@ -1,7 +1,5 @@
 """What the routes of one running service share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Annotated
 

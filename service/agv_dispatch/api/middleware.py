@@ -1,7 +1,5 @@
 """What happens around every request: the local check, the last-resort error, and the count."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from urllib.parse import unquote

@@ -4,8 +4,6 @@ A router from `api_router()` checks access before it reads a body, parses a body
 the limits, refuses unknown query parameters, and takes a slash in a path parameter as `%2F`.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Callable, Coroutine

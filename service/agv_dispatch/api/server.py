@@ -1,7 +1,5 @@
 """Runs the service until it is told to stop."""
 
-from __future__ import annotations
-
 import os
 import signal
 import socket

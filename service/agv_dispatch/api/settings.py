@@ -1,7 +1,5 @@
 """How the service is run. Each field is also a variable: AGV_DISPATCH_ and its name."""
 
-from __future__ import annotations
-
 import base64
 import ipaddress
 import re

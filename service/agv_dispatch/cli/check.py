@@ -1,7 +1,5 @@
 """`agv-dispatch check`."""
 
-from __future__ import annotations
-
 from agv_dispatch.cli import inputs
 from agv_dispatch.cli.common import JsonFlag, print_json, say
 from agv_dispatch.cli.file_options import FileOptions, with_file_options

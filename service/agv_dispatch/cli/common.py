@@ -1,7 +1,5 @@
 """What every command shares: options, output and progress bars."""
 
-from __future__ import annotations
-
 import json
 import signal
 import sys

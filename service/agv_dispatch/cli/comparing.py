@@ -1,7 +1,5 @@
 """Our simulated results beside the rules', as JSON or as a table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from statistics import fmean

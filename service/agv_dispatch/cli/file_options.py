@@ -1,7 +1,5 @@
 """The one definition of the options by which the commands read files."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass

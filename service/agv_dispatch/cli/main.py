@@ -1,7 +1,5 @@
 """Registers the commands, and turns a user's mistake into one line and an exit code."""
 
-from __future__ import annotations
-
 import io
 import sys
 from typing import Annotated, NoReturn

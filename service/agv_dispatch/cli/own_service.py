@@ -1,7 +1,5 @@
 """The real service in a child process, on a free loopback port, with a throw-away store."""
 
-from __future__ import annotations
-
 import os
 import re
 import signal

@@ -1,7 +1,5 @@
 """`agv-dispatch export` and `agv-dispatch import`."""
 
-from __future__ import annotations
-
 import os
 import sys
 import tempfile

@@ -8,8 +8,6 @@
 6. The caller appends the record to the log.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from agv_dispatch.control.alerts.standing import alerts_of_a_dispatch

@@ -1,7 +1,5 @@
 """A terminal with no store and no HTTP, for simulations and tests."""
 
-from __future__ import annotations
-
 import dataclasses
 import time
 from collections.abc import Callable

@@ -3,8 +3,6 @@
 A charge gives only what its time at the charger allows. Its order says no more than where it stops.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Each AGV's battery and ordered charge, and which chargers can be used."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from agv_dispatch.estimation.battery import PRESUMED, Meter

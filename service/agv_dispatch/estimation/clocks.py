@@ -4,8 +4,6 @@ Each step of an AGV's way takes a least time. Where two stamps leave less, the f
 of the second by at least the difference. Waiting hides a part of it, so an error is understated.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise

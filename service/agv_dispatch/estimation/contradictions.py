@@ -1,7 +1,5 @@
 """Reports that cannot all be true, each as an alert with what to do about it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain, islice
 

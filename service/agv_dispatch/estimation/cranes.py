@@ -1,7 +1,5 @@
 """What each crane holds, when it is free, and how far it may have got with its order."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The jobs in the picture: those that equipment is busy with, and the front of each queue."""
 
-from __future__ import annotations
-
 import heapq
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping

@@ -4,8 +4,6 @@ A place on the way is progress. The same place again, a `crane.ready` or a fetch
 again is a mere sign of life.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import islice
 

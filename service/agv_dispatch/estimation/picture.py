@@ -1,7 +1,5 @@
 """Takes the picture of the present. This is all that a reader does under the terminal's lock."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime

@@ -5,8 +5,6 @@ A dispatch stores what it presumes, so the next one goes on from there. A presum
 so a yard crane's order keeps such a lift in front for as long as it may still have to be made.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from heapq import merge
 from itertools import chain

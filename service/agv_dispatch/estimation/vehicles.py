@@ -1,7 +1,5 @@
 """Where each AGV is, what it holds, and what it has been told."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from agv_dispatch.estimation.present import JobNow, Position

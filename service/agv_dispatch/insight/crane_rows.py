@@ -1,7 +1,5 @@
 """A quay crane's row on the board: its lifts, its waits and its pace."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 from agv_dispatch.estimation.present import CraneNow, Down, JobNow, Present

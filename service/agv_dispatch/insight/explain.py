@@ -1,7 +1,5 @@
 """Why a job has its AGV or waits, and why an AGV has no work."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
 

@@ -1,7 +1,5 @@
 """What the service answers when it is asked why."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 from agv_dispatch.model.fields import Message, Time

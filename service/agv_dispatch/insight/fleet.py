@@ -1,7 +1,5 @@
 """What an AGV is doing."""
 
-from __future__ import annotations
-
 from agv_dispatch.estimation.present import AgvNow, jobs_before
 from agv_dispatch.insight.explain_models import AgvActivity
 from agv_dispatch.insight.holds import span, when

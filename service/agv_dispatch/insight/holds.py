@@ -1,7 +1,5 @@
 """Why a queued job is not released."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The recent past and the plan, for the board. It reads no further into the queue or the past."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from agv_dispatch.control.alerts.standing import standing_alerts

@@ -3,8 +3,6 @@
 Times are seconds after `Overview.now`.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

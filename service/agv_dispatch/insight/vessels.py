@@ -1,7 +1,5 @@
 """When each ship is expected to finish, and which quay crane decides that."""
 
-from __future__ import annotations
-
 from itertools import takewhile
 
 from agv_dispatch.control.framing.ships import ship_ends

@@ -1,7 +1,5 @@
 """Times a plan again with one trip on another AGV. The cranes keep their orders."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace

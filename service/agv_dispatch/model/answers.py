@@ -1,7 +1,5 @@
 """What the service answers."""
 
-from __future__ import annotations
-
 from datetime import datetime
 from typing import Annotated, Literal
 

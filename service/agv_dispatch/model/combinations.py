@@ -1,7 +1,5 @@
 """Fields of a terminal that are sound alone, and do not go together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from agv_dispatch.model.errors import Invalid

@@ -1,7 +1,5 @@
 """What a terminal reports about its cranes, AGVs and jobs."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from pydantic import Field

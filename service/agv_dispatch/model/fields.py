@@ -1,7 +1,5 @@
 """The base of every message, and the field types that messages share."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from datetime import UTC, datetime

@@ -4,8 +4,6 @@ Each later word becomes the nearest of that release. An alert's `detail` and an 
 `summary` still say what is the matter. Released enums are closed, so these lists cannot grow.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 # Where no kind is true it is `fallback`: that one asks nothing of a program, and reaches a person.

@@ -1,7 +1,5 @@
 """One container to move between a quay crane and a yard crane."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 from agv_dispatch.model.fields import Id, Message, Seconds, Time

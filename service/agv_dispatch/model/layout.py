@@ -1,7 +1,5 @@
 """A checked terminal with its names numbered and every travel time filled in."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable
 from itertools import compress, islice

@@ -1,7 +1,5 @@
 """Max-plus matrices. In x(k) = A ⊗ x(k - 1), `A[i, j]` is the weight of the arc from j to i."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

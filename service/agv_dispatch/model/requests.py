@@ -1,7 +1,5 @@
 """The bodies of calls, other than a terminal."""
 
-from __future__ import annotations
-
 from pydantic import Field
 
 from agv_dispatch.model import limits

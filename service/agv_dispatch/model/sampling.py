@@ -1,7 +1,5 @@
 """How many realizations a wanted confidence takes."""
 
-from __future__ import annotations
-
 import math
 
 

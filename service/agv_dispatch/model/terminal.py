@@ -1,7 +1,5 @@
 """A terminal as its operator describes it: equipment, travel times and settings."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field

@@ -1,7 +1,5 @@
 """What two jobs must have in common to share a quay lift and an AGV."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from agv_dispatch.model.errors import Invalid, Path

@@ -1,7 +1,5 @@
 """Pydantic's findings in plain words, each with the path of its field as the user wrote it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin

@@ -4,8 +4,6 @@ Fixed events enter the state as if they had been reported, while the clock stand
 horizon is chosen, framed and warm-started just as a live one is.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """A request that is planned once and stores nothing: a terminal that lives for one horizon."""
 
-from __future__ import annotations
-
 from agv_dispatch.control.framing.situation import Situation, frame
 from agv_dispatch.control.releasing.checked_plan import check_plan
 from agv_dispatch.control.releasing.presenting import present_plan

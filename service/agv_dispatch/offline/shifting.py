@@ -1,7 +1,5 @@
 """Plans a whole vessel call with no events: plan a horizon, fix its front, shift, and repeat."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import threading

@@ -1,7 +1,5 @@
 """A lower bound on the cost of any schedule: the cost if AGVs could be in many places at once."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """The last plan as it was, with the new trips at its end. That is quicker than a new one."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -5,8 +5,6 @@ chooses when: it moves the charge into the slack of the quay cranes, and other w
 New charges are numbered after all else, and can be taken out again.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Builds a valid schedule: from the last plan as far as that still holds, then greedily."""
 
-from __future__ import annotations
-
 import heapq
 from collections import deque
 from collections.abc import Collection, Sequence

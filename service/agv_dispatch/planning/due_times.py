@@ -1,7 +1,5 @@
 """When each event is due, if each quay crane waits for nothing but its first containers."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

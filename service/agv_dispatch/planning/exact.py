@@ -1,7 +1,5 @@
 """What is asked of an exact solver, and what it answers. Both can cross a process boundary."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,5 @@
 """Improves a valid schedule within a time limit, with the solvers that the settings ask for."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import os

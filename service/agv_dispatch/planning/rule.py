@@ -5,8 +5,6 @@ and its yard lifts go into the first gaps of their cranes. A discharge takes its
 AGV is wanted again, so a load that is due goes before it.
 """
 
-from __future__ import annotations
-
 import heapq
 from bisect import bisect_right, insort
 from collections.abc import Iterator

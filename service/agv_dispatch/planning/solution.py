@@ -1,7 +1,5 @@
 """A checked schedule, with what is known about its quality."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass
 

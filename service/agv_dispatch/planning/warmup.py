@@ -1,7 +1,5 @@
 """Compiles the search, or loads it from the cache, before the first plan is due."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from agv_dispatch.model.graph import paths

@@ -1,7 +1,5 @@
 """Which trips the MILP re-plans in a large horizon, and how much time it gets for that."""
 
-from __future__ import annotations
-
 import random
 
 import numpy as np

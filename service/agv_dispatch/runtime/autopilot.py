@@ -1,7 +1,5 @@
 """`auto_dispatch`: re-plans a terminal when something has happened, and on a timer."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 

@@ -1,7 +1,5 @@
 """The service without HTTP: the one place where the store, the solvers and the background meet."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """Keeps the interpreter's pauses short and its memory small, for the whole process."""
 
-from __future__ import annotations
-
 import ctypes
 import gc
 import sys

@@ -1,7 +1,5 @@
 """Holds the leases of this replica's share of the terminals, and runs their background work."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import math

@@ -1,7 +1,5 @@
 """One line on standard error for each thing that happens, from us and from our libraries."""
 
-from __future__ import annotations
-
 import logging
 import sys
 

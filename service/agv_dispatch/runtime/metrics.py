@@ -1,7 +1,5 @@
 """What the dispatcher counts. Labels come from short fixed lists, or are a terminal's name."""
 
-from __future__ import annotations
-
 from typing import get_args
 
 from prometheus_client import (

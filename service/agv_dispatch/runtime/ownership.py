@@ -1,7 +1,5 @@
 """What the tasks of a terminal's background work share while this replica holds its lease."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import time

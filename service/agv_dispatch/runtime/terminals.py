@@ -1,7 +1,5 @@
 """This process's copy of each terminal: its log folded so far, behind one lock."""
 
-from __future__ import annotations
-
 import itertools
 import secrets
 import threading

@@ -1,7 +1,5 @@
 """Work on a store from outside the service, which may be running: backups and replay."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Work on the logs that no call waits for: following other replicas, snapshots and trimming."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Our results beside the rules', on the same jobs with the same delays."""
 
-from __future__ import annotations
-
 import dataclasses
 import statistics
 from bisect import bisect_left

@@ -1,7 +1,5 @@
 """What goes wrong with a terminal's reports, and what its people do on their own."""
 
-from __future__ import annotations
-
 import random
 from collections import defaultdict
 from collections.abc import Iterator

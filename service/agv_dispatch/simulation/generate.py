@@ -1,7 +1,5 @@
 """Made-up terminals and vessel calls, for the demo, tests and benchmarks."""
 
-from __future__ import annotations
-
 import random
 from itertools import accumulate, pairwise, zip_longest
 from typing import Literal, TypeVar

@@ -1,7 +1,5 @@
 """Which lift a crane makes next, which containers may use its slots, and when AGVs set out."""
 
-from __future__ import annotations
-
 from itertools import islice, takewhile
 from typing import Literal
 

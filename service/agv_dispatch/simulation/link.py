@@ -1,7 +1,5 @@
 """The line between the terminal and its dispatcher."""
 
-from __future__ import annotations
-
 import random
 from dataclasses import dataclass
 from datetime import datetime, timedelta

@@ -1,7 +1,5 @@
 """Plays the terminal operating system: it reports events to a dispatcher and obeys the answers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """Batteries and chargers as they really are."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from agv_dispatch.simulation.equipment import Plug, Vehicle

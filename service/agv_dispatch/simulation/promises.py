@@ -1,7 +1,5 @@
 """Holds a dispatcher's answer against the promises of the API."""
 
-from __future__ import annotations
-
 from collections import Counter
 from itertools import chain, groupby, islice
 from typing import NamedTuple

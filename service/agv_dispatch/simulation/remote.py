@@ -1,7 +1,5 @@
 """A terminal at a running service, for as long as one simulation lasts."""
 
-from __future__ import annotations
-
 import secrets
 import time
 from collections.abc import Iterator

@@ -4,8 +4,6 @@ A rule gives an AGV one trip at a time, and a quay crane's trips get their AGVs 
 trip that a crane waits for always has an AGV with nothing else to do, and nothing can deadlock.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections import Counter, deque

@@ -1,7 +1,5 @@
 """What is played: a terminal, its work, and what goes wrong."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta

@@ -1,7 +1,5 @@
 """How a vessel call went."""
 
-from __future__ import annotations
-
 from collections import deque
 from dataclasses import dataclass
 from statistics import fmean

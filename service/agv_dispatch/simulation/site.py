@@ -1,7 +1,5 @@
 """The moving terminal. Equipment does what it was told as soon as it can, and takes its time."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections import deque

@@ -4,8 +4,6 @@ Each fact keeps the latest of its kind by event time, so events give the same fa
 These classes are stored in snapshots: add fields with defaults, and rename none.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 

@@ -1,7 +1,5 @@
 """The entries of a terminal's log. They are stored: add fields with defaults, and rename none."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter

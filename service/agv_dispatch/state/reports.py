@@ -1,7 +1,5 @@
 """An event as it is kept, so that facts can be made anew when one turns out to be false."""
 
-from __future__ import annotations
-
 import sys
 import zlib
 from collections.abc import Iterable, Sequence

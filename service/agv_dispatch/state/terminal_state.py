@@ -1,7 +1,5 @@
 """One terminal's state: the fold of its log. It is mutable, and its owner locks it."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections import Counter, deque

@@ -1,7 +1,5 @@
 """Brings a snapshot of format 1 up to date. It has facts, but not the reports behind them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from agv_dispatch.state.facts import JobFacts, Outage, Sighting

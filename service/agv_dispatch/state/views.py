@@ -1,7 +1,5 @@
 """Reads jobs, and what has happened to them, out of the state."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 
 from agv_dispatch.model.answers import HistoryEntry, JobHistory, JobPage, JobView

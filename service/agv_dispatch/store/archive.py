@@ -1,7 +1,5 @@
 """A terminal, whole, out of a store and into a file: gzipped lines of JSON."""
 
-from __future__ import annotations
-
 import gzip
 import json
 import zlib

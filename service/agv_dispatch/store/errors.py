@@ -1,7 +1,5 @@
 """What a store can say other than yes."""
 
-from __future__ import annotations
-
 FORMAT = 3
 
 

@@ -1,7 +1,5 @@
 """The one protocol behind which every store keeps terminals. Values are opaque to it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol

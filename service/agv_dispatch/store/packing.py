@@ -1,7 +1,5 @@
 """Every stored value is one byte of format version, then compressed JSON."""
 
-from __future__ import annotations
-
 import zlib
 
 from agv_dispatch.store.errors import FORMAT, Unreadable, refuse_newer

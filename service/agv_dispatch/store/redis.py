@@ -1,7 +1,5 @@
 """The log on Redis Streams, shared by replicas."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import secrets

@@ -1,7 +1,5 @@
 """From a Redis URL to a client. No refusal repeats a part of the URL that may be a password."""
 
-from __future__ import annotations
-
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 

@@ -1,7 +1,5 @@
 """The Lua behind the Redis store. A script gets all of a terminal's keys, under one hash tag."""
 
-from __future__ import annotations
-
 # The keys that hold a terminal's data, and then those that expire.
 KEPT = ("head", "log", "outbox", "snapshots", "snapshot_data", "webhooks", "progress")
 PARTS = (*KEPT, "lease", "turn")

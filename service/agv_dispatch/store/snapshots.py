@@ -1,7 +1,5 @@
 """A state as lines of JSON, written and read in pieces so that other threads keep running."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 import json

@@ -1,7 +1,5 @@
 """The log in one SQLite file."""
 
-from __future__ import annotations
-
 import sqlite3
 import time
 from collections.abc import Iterable, Sequence

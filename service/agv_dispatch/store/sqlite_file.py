@@ -1,7 +1,5 @@
 """A SQLite file that is private to its user, syncs each commit and has one writer at a time."""
 
-from __future__ import annotations
-
 import os
 import sqlite3
 import threading

@@ -1,7 +1,5 @@
 """From a store's URL to the store."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Reads a request's body within the limits, and parses a large one off the event loop."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """CloudEvents 1.0 over HTTP, in structured, batched and binary mode, as events of ours."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import re

@@ -1,7 +1,5 @@
 """JSON bytes to a checked message, in bounded memory and without holding the interpreter long."""
 
-from __future__ import annotations
-
 import json
 from collections import Counter
 from collections.abc import Iterator

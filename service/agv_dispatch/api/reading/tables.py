@@ -1,7 +1,5 @@
 """A work list or a travel table as the body of a call."""
 
-from __future__ import annotations
-
 import dataclasses
 import re
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Work that takes seconds and changes nothing: whole vessel calls, and analyses."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable

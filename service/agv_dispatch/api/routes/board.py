@@ -1,7 +1,5 @@
 """The board: its page, its files and its data. None of them is part of the public API."""
 
-from __future__ import annotations
-
 import dataclasses
 import secrets
 import time

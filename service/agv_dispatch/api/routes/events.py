@@ -1,7 +1,5 @@
 """The route that takes events."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from anyio import to_thread

@@ -1,7 +1,5 @@
 """Why a job has its AGV, and why an AGV has no work."""
 
-from __future__ import annotations
-
 from anyio import CapacityLimiter
 from fastapi import Response
 

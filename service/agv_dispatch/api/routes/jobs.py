@@ -1,7 +1,5 @@
 """A terminal's queue, and what an operator can change in it."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from anyio import to_thread

@@ -1,7 +1,5 @@
 """Live dispatch, its last answers, and plans that are made once."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Annotated
 

@@ -1,7 +1,5 @@
 """A terminal's messages as server-sent events."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import AsyncIterator
 from typing import Annotated

@@ -1,7 +1,5 @@
 """Terminals, their travel times, and what they have learned."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from anyio import to_thread

@@ -1,7 +1,5 @@
 """The ships of a terminal's jobs."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from fastapi import Body, Response

@@ -1,7 +1,5 @@
 """Subscriptions to a terminal's messages."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from fastapi import Body, Response

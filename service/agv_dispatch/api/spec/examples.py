@@ -1,7 +1,5 @@
 """The examples that the OpenAPI document shows. They fit each other."""
 
-from __future__ import annotations
-
 from typing import Any
 
 TERMINAL = {

@@ -1,7 +1,5 @@
 """The OpenAPI document: FastAPI's, with our errors, our keys and the bodies that routes read."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fastapi import FastAPI

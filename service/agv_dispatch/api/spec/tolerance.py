@@ -1,7 +1,5 @@
 """Rewrites the document's schemas so that a client made from them outlives later releases."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Batteries that may run flat, and charges that give nothing. An AGV has one such alert at most."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from agv_dispatch.control.framing.commitments import Commitments

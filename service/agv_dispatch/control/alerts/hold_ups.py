@@ -1,7 +1,5 @@
 """Why a quay crane stands still: follows what its next lift waits for, to the cause."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple

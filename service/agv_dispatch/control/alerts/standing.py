@@ -1,7 +1,5 @@
 """What needs an operator's attention, each with what to do about it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 from agv_dispatch.control.alerts.batteries import battery_alerts

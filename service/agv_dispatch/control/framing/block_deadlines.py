@@ -4,8 +4,6 @@ A yard crane is slower than a quay crane. Where several loads fall due at one bl
 to be fetched long before its own crane needs it, and the last may lie far beyond the horizon.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Container, Iterator

@@ -1,7 +1,5 @@
 """Batteries in a horizon's numbers, and the charges that released work turns out to need."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ The constants were fitted in closed loop on simulated terminals of 2 to 12 quay 
 optimum is flat: near these values, the luck of one call outweighs any one of them.
 """
 
-from __future__ import annotations
-
 import math
 from statistics import fmean
 from typing import NamedTuple

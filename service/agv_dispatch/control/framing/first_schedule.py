@@ -1,7 +1,5 @@
 """The schedule that the solvers start from: the last plan, or the due-time rule's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

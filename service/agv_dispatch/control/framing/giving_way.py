@@ -4,8 +4,6 @@ Each step takes the commitments and returns looser ones, or the same if it canno
 tightens what an earlier one has loosened, but for the one-time `_hand_back`, so giving way ends.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """How this terminal's AGVs really drive and set out, in a horizon's numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Puts the chosen trips and the present into numbers."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections import defaultdict
 from itertools import pairwise, starmap

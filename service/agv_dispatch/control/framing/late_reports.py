@@ -3,8 +3,6 @@
 Where no plan fits what is reported, the missing reports are awaited before anything is withdrawn.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import takewhile
 

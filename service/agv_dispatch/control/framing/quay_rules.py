@@ -1,7 +1,5 @@
 """The rules at the quay and of the host, in a horizon's numbers."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, bisect_right
 

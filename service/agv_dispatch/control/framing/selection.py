@@ -1,7 +1,5 @@
 """Chooses the trips of a horizon."""
 
-from __future__ import annotations
-
 import heapq
 from collections.abc import Iterator
 from itertools import chain, islice, takewhile

@@ -1,7 +1,5 @@
 """Which lifts decide when each ship leaves, also where they lie beyond the horizon."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Container
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """From the present to a horizon with a valid first schedule, whatever events have done."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

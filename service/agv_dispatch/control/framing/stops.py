@@ -1,7 +1,5 @@
 """Numbers the stops of the chosen trips, and of the containers that wait in a crane's slots."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Carries a plan over to the next horizon, by the names of its jobs and AGVs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple

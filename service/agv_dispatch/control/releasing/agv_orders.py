@@ -1,7 +1,5 @@
 """What the AGVs are told: their assignments and their charges."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from agv_dispatch.control.framing.commitments import Commitments

@@ -1,7 +1,5 @@
 """The last step between any solver and an answer."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from agv_dispatch.control.framing.situation import Situation

@@ -1,7 +1,5 @@
 """Whether a plan can be carried out with at most N_r assignments open at once."""
 
-from __future__ import annotations
-
 from bisect import insort
 from collections.abc import Collection
 

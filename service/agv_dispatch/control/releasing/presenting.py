@@ -1,7 +1,5 @@
 """A timed schedule in the terminal's own names and times."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime

@@ -1,7 +1,5 @@
 """Chooses what of a plan is told to the terminal now. The rest stays free to change."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What each yard crane is told to do next."""
 
-from __future__ import annotations
-
 from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.control.releasing.checked_plan import CheckedPlan
 from agv_dispatch.control.releasing.presenting import name_yard_orders

@@ -1,7 +1,5 @@
 """Tells what samples show from what chance can explain."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import Floats

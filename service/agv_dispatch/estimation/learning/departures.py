@@ -1,7 +1,5 @@
 """Says in plain words where a terminal departs most from its description."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 from agv_dispatch.estimation.learning.means import ONCE_READY, Drives, StopKind

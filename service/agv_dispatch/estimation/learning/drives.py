@@ -6,8 +6,6 @@ common, and by what its AGV, its ends, its route and its kind of stop add. Each 
 where chance cannot explain it, so that a terminal which is as described is planned as described.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple

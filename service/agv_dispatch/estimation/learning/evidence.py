@@ -3,8 +3,6 @@
 Only the first report of a step counts: one that is repeated under a new id begins nothing anew.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar

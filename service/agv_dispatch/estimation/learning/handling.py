@@ -1,7 +1,5 @@
 """Each crane's mean handling time."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean

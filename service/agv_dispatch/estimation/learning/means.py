@@ -1,7 +1,5 @@
 """The mean times and the habits that plans and estimates use."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

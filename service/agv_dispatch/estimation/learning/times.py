@@ -1,7 +1,5 @@
 """All that has been learned of a terminal: as plans use it, and as it is shown."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Learns whether yard cranes that choose for themselves let a load pass a waiting discharge."""
 
-from __future__ import annotations
-
 from agv_dispatch.estimation.present import JobNow, Present, next_stop
 from agv_dispatch.state.records import YardHabit
 from agv_dispatch.state.terminal_state import TerminalState

@@ -1,7 +1,5 @@
 """Settles which column holds which field, by its header and by what stands under it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """JSON and YAML, read so that no key is lost and no id turns into something else."""
 
-from __future__ import annotations
-
 import io
 import json
 import re

@@ -1,7 +1,5 @@
 """Which column of a work list holds which field."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """The words for a kind of move."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 from agv_dispatch.files.tables.cells import word

@@ -4,8 +4,6 @@ One rule reads a matrix and a list alike: each value is a drive, from the place 
 to the place in the row's `to` column, or without such a column to the place in its own header.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import NamedTuple

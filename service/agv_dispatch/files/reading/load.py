@@ -1,7 +1,5 @@
 """Terminals and jobs from files on disk. Each line of a refusal starts with the file's name."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager

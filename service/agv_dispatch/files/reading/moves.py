@@ -1,7 +1,5 @@
 """The rows of one table of a work list, as jobs with their places in the sequences."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """The terminal's own ids for names as a file spells them. A `ValueError` names the cause."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Callable, Iterable

@@ -1,7 +1,5 @@
 """The order of a work list's jobs: each quay crane's by its sequences, and the cranes in turns."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """A cell of a sequence, as something that can be sorted."""
 
-from __future__ import annotations
-
 import re
 from itertools import pairwise
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Which rows of a work list are twins: two 20 ft boxes with one sequence number at one crane."""
 
-from __future__ import annotations
-
 import re
 
 from agv_dispatch.files.reading.ranks import Entry

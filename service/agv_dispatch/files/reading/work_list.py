@@ -1,7 +1,5 @@
 """A work list as a planner exports it, turned into jobs in queue order."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress

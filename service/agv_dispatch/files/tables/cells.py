@@ -1,7 +1,5 @@
 """The text of a cell as a word, an id or a number. A `ValueError` names the cause."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Names the formats that are not read, by how a file begins."""
 
-from __future__ import annotations
-
 import re
 
 from agv_dispatch.model.errors import Invalid

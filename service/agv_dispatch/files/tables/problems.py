@@ -1,7 +1,5 @@
 """What is wrong in a table, gathered so that one message names every kind of fault."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass

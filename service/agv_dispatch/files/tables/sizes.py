@@ -1,7 +1,5 @@
 """The largest files that are read. They bound the time and memory that any file can cost."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from itertools import islice

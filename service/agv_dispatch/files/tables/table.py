@@ -1,7 +1,5 @@
 """Finds the tables in a file: its format, its separator or sheets, and their headers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass

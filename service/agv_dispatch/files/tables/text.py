@@ -1,7 +1,5 @@
 """Bytes to text, for every reader."""
 
-from __future__ import annotations
-
 import codecs
 
 from agv_dispatch.model.errors import Invalid

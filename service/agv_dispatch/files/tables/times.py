@@ -1,7 +1,5 @@
 """The text of a cell as a time. A `ValueError` names the cause."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from datetime import datetime

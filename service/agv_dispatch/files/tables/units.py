@@ -1,7 +1,5 @@
 """Units of time and length, wherever people write them."""
 
-from __future__ import annotations
-
 import re
 from typing import Literal, NamedTuple
 

@@ -1,7 +1,5 @@
 """What each crane and AGV does from moment to moment in a plan."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator
 from datetime import datetime

@@ -1,7 +1,5 @@
 """What every chart needs before it can be drawn."""
 
-from __future__ import annotations
-
 from importlib.util import find_spec
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A plan as a table with a row for each move and each charge."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

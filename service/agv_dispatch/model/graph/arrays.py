@@ -1,7 +1,5 @@
 """The array types of a plan in numbers."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -3,8 +3,6 @@
 It states the timing rules a second time, on purpose: a mistake in `arcs.py` must not pass.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 from weakref import WeakKeyDictionary

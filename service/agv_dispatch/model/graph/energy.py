@@ -1,7 +1,5 @@
 """Follows each AGV's battery through a timed plan."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

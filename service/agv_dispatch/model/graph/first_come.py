@@ -8,8 +8,6 @@ asking load that is first in the queue, else the discharge that has waited longe
 not go first, a crane without slots takes whichever asked first.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections import deque

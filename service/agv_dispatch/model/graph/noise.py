@@ -1,7 +1,5 @@
 """Weibull draws of the extra time that drives and crane moves take."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 from functools import lru_cache

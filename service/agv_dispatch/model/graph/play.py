@@ -3,8 +3,6 @@
 It takes the lags of `arcs.py` one at a time. A time of None is not known yet.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import count, takewhile

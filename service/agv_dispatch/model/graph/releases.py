@@ -1,7 +1,5 @@
 """Times each trip's release while a horizon is played forward."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 

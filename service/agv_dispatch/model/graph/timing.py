@@ -1,7 +1,5 @@
 """Max-plus timing: every event of a schedule starts at the longest path to it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property

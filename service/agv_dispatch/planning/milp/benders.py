@@ -4,8 +4,6 @@ The master knows each term of the objective only by an estimate. The critical pa
 schedule say which links a term's value rests on, and so give a cut that raises the estimate.
 """
 
-from __future__ import annotations
-
 import contextlib
 from typing import NamedTuple
 

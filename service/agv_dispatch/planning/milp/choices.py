@@ -1,7 +1,5 @@
 """What a solver may change in a schedule: links between trips, their ways, and yard orders."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cmp_to_key

@@ -3,8 +3,6 @@
 Every row is rounded in favour of the solution, so the bound holds for the program as it was given.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

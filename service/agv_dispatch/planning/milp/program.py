@@ -1,7 +1,5 @@
 """A mixed-integer linear program that belongs to no solver."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """How early and how late each moment can be in a schedule that costs no more than the start."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import Floats

@@ -1,7 +1,5 @@
 """The binaries that give each open trip its predecessor, with the rows that concern them alone."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Hands a program to SCIP. A row with a condition gets the least big M that the ranges allow."""
 
-from __future__ import annotations
-
 import math
 
 from ortools.linear_solver import linear_solver_pb2 as protocol

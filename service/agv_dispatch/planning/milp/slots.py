@@ -1,7 +1,5 @@
 """Which stops at a buffer wait for which, when the yard's orders are open."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Runs one task of an exact solver, from the horizon to a checked schedule."""
 
-from __future__ import annotations
-
 import time
 
 from agv_dispatch.model.graph.check import check

@@ -1,7 +1,5 @@
 """The messages that a dispatch gives rise to, and which of a backlog are still worth sending."""
 
-from __future__ import annotations
-
 import json
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Pushes a terminal's outbox to one receiver, in order, as Standard Webhooks has it."""
 
-from __future__ import annotations
-
 import asyncio
 import base64
 import hmac

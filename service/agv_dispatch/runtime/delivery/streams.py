@@ -1,7 +1,5 @@
 """Lets readers wait for a terminal's next messages."""
 
-from __future__ import annotations
-
 import threading
 import time
 

@@ -1,7 +1,5 @@
 """A terminal's webhooks: where they go, their secrets, and how far each has got."""
 
-from __future__ import annotations
-
 import base64
 import secrets
 import time

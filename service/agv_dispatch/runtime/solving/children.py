@@ -1,7 +1,5 @@
 """Both ends of starting a process of our own."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 import signal

@@ -3,8 +3,6 @@
 Compiling is long, busy Python, and its memory is never given back.
 """
 
-from __future__ import annotations
-
 import contextlib
 import subprocess
 

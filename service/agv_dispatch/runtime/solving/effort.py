@@ -1,7 +1,5 @@
 """How long a terminal's dispatches take, apart from any solver, and so how much they can plan."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from agv_dispatch.control.framing.situation import Room, Situation

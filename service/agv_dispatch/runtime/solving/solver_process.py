@@ -1,7 +1,5 @@
 """The process in which exact solvers run: pickled tasks in, pickled results out."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle

@@ -1,7 +1,5 @@
 """Gives a situation its solution in the time at hand, with whatever solvers are ready."""
 
-from __future__ import annotations
-
 import dataclasses
 import os
 import threading

@@ -1,7 +1,5 @@
 """Folds what people do to a job: withdrawals, changes, restorations and new sequences."""
 
-from __future__ import annotations
-
 from itertools import takewhile
 
 from agv_dispatch.model import limits

@@ -1,7 +1,5 @@
 """Finds reports about one job that cannot all be true."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from agv_dispatch.state.facts import JobFacts

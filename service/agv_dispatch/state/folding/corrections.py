@@ -2,8 +2,6 @@
 told of are cleared, and folded again from the reports that stand.
 """
 
-from __future__ import annotations
-
 from itertools import chain
 
 from agv_dispatch.state.facts import AgvFacts, CraneFacts, JobFacts, Outage, Release

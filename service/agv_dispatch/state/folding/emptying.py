@@ -1,7 +1,5 @@
 """Works out which trip each `agv.emptied` ended, as a late report may change that."""
 
-from __future__ import annotations
-
 from agv_dispatch.model import limits
 from agv_dispatch.state.folding.corrections import renew_job
 from agv_dispatch.state.folding.observe import settle

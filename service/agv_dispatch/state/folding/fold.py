@@ -1,7 +1,5 @@
 """State is a fold over the log. Folding needs no solver and no clock, and cannot fail."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 

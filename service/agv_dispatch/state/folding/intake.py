@@ -1,7 +1,5 @@
 """Takes reports in: dates them, files them, and folds them into the facts."""
 
-from __future__ import annotations
-
 from agv_dispatch.model.events import Event
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.folding.corrections import fold_again, retract

@@ -1,7 +1,5 @@
 """Turns one report into facts about its job, its crane and its AGV."""
 
-from __future__ import annotations
-
 from typing import TypeVar
 
 from agv_dispatch.state.facts import JobFacts, Outage, Seen, Sighting

@@ -1,7 +1,5 @@
 """Forgets old events and closed jobs, but not that those jobs are closed."""
 
-from __future__ import annotations
-
 import hashlib
 from collections import deque
 from itertools import islice, takewhile

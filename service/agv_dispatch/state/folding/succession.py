@@ -1,7 +1,5 @@
 """Which of an AGV's handovers was its last, where each crane has stamped them by its own clock."""
 
-from __future__ import annotations
-
 from functools import reduce
 from typing import NamedTuple
 

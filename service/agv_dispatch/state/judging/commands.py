@@ -3,8 +3,6 @@
 `wall` is the wall clock in Unix seconds. A record of None means that there is nothing to store.
 """
 
-from __future__ import annotations
-
 from collections.abc import Container
 
 from agv_dispatch.model import limits

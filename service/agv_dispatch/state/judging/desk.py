@@ -1,7 +1,5 @@
 """Events that an operator reports from the board, dated so that they count as the latest."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 from pydantic import ValidationError

@@ -1,7 +1,5 @@
 """Judges what an operator wants done to a job, as `commands` does for the host's calls."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 
