@@ -85,6 +85,6 @@ def found_after_due_s(agv, stops_s, seed=2):
     return float("inf")
 
 
-@pytest.mark.parametrize(("agv", "stops_s"), [("AGV1", 500), ("AGV3", 1500)])
+@pytest.mark.parametrize(("agv", "stops_s"), [("AGV1", 500), ("AGV3", 1500), ("AGV6", 2600)])
 def test_an_agv_that_stops_without_a_word_is_found_among_habits(agv, stops_s):
     assert 0 < found_after_due_s(agv, stops_s) <= 2 * TERMINAL.settings.overdue_s

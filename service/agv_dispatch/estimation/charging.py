@@ -56,7 +56,7 @@ class Batteries:
         reports = sorted([*_reports(self._state, "agv", agv), *stored[-1:]])
         since = stored[-1].time if stored else start.time - limits.CLOCK_SKEW_S
         reports = [report for report in reports if report.time >= since]
-        presumed = self._unreported_charge(facts, reports, start)
+        presumed = self._unreported_charge(agv, reports, start)
         reports = sorted([*reports, presumed]) if presumed else reports
         orders = [visit for visit in facts.trail if visit.kind == "ordered"]
         orders += [facts.charge.as_visit()] if facts.charge else []
@@ -73,10 +73,9 @@ class Batteries:
         meter.follow(reports[older:])
         return meter, None if is_plugged else level
 
-    def _unreported_charge(
-        self, facts: AgvFacts, reports: list[Report], start: Visit
-    ) -> Report | None:
+    def _unreported_charge(self, agv: str, reports: list[Report], start: Visit) -> Report | None:
         """Where no charge is ever reported, one began if its AGV had the time before it went on."""
+        facts = self._state.agvs[agv]
         order = facts.charge
         if self._reports_charges or not (order and order.listed and _went_on(facts, order)):
             return None
@@ -85,7 +84,8 @@ class Batteries:
         went_on_at = next((report.time for report in later), 0.0)
         before = [(r.time, r.place) for r in handovers if r.time < went_on_at]
         time, place = before[-1] if before else (start.time, start.place)
-        time = max(time, order.at) + self._state.layout.drive_s(place, order.charger)
+        layout = self._state.layout
+        time = max(time, order.at) + layout.drive_s(place, order.charger) * layout.paces[agv]
         visit = Visit(time, "started", order.charger)
         return _made("charge.started", visit) if time < went_on_at else None
 

@@ -129,5 +129,5 @@ def skipped(
         since = max([facts.released_at or 0.0, *(time for time in before if time < begun.time)])
         drive_s = state.layout.drive_s(facts.job.pickup_crane, facts.job.dropoff_crane)
         drive_s += state.layout.drive_s(facts.job.dropoff_crane, begun.place)
-        if begun.time - since >= _QUICKEST * drive_s:
+        if begun.time - since >= _QUICKEST * drive_s * state.layout.paces[agv]:
             yield facts

@@ -15,7 +15,7 @@ import numpy as np
 from agv_dispatch.estimation.learning.chance import FEWEST_SAMPLES, credit, tame
 from agv_dispatch.estimation.learning.evidence import MOST_AHEAD, Leg, Lift
 from agv_dispatch.estimation.learning.means import ONCE_READY, Drives, StopKind, Turn
-from agv_dispatch.model.graph.arrays import Bools, Floats
+from agv_dispatch.model.graph.arrays import Bools, Floats, Ints
 from agv_dispatch.model.layout import Layout
 
 # A drive, or a crane's move, is surely over after this many times its nominal time.
@@ -26,6 +26,7 @@ _NOTABLE_SHARE, _NOTABLE_S = 0.07, 8.0
 # In standard errors: as many groups are looked at, and once it is plain that many of them differ.
 _BEYOND_CHANCE, _AMONG_MANY = 3.5, 1.5
 _BEYOND_CHANCE_ONCE = 2.5
+_OF_A_SIDE = 0.3  # a smaller share may be that of a few of its cranes or AGVs
 _LEAST_SPREAD = 0.02  # of a drive, as a share
 _RARE = 0.97
 
@@ -96,6 +97,7 @@ class _Fit:
         )
         self.factor, self.samples, self.drive_s = self.stated_factor, 0, table.stated_s
         self.effects: dict[str, Any] = {}
+        self.shares = np.ones(len(table.legs))  # by leg: the product of its groups' factors
 
     def explain_drives(self, left_at: Floats, among: Bools, in_full: bool = False) -> None:
         """Without an arrival, a leg times its drive only if the crane was surely there first.
@@ -106,31 +108,40 @@ class _Fit:
         is_timed = self.has_arrival | (table.surely_ready_at <= left_at + table.stated_s)
         is_timed &= among & (table.stated_s >= _SHORTEST_S) & (took_s > 0)
         timed = np.flatnonzero(is_timed & ~(self.doubted & (took_s < table.stated_s)))
-        legs, shares = table.legs, np.ones(len(took_s))
-        ratios = took_s[timed] / table.stated_s[timed]
-        groupings: dict[str, list[Any]] = {
-            "by_side": [kind.at_quay for kind in table.kinds],
-            "by_agv": [leg.agv for leg in legs],
-        }
-        if in_full:
-            groupings["by_target"] = [leg.crane for leg in legs]
-            groupings["by_origin"] = [leg.origin for leg in legs]
-            groupings["by_route"] = [(leg.origin, leg.crane) for leg in legs]
-        for name, keys in groupings.items():
-            logs = np.log(ratios / shares[timed])
-            effects = _effects([keys[k] for k in timed], logs, _LEAST_SPREAD, _NOTABLE_SHARE)
-            factors = self.effects[name] = {key: math.exp(log) for key, log in effects.items()}
-            shares *= [factors.get(key, 1.0) for key in keys] if effects else 1.0
-        offsets = tame(ratios / shares[timed] - self.stated_factor, nominal=1.0)
+        legs, self.shares = table.legs, np.ones(len(took_s))
+        self._divide("by_side", [kind.at_quay for kind in table.kinds], took_s, timed, _OF_A_SIDE)
+        self._divide("by_agv", [leg.agv for leg in legs], took_s, timed)
+        added_s = np.zeros(len(took_s))
+        if in_full and len(timed):
+            # These come first, as a wait would look like a large factor on a short drive.
+            drive_s = table.stated_s * self.shares
+            rest_s = (took_s - drive_s * np.median(took_s[timed] / drive_s[timed]))[timed]
+            kinds = [table.kinds[k] for k in timed]
+            self.effects["added_s"] = _effects(kinds, rest_s, 1.0, _NOTABLE_S)
+            for kind, seconds in self.effects["added_s"].items():
+                added_s[self.of_kind[kind] & (drive_s > 0)] = seconds
+            took_s = np.maximum(took_s - added_s, table.stated_s / 10)
+            self._divide("by_target", [leg.crane for leg in legs], took_s, timed)
+            self._divide("by_origin", [leg.origin for leg in legs], took_s, timed)
+            self._divide("by_route", [(leg.origin, leg.crane) for leg in legs], took_s, timed)
+        drive_s = table.stated_s * self.shares
+        offsets = tame(took_s[timed] / drive_s[timed] - self.stated_factor, nominal=1.0)
         self.factor, self.samples = self.stated_factor + credit(offsets), len(offsets)
-        self.drive_s = table.stated_s * shares * self.factor
-        rest_s, kinds = (took_s - self.drive_s)[timed], [table.kinds[k] for k in timed]
-        added_s = _effects(kinds, rest_s, 1.0, _NOTABLE_S, from_the_middle=False) if in_full else {}
-        for kind, seconds in added_s.items():
-            self.drive_s = np.maximum(
-                0, self.drive_s + seconds * (self.of_kind[kind] & (self.drive_s > 0))
-            )
-        self.effects["added_s"] = added_s
+        self.drive_s = np.maximum(0, drive_s * self.factor + added_s)
+
+    def _divide(
+        self,
+        name: str,
+        keys: list[Any],
+        took_s: Floats,
+        timed: Ints,
+        notable: float = _NOTABLE_SHARE,
+    ) -> None:
+        """Gives each group of legs that stands out its share of what is not explained yet."""
+        logs = np.log(took_s[timed] / (self.table.stated_s * self.shares)[timed])
+        effects = _effects([keys[k] for k in timed], logs, _LEAST_SPREAD, notable)
+        factors = self.effects[name] = {key: math.exp(log) for key, log in effects.items()}
+        self.shares *= [factors.get(key, 1.0) for key in keys] if effects else 1.0
 
     def _ends_at(self, left_at: Floats, held_until: Floats | float = np.nan) -> Floats:
         there_at = np.fmax(left_at + self.drive_s, held_until)
@@ -156,9 +167,12 @@ class _Fit:
         drives &= ~np.isnan(plain_s)
         if (plain_s > np.maximum(_NOTABLE_WAIT_S, self.drive_s / 8))[drives].sum() < _FEWEST_WAITS:
             return None
-        best, most_s, before_s = None, 0.0, _off_the_middle(plain_s[drives])
+        best, most_s = None, 0.0
         for turn in self._conceivable_turns(kind, drives, plain_s):
-            after_s = _off_the_middle((self.ended_at - self._ends_at(*self.let_go(turn)))[drives])
+            # A slow crane or a slow approach would make all as late. A timed drive rules both out.
+            is_plain = turn.approach_s is None and self.has_arrival[drives].any()
+            left_s = self.ended_at - self._ends_at(*self.let_go(turn))
+            before_s, after_s = (_unexplained(s[drives], is_plain) for s in (plain_s, left_s))
             gains_s = before_s - after_s
             gain_s = gains_s.sum() - 2 * len(turn.approach_s or ()) * after_s.mean()
             chance_s = _BEYOND_CHANCE_ONCE * gains_s.std() * math.sqrt(len(gains_s))
@@ -203,8 +217,10 @@ def _approach_s(since_turn_s: Floats, late_s: Floats) -> float:
     return float(since_turn_s[best]) if holds_up > 1 else 0.0
 
 
-def _off_the_middle(values: Floats) -> Floats:
-    return np.abs(values - np.median(values))
+def _unexplained(errors_s: Floats, counts_shared: bool) -> Floats:
+    """How far each lies from the delay that all share, and half of that if it counts."""
+    shared_s = float(np.median(errors_s))
+    return np.abs(errors_s - shared_s) + counts_shared * abs(shared_s) / 2
 
 
 def _effects(
@@ -212,7 +228,6 @@ def _effects(
     values: Floats,
     least_spread: float,
     notable: float,
-    from_the_middle: bool = True,
 ) -> Mapping[Any, float]:
     """By key, for the groups of values that stand out: how far they lie from the usual group."""
     groups: dict[Hashable, list[float]] = {}
@@ -224,7 +239,7 @@ def _effects(
     off = [abs(value - middles[key]) for key in middles for value in groups[key]]
     # The deviations from a group's own median understate the spread, the more the smaller it is.
     spread = 1.48 * _median(off) * len(off) / (len(off) - len(middles))
-    usual = _usual(sorted(middles.values())) if from_the_middle else 0.0
+    usual = _usual(sorted(middles.values()))
     offs = {key: middle - usual for key, middle in middles.items() if abs(middle - usual) > notable}
     error = 1.25 * max(spread, least_spread)
     scores = {key: abs(off) * math.sqrt(len(groups[key])) / error for key, off in offs.items()}
