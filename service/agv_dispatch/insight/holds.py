@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from agv_dispatch.control.alerts.standing import lack_of_agvs
 from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.control.framing.warm_start import last_steps
 from agv_dispatch.estimation.present import Present
 from agv_dispatch.insight.explain_models import HoldReason
 from agv_dispatch.insight.what_if import WhatIf
@@ -46,7 +47,8 @@ class Outlook:
     """The last plan, brought up to the present."""
 
     def __init__(self, present: Present) -> None:
-        self.present, self.situation = present, frame(present)
+        steps = last_steps(present.last)._replace(has_no_rival=True)
+        self.present, self.situation = present, frame(present, steps)
         self.horizon, self.last, self.layout = self.situation.horizon, present.last, present.layout
         work = self.work = self.horizon.work
         self.number = {job: j for j, job in enumerate(work.job_ids[: work.jobs])}

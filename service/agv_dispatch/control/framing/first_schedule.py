@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.control.framing.warm_start import Steps
 from agv_dispatch.control.releasing.liveness import can_proceed
 from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
@@ -17,12 +18,12 @@ STALE_PLANS = 4
 
 
 def first_schedule(
-    present: Present, commitments: Commitments, horizon: Horizon, last: Hint | None, unsearched: int
+    present: Present, commitments: Commitments, horizon: Horizon, last: Hint | None, steps: Steps
 ) -> tuple[Schedule | None, list[int]]:
     """The best that cannot deadlock. Where there is none, the events that got stuck."""
     release_jobs = present.settings.release_jobs or max(1, len(present.agvs))
-    hints = [last] if last and unsearched < STALE_PLANS else []
-    if not hints or unsearched > 1 or _is_disturbed(present):
+    hints = [last] if last and (steps.has_no_rival or steps.unsearched < STALE_PLANS) else []
+    if not hints or (not steps.has_no_rival and (steps.unsearched > 1 or _is_disturbed(present))):
         in_order = horizon.yard_order == "fixed" or present.settings.previous_cycles is not None
         hints.append(due_order(horizon) if in_order else due_time_rule(horizon))
     found: list[Schedule] = []

@@ -99,7 +99,7 @@ def _attempt(
     if (looser := giving_way.block_the_unserved(present, commitments, horizon)) != commitments:
         return looser
     hint = hint_from(horizon, steps)
-    start, stuck = first_schedule(present, commitments, horizon, hint, steps.unsearched)
+    start, stuck = first_schedule(present, commitments, horizon, hint, steps)
     if start is None:
         return giving_way.give_way(
             giving_way.Impasse(present, as_found, horizon, stuck), commitments

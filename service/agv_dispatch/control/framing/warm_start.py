@@ -18,6 +18,7 @@ class Steps(NamedTuple):
     # By AGV: the job that its first charge was to follow, if that charge is not ordered yet.
     charges: Mapping[str, str | None] = {}
     unsearched: int = 0  # the dispatches since a solver had time for it
+    has_no_rival: bool = False  # not even where the due-time rule's plan would be better
 
 
 def last_steps(last: Dispatched | None) -> Steps:
