@@ -1,4 +1,4 @@
-"""Closed loop against the real service, judged by the independent referee.
+"""Closed loop against the real service, judged by the referee, our second simulator.
 
 The referee is no part of this repository: REFEREE names its folder. Each case is saved as it ends,
 and CASES and SEEDS (lists with commas) run only some.
@@ -23,7 +23,8 @@ CASES = (
     *("ships strict_host", "large-mixed own_yard", "large-mixed tos_yard", "large-mixed"),
     *("large-mixed 0.025", "large-mixed unreliable", "large-discharge", "large-yard-bound"),
     *("large-breakdowns", "mega 0.5", "small", "medium", "wsc2025"),
-    "large-mixed fewer_agvs",
+    *("large-mixed fewer_agvs", "real-terminal 0.05"),
+    *("late-starts 0.1", "short-approach 0.1", "mixed-fleet 0.1"),
 )
 FEWER_AGVS = (10, 25, 30)  # large-mixed's cranes; the rules keep its 40 AGVs
 USUAL_LIMIT_S = 0.2
@@ -37,7 +38,7 @@ def judge(case, url, seeds):
     flags = {word: True for word in more if word.isidentifier()}
     settings = {"time_limit_s": next((float(w) for w in more if w not in flags), USUAL_LIMIT_S)}
     fewer_agvs = flags.pop("fewer_agvs", False)
-    ours, rules, limits, latencies = [], [], [], []
+    ours, rules, limits, latencies, alarms = [], [], [], [], []
     for seed in seeds[:1] if name == "mega" else seeds:
         scenario = referee.SCENARIOS[name](seed)
         played = replace(scenario, terminal=perpendicular(*FEWER_AGVS)) if fewer_agvs else scenario
@@ -47,6 +48,7 @@ def judge(case, url, seeds):
         rules.append(referee.rule_makespans([(scenario, seed)], shift.yard))
         limits.append(world.limit_s())
         latencies += shift.latencies_s
+        alarms.append(len(shift.alarms))
     # A rule that stalls on a seed has no figure for it.
     finishing = [rule for rule in rules[0] if all(rule in by_rule for by_rule in rules)]
     totals = {rule: sum(by_rule[rule] for by_rule in rules) for rule in finishing}
@@ -57,6 +59,7 @@ def judge(case, url, seeds):
         "by_seed": [mine / by_rule[best] for mine, by_rule in zip(ours, rules, strict=True)],
         "vs_limit": sum(ours) / sum(limits),
         "best_rule": best,
+        "alarms": alarms,
         "p50_s": statistics.median(latencies),
         "p99_s": sorted(latencies)[int(0.99 * len(latencies))],
         "slowest_s": max(latencies),
