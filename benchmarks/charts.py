@@ -19,7 +19,7 @@ LABELS = {
     "ships strict_host": "Three ships, orders to idle AGVs only",
     "late-starts 0.1": "AGVs leave once the box hangs",
     "short-approach 0.1": "One AGV at a time may approach",
-    "mixed-fleet 0.1": "Slow AGVs and detours",
+    "mixed-fleet 0.1": "Every third AGV is slow",
     "large-mixed own_yard": "The yard serves loads first",
     "large-mixed tos_yard": "The yard follows the TOS",
     "large-mixed": "Discharge and load",
