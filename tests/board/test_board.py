@@ -257,7 +257,7 @@ def test_a_refusal_is_shown(desk, service, name):
 
 
 def test_the_board_and_an_event_source_come_back_behind_the_proxy(browser, tmp_path):
-    """To the proxy, a replica whose name is gone is one that is being made anew."""
+    """A replica that is made anew loses its connections, and for a while its name."""
     names = {"replica-1"}
     with start_service(tmp_path, wait=False) as own, proxy_for([own.port] * 2, names) as proxy:
         own.wait_for_health()
@@ -266,13 +266,15 @@ def test_the_board_and_an_event_source_come_back_behind_the_proxy(browser, tmp_p
         page.goto(f"{proxy.base_url}/board?terminal={path.rpartition('/')[2]}")
         expect(page.locator("#freshness")).to_contain_text("Live")
         names.clear()
+        own.kill()
         expect(page.locator("#stale")).to_contain_text("no replica answered")
         with page.expect_response(re.compile("/stream")):
             page.evaluate(LISTEN, f"{path}/stream")
-        names.add("replica-1")
-        expect(page.locator("#freshness")).to_contain_text("Live")
-        expect(page).to_have_title("plan 1")
-        page.close()
+        with start_service(tmp_path, port=own.port):
+            names.add("replica-1")
+            expect(page.locator("#freshness")).to_contain_text("Live")
+            expect(page).to_have_title("plan 1")
+            page.close()
 
 
 def test_what_is_learned_shows_as_text(board, service, name):

@@ -45,21 +45,16 @@ def test_a_breakdown_just_before_an_answer_is_stored_has_it_made_again(start, mo
     assert set(agv_of(calls.ask()).values()) == {"AGV2"}
 
 
-def test_a_pick_up_just_before_an_answer_is_stored_counts_as_after_it(start, monkeypatch):
-    calls, other = Calls(start()).set_up(), {"AGV1": "AGV2", "AGV2": "AGV1"}
+def test_an_answer_lists_no_job_that_was_picked_up_just_before_it_is_stored(start, monkeypatch):
+    calls, taken = Calls(start()).set_up(), []
 
-    def another_takes_it(move):
-        calls.tell(
-            "handover.started", 0, crane=move.pickup_crane, job=move.job, agv=other[move.agv]
-        )
+    def pick_up(move):
+        calls.tell("handover.started", 0, crane=move.pickup_crane, job=move.job, agv=move.agv)
+        taken.append(move.job)
 
-    just_before_it_is_stored(monkeypatch, another_takes_it)
-    taken = calls.ask().assignments[0]
-    answer = calls.ask(1)
-    assert taken.job not in agv_of(answer)
-    assert (taken.job, taken.agv, "handover") in [
-        (w.job, w.agv, w.reason) for w in answer.withdrawn
-    ]
+    just_before_it_is_stored(monkeypatch, pick_up)
+    listed = agv_of(calls.ask())
+    assert listed and taken[0] not in listed
 
 
 def test_a_dispatch_without_time_for_a_solver_is_not_logged_as_a_failure(start, monkeypatch):

@@ -141,7 +141,7 @@ class Replanner:
         self, name: str, mine: _Round, first: _Picture, situation: Situation, solution: Solution
     ) -> Dispatch:
         """Routine reports that come in after the last picture count as if they came just after the
-        answer. Anything else has the answer made again, and then the lock is kept.
+        answer. Anything else, or a listed job's pick-up, has it made again under the lock.
         """
         with self._turns.python_work(mine.deadline):
             with self._terminals.current(name) as copy:
@@ -153,8 +153,9 @@ class Replanner:
         with self._terminals.current(name) as copy:
 
             def still_holding(_: float) -> tuple[Dispatched, Dispatch]:
-                final = record
-                if copy.upsets != picture.upsets:
+                final, jobs = record, copy.existing().state.job_by_id
+                listed = (jobs[move.job] for move in record.answer.assignments)
+                if copy.upsets != picture.upsets or any(j.pickup or j.dropoff for j in listed):
                     present = _Picture.take(copy, mine.ask).present
                     final = _decide(name, mine, present, situation, solution)
                 return final, final.answer
