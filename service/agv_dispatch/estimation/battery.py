@@ -59,6 +59,7 @@ class Meter:
         self._known_trend = 0, (1.0, 0.0)
         self._read_at, self._fruitless = start.time, 0
         self._doubted_pct: float | None = None
+        self._agreed = False  # the last reading, with the one before
 
     @property
     def is_plugged(self) -> bool:
@@ -69,6 +70,8 @@ class Meter:
             kind, place = report.type, report.place or self.place
             if kind in HANDOVERS or kind == "agv.arrived":
                 drops = kind != "agv.arrived" and not report.pickup
+                if drops and self._has_just_plugged_in(report.time):
+                    continue  # it went there empty, so this came first, whatever the clocks say
                 if place != self.place or (self._has_dropped and not drops):
                     self._move(report.time, place)
                 self._has_dropped = drops
@@ -78,6 +81,10 @@ class Meter:
                 self._run(report.time, self._drive_s(place), leaves=place != self.place)
                 self.place = place
                 self._note(report)
+
+    def _has_just_plugged_in(self, time: float) -> bool:
+        charge = self._charge if self.is_plugged else None
+        return charge is not None and time < charge.began + limits.CLOCK_SKEW_S
 
     def _note(self, report: Report) -> None:
         kind, pct = report.type, report.value
@@ -151,6 +158,7 @@ class Meter:
         if not at_a_charger and self._is_outvoted(pct):
             self._doubted_pct = pct
             return
+        self._agreed = self._reading is not None and abs(pct - self.pct) <= _AGREEING_PCT
         if self._charge and self.is_plugged:
             charge, shown = self._charge, pct - (self._reading or 0.0)
             stands = (
@@ -168,12 +176,11 @@ class Meter:
         self._read_at = self.time
 
     def _is_outvoted(self, pct: float) -> bool:
-        if self._reading is None or not self._steps or self._doubted_pct is not None:
+        if self._reading is None or not self._agreed or self._doubted_pct is not None:
             return False
-        expected, shown = self._steps[-1]
         since_h = (self.time - self._read_at) / 3600
         highest = self._reading + self._rates.charging_pct_h * since_h + _AGREEING_PCT
-        return pct > highest and abs(shown - expected) <= _AGREEING_PCT
+        return pct > highest
 
     def _trend(self) -> tuple[float, float]:
         """The wear that every third of the recent readings shows, and what that has overdrawn."""

@@ -6,7 +6,7 @@ of the second by at least the difference. Waiting hides a part of it, so an erro
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from agv_dispatch.model import limits
@@ -90,8 +90,9 @@ def _along_the_way(state: TerminalState, agv: str) -> Iterator[_Lead]:
         if a.source != b.source:
             lead_s = a.ends + _QUICKEST * way_s - b.begins
             yield _Lead(lead_s, a.source, b.source, (a.report.id, b.report.id), way_s)
+    told = (report for report in reports if stops and report.type == "agv.arrived")
+    arrivals = (next(repeats) for _, repeats in groupby(told, key=lambda report: report.place))
     # At either end of what is known, an arrival may belong to a stop that is not.
-    arrivals = (report for report in reports if stops and report.type == "agv.arrived")
     for arrival in (r for r in arrivals if stops[0].ends < r.stamp < stops[-1].begins):
         fits = []
         for a, b in pairwise(stops):

@@ -38,7 +38,7 @@ def _of_its_charge(
     if last and order and battery.fruitless_charges >= _FRUITLESS_CHARGES and not last.goes_on:
         return f"gains nothing from its charges at {last.charger}; check both, or report its level"
     if order and not (battery.is_rising and agv.seen.place == order.charger):
-        start = present.sets_out(agv, order, agv.seen)
+        start = present.sets_out(agv, order, agv.waypoint or agv.progressed)
         there_at = start.free_at + present.means.drive_s(start.place, order.charger, agv.id)
         due_at = max(there_at, present.chargers[order.charger].free_at)
         if present.now > due_at + present.settings.overdue_s:

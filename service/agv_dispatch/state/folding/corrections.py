@@ -106,15 +106,26 @@ def _clear(state: TerminalState, key: str, since: float, now: float) -> bool:
     return True
 
 
-def _forget_presumed_lifts(state: TerminalState, crane: str) -> None:
+def outrank_presumed_lifts(state: TerminalState, report: Report) -> None:
+    """A crane's first word of a slot voids the lifts that were presumed to follow that one."""
+    facts, crane = state.job_by_id.get(report.job), state.cranes.get(report.place)
+    if facts and crane and report.type.startswith("slot.") and not crane.slot:
+        filled = report.type == "slot.filled"
+        if presumed_at := facts.presumed_filled if filled else facts.presumed_emptied:
+            crane.presumed_slot = None
+            _forget_presumed_lifts(state, report.place, presumed_at)
+
+
+def _forget_presumed_lifts(state: TerminalState, crane: str, after: float = 0.0) -> None:
     if crane not in state.at_slots:
         return
     recent = [report.job for report in state.journal[unit("crane", crane)][-_PRESUMED_ANEW:]]
     given = [facts.job.id for facts in state.yard_order_given(crane)]
     for facts in filter(None, map(state.job_by_id.get, [*recent, *given, *state.at_slots[crane]])):
-        if crane != facts.job.pickup_crane:
+        gives = crane == facts.job.pickup_crane
+        if not gives and (facts.presumed_emptied or 0.0) > after:
             facts.presumed_emptied = None
-        elif not facts.pickup:
+        elif gives and not facts.pickup and (facts.presumed_filled or 0.0) > after:
             facts.presumed_filled = None
         state.track_slots(facts)
 

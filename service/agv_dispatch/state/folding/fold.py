@@ -117,7 +117,9 @@ def _report(state: TerminalState, record: records.EventsReported) -> None:
 def _see_times(state: TerminalState, first: float, last: float) -> None:
     if state.last_time is None and state.settings.clock == "event":
         state.backdate(first)  # what was answered so far bears the wall clock's time
-    state.first_time = first if state.first_time is None else min(first, state.first_time)
+    # Once an answer rests on the beginning, no report from long ago moves it.
+    if state.first_time is None or (first < state.first_time and not state.dispatched):
+        state.first_time = first
     state.last_time = last if state.last_time is None else max(last, state.last_time)
 
 
@@ -136,8 +138,6 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     for agv, facts in state.agvs.items():
         if agv in record.levels:
             facts.trail = [*facts.trail[1 - _VISITS_KEPT :], record.levels[agv]]
-        if facts.described_at is None and state.settings.clock == "event":
-            facts.described_at = state.first_time  # which a report from long ago would move
     state.announced_at = {job: state.announced_at.get(job, now) for job in record.fetch_from}
     for agv in record.silent:
         state.agvs[agv].silent_since_report = state.agvs[agv].reported_at or 0.0

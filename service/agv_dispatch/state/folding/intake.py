@@ -2,7 +2,7 @@
 
 from agv_dispatch.model.events import Event
 from agv_dispatch.state.facts import JobFacts
-from agv_dispatch.state.folding.corrections import fold_again, retract
+from agv_dispatch.state.folding.corrections import fold_again, outrank_presumed_lifts, retract
 from agv_dispatch.state.folding.emptying import take_loads_off
 from agv_dispatch.state.folding.observe import observe
 from agv_dispatch.state.reports import Report, as_stamped, keep
@@ -51,6 +51,7 @@ def take(state: TerminalState, reports: list[Report], now: float) -> None:
         elif _file(state, report) and _meets_an_abort(state, report):
             doubtful.append(report)
         else:
+            outrank_presumed_lifts(state, report)
             observe(state, report)
             _note_sending(state, report)
     doubtful += retract(state, retractions) if retractions else []

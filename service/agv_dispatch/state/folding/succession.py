@@ -19,7 +19,10 @@ class _Trip(NamedTuple):
 
 
 def note_handover(state: TerminalState, agv: AgvFacts, seen: Sighting) -> None:
-    recent = sorted({*agv.recent, agv.handover or seen, seen})[-_KEPT:]
+    told = sorted({*agv.recent, agv.handover or seen, seen})
+    # The latest report of a stop wins over one that is stamped long before it.
+    latest = {(s.job, s.pickup): s.time - limits.CLOCK_SKEW_S for s in told}
+    recent = [s for s in told if s.time >= latest[s.job, s.pickup]][-_KEPT:]
     # After that time, the id of a job may be another job's.
     agv.recent = [other for other in recent if other.time >= recent[-1].time - limits.RETENTION_S]
     by_trip: dict[str, list[Sighting]] = {}
