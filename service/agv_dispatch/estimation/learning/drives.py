@@ -8,6 +8,7 @@ where chance cannot explain it, so that a terminal which is as described is plan
 
 import math
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from statistics import median_high, median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -240,12 +241,19 @@ def _effects(
     # The deviations from a group's own median understate the spread, the more the smaller it is.
     spread = 1.48 * _median(off) * len(off) / (len(off) - len(middles))
     usual = _usual(sorted(middles.values()))
-    offs = {key: middle - usual for key, middle in middles.items() if abs(middle - usual) > notable}
+    offs = {key: _least_off(groups[key], usual) for key in middles}
+    offs = {key: off for key, off in offs.items() if abs(off) > notable}
     error = 1.25 * max(spread, least_spread)
     scores = {key: abs(off) * math.sqrt(len(groups[key])) / error for key, off in offs.items()}
     many_differ = sum(score > _BEYOND_CHANCE for score in scores.values()) > 2 + len(middles) / 10
     least = _AMONG_MANY if many_differ else _BEYOND_CHANCE
     return {key: off for key, off in offs.items() if scores[key] > least}
+
+
+def _least_off(group: list[float], usual: float) -> float:
+    """From the usual to its median. Of two middles it is the nearer, so no one value decides."""
+    low, high = median_low(group) - usual, median_high(group) - usual
+    return min(max(0.0, low), high)
 
 
 def _usual(middles: list[float]) -> float:

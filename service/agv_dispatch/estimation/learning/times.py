@@ -19,6 +19,7 @@ from agv_dispatch.state.terminal_state import TerminalState
 # All is learned anew after this time, or once the reports have grown by this factor.
 _ANEW_AFTER_S, _ANEW_AFTER_GROWTH = 180.0, 1.1
 _RECENT_PICKUPS = 100
+_LONGEST_DELAY_S = 3600.0
 
 
 class Lessons(NamedTuple):
@@ -56,7 +57,7 @@ def _learn(state: TerminalState, suspects: Mapping[str, bool]) -> Lessons:
     layout, terminal, learns = state.layout, state.terminal, state.settings.learn
     every_leg = [leg for agv in state.agvs for leg in legs(state, agv)]
     off = {name for name, is_off in suspects.items() if is_off}
-    sound = [leg for leg in every_leg if learns and _is_on_true_clocks(leg, off)]
+    sound = [leg for leg in every_leg if learns and _is_sound(leg, off)]
     histories = {crane: crane_history(state, crane) for crane in state.cranes if learns}
     lifts = [histories[leg.crane][1].get(leg.job) if leg.crane else None for leg in sound]
     table = tabulate(layout, sound, lifts)
@@ -79,7 +80,11 @@ def _learn(state: TerminalState, suspects: Mapping[str, bool]) -> Lessons:
     return Lessons(MeanTimes(layout, extra_s, drives), shown)
 
 
-def _is_on_true_clocks(leg: Leg, off: Collection[str]) -> bool:
+def _is_sound(leg: Leg, off: Collection[str]) -> bool:
+    """Not if a clock is `off`, or a stamp is far out."""
+    took_s = (leg.arrived_at or leg.served_at or leg.free_at) - leg.free_at
+    if not 0 <= took_s <= leg.nominal_s + _LONGEST_DELAY_S:
+        return False
     return leg.origin not in off and (leg.agv if leg.arrived_at else leg.crane) not in off
 
 
