@@ -41,8 +41,12 @@ class Effort:
         return self._work_s(terminal, agvs + max(released, least), draws)
 
     def longest_commit_s(self, situation: Situation, framing_s: float) -> float:
-        """After new events, it first frames again and checks the repaired plan."""
+        """After new events, it first frames again and checks the repaired plan.
+
+        What made this framing longer than usual, such as learning anew, is not done twice.
+        """
         concluding_s = _SPARE * self.concluding_s * _size_of(situation)
+        framing_s = min(framing_s, self.framing_s * _size_of(situation))
         return _REPAIR_PER_FRAME * framing_s + concluding_s + _STORING_S
 
     def notes(self, terminal: Terminal) -> list[str]:
