@@ -3,10 +3,12 @@
 import json
 import re
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 from functools import partial
+from http.client import HTTPResponse
 
 import pytest
 import redis
@@ -87,6 +89,19 @@ def test_the_documented_limits_hold_behind_the_proxy(proxy):
     assert int(waits_s["plan"]) > limits.TIME_LIMIT_S
 
 
+def post_at_once(proxy, path, body):
+    """nginx repeats a call only if it had the whole body when it began to pass it on."""
+    content, url = json.dumps(body), proxy.base_url
+    head = f"POST {path} HTTP/1.1\r\nHost: {url.host}:{url.port}\r\n"
+    head += f"Authorization: {proxy.headers['Authorization']}\r\n"
+    head += f"Content-Type: application/json\r\nContent-Length: {len(content)}\r\n"
+    with socket.create_connection((url.host, url.port), timeout=60) as connection:
+        connection.sendall(f"{head}\r\n{content}".encode())
+        with HTTPResponse(connection) as reply:
+            reply.begin()
+            return json.load(reply)
+
+
 def test_a_call_whose_reply_is_lost_takes_effect_once(replicas, names):
     with (
         Relay(replicas[0].port) as relay,
@@ -98,7 +113,7 @@ def test_a_call_whose_reply_is_lost_takes_effect_once(replicas, names):
         [webhook] = proxy.get(f"{terminal}/webhooks").json()["webhooks"]
         proxy.delete(f"{terminal}/webhooks/{webhook['id']}").raise_for_status()
         relay.lose_reply_to = b"/jobs"
-        assert proxy.post(f"{terminal}/jobs", json={"jobs": [job("again")]}).json()["added"] == 0
+        assert post_at_once(proxy, f"{terminal}/jobs", {"jobs": [job("again")]})["added"] == 0
         assert proxy.get(f"{terminal}/jobs/again").is_success
 
 
