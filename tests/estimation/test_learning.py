@@ -5,6 +5,8 @@ import pytest
 from pydantic import TypeAdapter
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.estimation.learning.drives import fit_drives, tabulate
+from agv_dispatch.estimation.learning.evidence import Leg
 from agv_dispatch.estimation.learning.times import learned, mean_times
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.requests import DispatchRequest
@@ -201,3 +203,17 @@ def test_a_clock_that_is_off_teaches_no_drive(ahead_s):
     desk = Desk([job(f"J{k}", yard=f"YC{k % 2 + 1}") for k in range(12)])
     shuttle(desk, ahead_s, 12)
     assert learned(desk.state).travel_loss == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize("older_s", [75, 100, 125])
+def test_drives_of_an_earlier_format_name_no_place_and_count_for_none(older_s):
+    def drives(origin, crane, took_s, count):
+        return [Leg("AGV1", "", origin, crane, False, 100, 0, took_s, None, None)] * count
+
+    legs = drives("", "", older_s, 8) + drives("QC1", "YC1", 100, 8) + drives("QC2", "YC2", 100, 8)
+    legs += drives("QC1", "YC2", 80, 2) + drives("QC2", "YC1", 80, 2)
+    legs += drives("YC1", "YC2", 80, 2) + drives("YC2", "YC1", 80, 2)
+    layout = Desk().state.layout
+    found = fit_drives(layout, tabulate(layout, legs, [None] * len(legs)), ())
+    assert (found.travel_s >= 0).all()
+    assert "" not in {*found.by_origin, *found.by_target, *sum(found.by_route, ())}

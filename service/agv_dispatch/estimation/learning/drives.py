@@ -122,9 +122,10 @@ class _Fit:
             for kind, seconds in self.effects["added_s"].items():
                 added_s[self.of_kind[kind] & (drive_s > 0)] = seconds
             took_s = np.maximum(took_s - added_s, table.stated_s / 10)
-            self._divide("by_target", [leg.crane for leg in legs], took_s, timed)
-            self._divide("by_origin", [leg.origin for leg in legs], took_s, timed)
-            self._divide("by_route", [(leg.origin, leg.crane) for leg in legs], took_s, timed)
+            placed = timed[[bool(legs[k].crane) for k in timed.tolist()]]  # format 1 kept no place
+            self._divide("by_target", [leg.crane for leg in legs], took_s, placed)
+            self._divide("by_origin", [leg.origin for leg in legs], took_s, placed)
+            self._divide("by_route", [(leg.origin, leg.crane) for leg in legs], took_s, placed)
         drive_s = table.stated_s * self.shares
         offsets = tame(took_s[timed] / drive_s[timed] - self.stated_factor, nominal=1.0)
         self.factor, self.samples = self.stated_factor + credit(offsets), len(offsets)
