@@ -82,7 +82,7 @@ def weigh_clocks(state: TerminalState) -> dict[str, ClockError] | None:
 
 def _along_the_way(state: TerminalState, agv: str) -> Iterator[_Lead]:
     source, drive_s = unit("agv", agv), state.layout.drive_s
-    pace = state.terminal.agvs[state.layout.agv_index[agv]].pace
+    pace = state.layout.paces[agv]
     reports = standing(state.journal.get(source, [])[-_RECENT_REPORTS:])
     stops = _stops(state, reports)
     for a, b in pairwise(stops):

@@ -13,7 +13,6 @@ from agv_dispatch.estimation.present import (
     CraneNow,
     JobNow,
     Present,
-    jobs_before,
     next_stop,
 )
 
@@ -26,7 +25,7 @@ _BEYOND_THE_USUAL, _MOST_USUAL = 1.5, 0.85
 def late_s(present: Present, agv: AgvNow) -> float:
     """For a handover that waits for nothing else, and is later than chance explains. Else 0."""
     job, settings = next_stop(agv.route), present.settings
-    if job is None or agv.down or (agv.charge and not jobs_before(agv.charge, agv.route)):
+    if job is None or agv.down or agv.charges_next:
         return 0.0
     start = present.sets_out(agv, job, agv.progressed)
     drive_s, drives = present.drive_s(agv, start, job), present.means.drives

@@ -19,7 +19,6 @@ from agv_dispatch.estimation.present import (
     Findings,
     Position,
     Present,
-    jobs_before,
     next_stop,
 )
 from agv_dispatch.estimation.slots import Buffer
@@ -133,7 +132,7 @@ def _with_batteries(present: Present, batteries: Batteries) -> Present:
     agvs = dict(present.agvs)
     for name, meter in batteries.meters.items():
         agv = agvs[name]
-        charge = agv.charge if agv.charge and not jobs_before(agv.charge, agv.route) else None
+        charge = agv.charges_next
         job = None if charge else next_stop(agv.route)
         start, drive_s = present.sets_out(agv, charge or job, agv.seen), 0.0
         if charge:

@@ -132,9 +132,8 @@ class CraneNow:
     open_jobs: int = 0
     backlog: Backlog | None = None
     lifted_ahead: Sequence[int] = ()  # the ranks of loads that have passed its next in a window
-    turns: Sequence[
-        int
-    ] = ()  # with a `job_window`: the ranks of its trips, from the first open one
+    # With a `job_window`: the ranks of its trips, from the first open one.
+    turns: Sequence[int] = ()
     # In the yard: what is left of its order, and its front up to a lift that may have begun.
     order: Jobs = ()
     begun: Jobs = ()
@@ -196,6 +195,11 @@ class AgvNow:
         return tuple(job for job in self.route[:2] if job.pickup)
 
     @property
+    def charges_next(self) -> ChargeOrder | None:
+        """Its ordered charge, if no job comes before that."""
+        return self.charge if self.charge and not jobs_before(self.charge, self.route) else None
+
+    @property
     def in_service(self) -> bool:
         return not (self.down or self.silent or self.dead_weight)
 
@@ -252,6 +256,11 @@ class Present:
     @property
     def plan_version(self) -> int:
         return self.last.plan.plan_version if self.last else 0
+
+    @property
+    def release_jobs(self) -> int:
+        """As set, or the default."""
+        return self.settings.release_jobs or max(1, len(self.agvs))
 
     @property
     def quay_cranes(self) -> list[CraneNow]:

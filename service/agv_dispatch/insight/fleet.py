@@ -10,7 +10,7 @@ def activity(agv: AgvNow) -> AgvActivity:
         return "down" if agv.down else "silent"
     if agv.battery and agv.battery.charging:
         return "charging"
-    if agv.charge and not jobs_before(agv.charge, agv.route):
+    if agv.charges_next:
         return "to-charger"
     if not agv.route:
         return "carrying" if agv.dead_weight else "idle"

@@ -35,8 +35,8 @@ class Layout:
             self._place(agv.at, ("agvs", v, "at"))
         self.handover_s = {crane.id: crane.handover_s for crane in self.cranes}
         self.buffers = {crane.id: crane.buffer for crane in self.cranes if crane.buffer}
-        # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
         self.paces = {agv.id: agv.pace for agv in terminal.agvs}
+        # Its diagonal is 0: a lap is driven only between a drop-off and a pick-up.
         self.travel_s = self._fill_travel([*self.cranes, *terminal.chargers, *terminal.places])
         laps = (terminal.travel_s.get(place, {}).get(place, 0.0) for place in self.place_index)
         diagonal = np.fromiter(laps, dtype=float)

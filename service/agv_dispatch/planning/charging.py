@@ -229,9 +229,8 @@ class _Planner:
             there = self._drive_s(agv, place, charger)
             back = sum(base.travel_s.item(charger, base.work.crane[h]) for h in following)
             queues = start_s(charger) - free_s - there
-            return there * self.batteries.driving[agv] >= level, there + back * base.paces[
-                agv
-            ] + _QUEUEING * queues
+            lost_s = there + back * base.paces[agv] + _QUEUEING * queues
+            return there * self.batteries.driving[agv] >= level, lost_s
 
         charger = min(self.chargers, key=loss_s)
         self.taken[charger].append((start_s(charger), start_s(charger) + takes_s))

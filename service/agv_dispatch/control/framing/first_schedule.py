@@ -21,7 +21,6 @@ def first_schedule(
     present: Present, commitments: Commitments, horizon: Horizon, last: Hint | None, steps: Steps
 ) -> tuple[Schedule | None, list[int]]:
     """The best that cannot deadlock. Where there is none, the events that got stuck."""
-    release_jobs = present.settings.release_jobs or max(1, len(present.agvs))
     hints = [last] if last and (steps.has_no_rival or steps.unsearched < STALE_PLANS) else []
     if not hints or (not steps.has_no_rival and (steps.unsearched > 1 or _is_disturbed(present))):
         in_order = horizon.yard_order == "fixed" or present.settings.previous_cycles is not None
@@ -31,7 +30,7 @@ def first_schedule(
         for built in _following(horizon, hint, hint is last, last_resort=not found):
             if built.stuck:
                 continue
-            if commitments.awaited or can_proceed(horizon, built.schedule, release_jobs):
+            if commitments.awaited or can_proceed(horizon, built.schedule, present.release_jobs):
                 found.append(built.schedule)
                 break
     if not found:

@@ -54,7 +54,7 @@ class Situation:
     def release_jobs(self) -> int:
         """The places for open assignments, less those of the trips that are awaited."""
         awaited = sum(job.is_lead and not job.pickup for job in self.commitments.awaited.values())
-        return (self.settings.release_jobs or max(1, len(self.present.agvs))) - awaited
+        return self.present.release_jobs - awaited
 
     @property
     def milp_credit(self) -> float:

@@ -8,7 +8,7 @@ where chance cannot explain it, so that a terminal which is as described is plan
 
 import math
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from statistics import median_high, median_low
+from statistics import median, median_high, median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class Table(NamedTuple):
 
 
 def tabulate(layout: Layout, legs: Sequence[Leg], lifts: Sequence[Lift | None]) -> Table:
-    paces, rows = {agv.id: agv.pace for agv in layout.terminal.agvs}, []
+    rows = []
     for leg, lift in zip(legs, lifts, strict=True):
         ready_at = surely_at = lift.ready_at if lift and (leg.picks_up or lift.nominal_s) else None
         if lift and lift.was_told and ready_at is None:
@@ -56,7 +56,7 @@ def tabulate(layout: Layout, legs: Sequence[Leg], lifts: Sequence[Lift | None]) 
         if leg.crane in layout.buffers:  # the AGV waits for a slot, which is not followed
             surely_at = None
         ahead = (*(lift.ahead if lift else ()), *[None] * MOST_AHEAD)[:MOST_AHEAD]
-        own = leg.nominal_s * paces[leg.agv], leg.free_at, leg.arrived_at, leg.served_at
+        own = leg.nominal_s * layout.paces[leg.agv], leg.free_at, leg.arrived_at, leg.served_at
         rows.append((*own, ready_at, surely_at, ready_at, *ahead))
     columns = np.array(rows, dtype=float).reshape(len(legs), 7 + MOST_AHEAD).T
     kinds = [StopKind(leg.crane in layout.quay, leg.picks_up) for leg in legs]
@@ -235,13 +235,13 @@ def _effects(
     groups: dict[Hashable, list[float]] = {}
     for key, value in zip(keys, values.tolist(), strict=True):
         groups.setdefault(key, []).append(value)
-    middles = {key: _median(group) for key, group in groups.items() if group[1:]}
+    middles = {key: median(group) for key, group in groups.items() if group[1:]}
     if len(middles) < 2:
         return {}
     off = [abs(value - middles[key]) for key in middles for value in groups[key]]
     # The deviations from a group's own median understate the spread, the more the smaller it is.
-    spread = 1.48 * _median(off) * len(off) / (len(off) - len(middles))
-    usual = _usual(sorted(middles.values()))
+    spread = 1.48 * median(off) * len(off) / (len(off) - len(middles))
+    usual = median_low(middles.values())  # far more can slow an AGV down than speed it up
     offs = {key: _least_off(groups[key], usual) for key in middles}
     offs = {key: off for key, off in offs.items() if abs(off) > notable}
     error = 1.25 * max(spread, least_spread)
@@ -255,13 +255,3 @@ def _least_off(group: list[float], usual: float) -> float:
     """From the usual to its median. Of two middles it is the nearer, so no one value decides."""
     low, high = median_low(group) - usual, median_high(group) - usual
     return min(max(0.0, low), high)
-
-
-def _usual(middles: list[float]) -> float:
-    """The lower median, as far more can slow an AGV down than speed it up."""
-    return middles[(len(middles) - 1) // 2]
-
-
-def _median(values: list[float]) -> float:
-    values = sorted(values)
-    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2

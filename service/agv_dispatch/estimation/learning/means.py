@@ -69,7 +69,7 @@ class Drives:
 
     @cached_property
     def paces(self) -> dict[str, float]:
-        return {v.id: v.pace * self.by_agv.get(v.id, 1.0) for v in self.layout.terminal.agvs}
+        return {agv: pace * self.by_agv.get(agv, 1.0) for agv, pace in self.layout.paces.items()}
 
 
 @dataclass(frozen=True)
