@@ -2,6 +2,9 @@
 
 from typing import Literal
 
+from pydantic import Field
+
+from agv_dispatch.model import limits
 from agv_dispatch.model.fields import Id, Message, Seconds, Time
 
 JobKind = Literal["discharge", "load"]
@@ -26,6 +29,12 @@ class Job(Message):
     """Jobs without one belong to one unnamed ship."""
     twin_of: Id | None = None
     """The job before this one at its quay crane, with which it shares the lift and the AGV."""
+    other_yard_cranes: list[Id] = Field(
+        default=[], max_length=limits.OTHER_YARD_CRANES, exclude_if=lambda blocks: not blocks
+    )
+    """For a discharge: blocks that the service may choose in place of its `yard_crane`."""
+    after: Id | None = Field(default=None, exclude_if=lambda after: after is None)
+    """For a load: the discharge that brings its container, to the block that it is loaded from."""
 
     @property
     def pickup_crane(self) -> str:

@@ -6,7 +6,7 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.fields import Id, Message, Seconds, Time
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.terminal import Pause, Terminal
 
 
 class JobBatch(Message):
@@ -36,6 +36,8 @@ class SolveRequest(Message):
     jobs: list[Job] = Field(max_length=limits.JOBS_PER_CALL)
     vessels: dict[Id, VesselSettings] = Field(default={}, max_length=limits.VESSELS)
     """By the name that the jobs give."""
+    pauses: dict[Id, Pause] = Field(default={}, max_length=limits.PAUSES)
+    """By id, beside those of the terminal."""
 
 
 # Clients were generated with this name when a block was all that could change.

@@ -77,6 +77,15 @@ class Agv(Message):
     """Its drives take so many times the stated time: 1.4 for one that needs 40% longer."""
 
 
+class Pause(Message):
+    """A time without work that is known in advance: a break, maintenance, or a late start."""
+
+    equipment: list[Id] = Field(min_length=1, max_length=limits.PAUSED_EQUIPMENT)
+    """Cranes, chargers and AGVs."""
+    start: Time
+    until: Time
+
+
 class Weights(Message):
     """The objective is the sum of these terms, each in seconds after `now`."""
 
@@ -156,6 +165,10 @@ class Terminal(Message):
     the longest drive, it is ignored as a placeholder."""
     speed_m_s: float | None = Field(default=None, ge=0.01, le=100, strict=True)
     """With coordinates, gives the pairs that `travel_s` lacks, driving along the axes."""
+    pauses: dict[Id, Pause] = Field(
+        default={}, max_length=limits.PAUSES, exclude_if=lambda pauses: not pauses
+    )
+    """By id."""
     settings: Settings = Settings()
     exports: Exports | None = None
     """How this terminal's files are read."""
