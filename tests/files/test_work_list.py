@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from agv_dispatch.files.tables.problems import BadRows
+from agv_dispatch.files.tables.times import Times
 from agv_dispatch.model import limits
 from tests.files.samples import CLEAN, WORK_LISTS, read, refusal, terminal
 
@@ -206,3 +207,29 @@ def test_letter_case_counts_where_the_terminal_tells_cranes_apart_by_it():
 def test_too_many_jobs(monkeypatch):
     monkeypatch.setattr(limits, "JOBS_PER_CALL", 4)
     assert "at most 4 jobs" in refusal(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("cells", "date_order"),
+    [
+        (["14-Mar-27 0912"], "day-first"),
+        (["27-MAR-14 091200"], "year-first"),
+        (["14MAR27 09:12"], "month-first"),
+        (["3/14/27 9:12 AM"], None),
+        (["Mar 14, 2027 09:12"], None),
+        (["14.03.2027 0912"], "month-first"),
+        (["14/03/2027 09:12", "2027-03-01 10:00"], None),
+        (["27-Mar-14 0912", "45-Mar-14 0912"], None),
+    ],
+)
+def test_times_as_systems_write_them(cells, date_order):
+    job = read(with_columns("not_before", *cells), time_zone="UTC", date_order=date_order).jobs[0]
+    assert job.not_before == datetime(2027, 3, 14, 9, 12, tzinfo=UTC)
+
+
+@pytest.mark.parametrize("days", [("14-Mar-27", "15-Mar-27"), ("27-Mar-14", "27-Mar-15")])
+def test_a_short_year_needs_the_order_unless_only_spans_count(days):
+    cells = [f"{days[0]} 2359", f"{days[1]} 0001"]
+    assert "--date-order" in refusal(with_columns("not_before", *cells), time_zone="UTC")
+    first, second = map(Times.for_spans(cells, None, None).read, cells)
+    assert (second - first).total_seconds() == 120

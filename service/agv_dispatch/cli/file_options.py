@@ -33,7 +33,8 @@ class FileOptions:
         str | None, option("For its times without an offset, such as Europe/Amsterdam.", "ZONE")
     ] = None
     date_order: Annotated[
-        Literal["day-first", "month-first"] | None, option("For a date such as 01/02/2026.")
+        Literal["day-first", "month-first", "year-first"] | None,
+        option("For a date such as 01/02/2026 or 14-Mar-27."),
     ] = None
     kind: Annotated[
         Literal["discharge", "load"] | None, option("Of every move, where the list does not say.")

@@ -10,7 +10,7 @@ from agv_dispatch.model.fields import Message
 from agv_dispatch.model.job import JobKind
 
 DecimalMark = Literal[".", ","]
-DateOrder = Literal["day-first", "month-first"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
 TravelUnit = Literal["s", "min", "h", "m", "km", "ft"]
 _Text = Annotated[str, Field(max_length=2048)]
 
@@ -25,7 +25,7 @@ class WorkListOptions(Message):
     time_zone: _Text | None = None
     """Of times without an offset, such as `Europe/Amsterdam`."""
     date_order: DateOrder | None = None
-    """For a date such as 01/02/2026, where no other date tells."""
+    """For a date such as 01/02/2026 or 14-Mar-27, where no other date tells."""
     decimal: DecimalMark | None = None
     """For a number such as 1,234, where no other number tells."""
     kind: JobKind | None = None

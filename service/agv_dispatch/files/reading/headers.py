@@ -44,6 +44,14 @@ NAMES = {
     "length": "length ft, container length, nominal length, len, size, size ft, container size, "
     "cntr size, ctr size, sz | iso, iso code, iso type, type iso, size type, sz tp, feet, ft",
     "twin_of": "twin of id",
+    "fetch_che": "fetch che name?, fetch che id?, fetch crane?, fetch equipment?, from che?",
+    "carry_che": "carry che name?, carry che id?, carry equipment? | vehicle?, vehicle id?",
+    "put_che": "put che name?, put che id?, put crane?, put equipment?, to che?",
+    "fetch_time": "time of fetch?, time fetched?, fetched?, fetched at?, t fetch?, pickup time? "
+    "| start?, start time?, started?, started at?, time started?, move start?",
+    "put_time": "time completed?, time of put?, t put?, completed at?, completion time?, "
+    "complete time?, completed time?, dropoff time? | end?, end time?, finish?, finish time?, "
+    "finished at?, move end?, move time?, timestamp?",
 }
 _KNOWN = {
     word(name): (field, vague)

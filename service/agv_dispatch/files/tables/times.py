@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from agv_dispatch.model.errors import Invalid
@@ -11,15 +13,19 @@ from agv_dispatch.model.fields import without_leap_second
 from agv_dispatch.model.validation import quoted
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_CLOCK = r"(?P<hour>\d\d?)(?P<rest>:\d\d.*)"
-_YEAR_FIRST = re.compile(rf"(?P<year>\d{{4}})[-/](?P<month>\d\d)[-/](?P<day>\d\d)[Tt ]+{_CLOCK}")
-_DOTTED = re.compile(rf"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{{4}}),? +{_CLOCK}")
-_NAMED = re.compile(
-    rf"(?P<day>\d\d?)[- ](?P<month>{'|'.join(_MONTHS)})[a-z]*[- ](?P<year>\d{{4}}),? +{_CLOCK}",
+_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+_TIME = re.compile(
+    rf"(?P<date>\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|\d{{1,4}}[-/ ]?{_NAME}[-/ ]?\d{{1,4}}"
+    rf"|{_NAME}[-/ ]\d\d?,?[-/ ]\d{{2,4}})(?:T|,? +)"
+    r"(?P<hour>\d\d?)(?P<rest>:\d\d.*|(?<=\d\d)(?:\d\d){1,2}(?: ?[Z+-].*| UTC)?)",
     re.IGNORECASE,
 )
-_EITHER = re.compile(rf"(?P<day>\d\d?)[-/](?P<month>\d\d?)[-/](?P<year>\d{{4}}),? +{_CLOCK}")
-_FORMS = (_YEAR_FIRST, _DOTTED, _NAMED, _EITHER)
+# Where the year, the month and the day stand.
+_PLACES: dict[DateOrder, tuple[int, int, int]] = {
+    "day-first": (2, 1, 0),
+    "month-first": (2, 0, 1),
+    "year-first": (0, 1, 2),
+}
 _HALF_OF_DAY = re.compile(r"([AP])M")
 
 
@@ -32,19 +38,33 @@ def find_zone(name: str) -> ZoneInfo:
 
 
 def looks_like_a_time(cell: str) -> re.Match[str] | None:
-    return next(filter(None, (form.fullmatch(cell) for form in _FORMS)), None)
+    return _TIME.fullmatch(cell)
 
 
 class Times:
-    """Reads `01/02/2026` only where the user or the other dates tell which part is the day."""
+    """Reads `01/02/2026` or `14-Mar-27` only where the user or the other dates tell the day."""
 
-    def __init__(
-        self, cells: Iterable[str], zone: ZoneInfo | None, order: DateOrder | None
-    ) -> None:
-        dates = filter(None, map(_EITHER.fullmatch, cells))
-        shown = {found for match in dates if (found := _only_order(match))}
-        self._zone, self._order = zone, order or (shown.pop() if len(shown) == 1 else None)
-        self._is_mixed = len(shown) > 1
+    def __init__(self, cells: Iterable[str], zone: tzinfo | None, order: DateOrder | None) -> None:
+        written = {match["date"] for match in map(looks_like_a_time, cells) if match}
+        self._dates = [found for found in map(_dates, written) if found]
+        self._zone = zone
+        self._orders = [order] if order else [o for o in _PLACES if self._fits(o)]
+
+    @classmethod
+    def for_spans(
+        cls, cells: Iterable[str], zone: tzinfo | None, order: DateOrder | None
+    ) -> "Times":
+        """Where only differences count: by default in UTC, with the dates closest together."""
+        times = cls(cells, zone or UTC, order)
+        times._orders = sorted(times._orders, key=times._days)[:1]
+        return times
+
+    def _fits(self, order: DateOrder) -> bool:
+        return all(order in found for found in self._dates)
+
+    def _days(self, order: DateOrder) -> int:
+        days = [found[order].toordinal() for found in self._dates if order in found]
+        return max(days, default=0) - min(days, default=0)
 
     def read(self, cell: str) -> datetime:
         time = self._written(cell)
@@ -61,27 +81,42 @@ class Times:
         return time
 
     def _written(self, cell: str) -> datetime | None:
-        if (match := looks_like_a_time(cell)) is None:
+        if (match := looks_like_a_time(cell)) is None or not (found := _dates(match["date"])):
             return None
-        year, month, day, hour, rest = match.group("year", "month", "day", "hour", "rest")
-        if match.re is _NAMED:
-            month = str(_MONTHS.index(month.lower()) + 1)
-        elif match.re is _EITHER and int(day) != int(month):
-            if self._order is None:
-                hint = "give --date-order" + (" and --time-zone" if self._zone is None else "")
-                why = "the dates disagree on" if self._is_mixed else "nothing tells"
-                raise ValueError(f"{why} which part of {quoted(cell)} is the day; {hint}")
-            day, month = (day, month) if self._order == "day-first" else (month, day)
-        rest = rest.upper().replace(" ", "").replace("UTC", "Z")
+        days = {found.get(order) for order in self._orders or _PLACES}
+        if len(days) > 1:
+            hint = "give --date-order" + (" and --time-zone" if self._zone is None else "")
+            why = "nothing tells" if self._orders else "the dates disagree on"
+            raise ValueError(f"{why} which part of {quoted(cell)} is the day; {hint}")
+        hour, rest = match["hour"], match["rest"].upper().replace(" ", "").replace("UTC", "Z")
         if half := _HALF_OF_DAY.search(rest):
             hour, rest = str(int(hour) % 12 + 12 * (half[1] == "P")), rest.replace(half[0], "")
         try:
-            text = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}"
+            text = f"{days.pop()}T{hour:0>2}{rest}"
             return datetime.fromisoformat(without_leap_second(text) if ":60" in rest else text)
         except ValueError:
             return None
 
 
-def _only_order(match: re.Match[str]) -> DateOrder | None:
-    first, second = int(match["day"]), int(match["month"])
-    return "day-first" if first > 12 >= second else "month-first" if second > 12 >= first else None
+@lru_cache(maxsize=1024)
+def _dates(written: str) -> dict[DateOrder, date]:
+    """The day that it is under each order that it fits."""
+    parts, found = re.findall(r"\d+|[^\W\d]+", written.casefold()), {}
+    for order in _PLACES:
+        year, month, day = (parts[k] for k in _PLACES[_order_of(parts, "." in written, order)])
+        with suppress(ValueError):
+            number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+            if len(year) in (2, 4):
+                found[order] = date(int(f"20{year}"[-4:]), number, int(day))
+    return found
+
+
+def _order_of(parts: list[str], is_dotted: bool, wanted: DateOrder) -> DateOrder:
+    """A whole year, a month's name or dots leave the user less to say."""
+    if not parts[0].isdecimal():
+        return "month-first"
+    if len(parts[0]) == 4:
+        return "year-first"
+    has_day_before_month = is_dotted or not parts[1].isdecimal()
+    ends_in_the_year = len(parts[2]) == 4 or wanted != "year-first"
+    return "day-first" if has_day_before_month and ends_in_the_year else wanted
