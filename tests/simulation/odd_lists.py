@@ -1,17 +1,21 @@
 """Small scenarios with everything that a user's files can hold, in any order."""
 
 import random
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Terminal
-from agv_dispatch.simulation import Breakdown, Scenario
+from agv_dispatch.model.terminal import Pause, Terminal
+from agv_dispatch.simulation import Breakdown, OtherWork, Scenario
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
 
 
-def odd_scenario(seed, *, breakdowns=True, real=False, rules=False, **settings):
-    """A `real` one also has twins, buffers, laps and ships. `rules` adds limits and batteries."""
+def odd_scenario(seed, *, breakdowns=True, real=False, rules=False, shift=False, **settings):
+    """A `real` one also has twins, buffers, laps and ships. `rules` adds limits and batteries.
+
+    A `shift` has choices of block, restows, pauses, other work in the yard and a late ship.
+    """
     rng = random.Random(seed)
 
     def sometimes(value, share=0.2):
@@ -70,7 +74,41 @@ def odd_scenario(seed, *, breakdowns=True, real=False, rules=False, **settings):
         terminal = _with_rules(rng, terminal, jobs)
         down = terminal.chargers[: rng.randrange(2) if breakdowns else 0]
         faults += [Breakdown(charger.id, rng.uniform(0, 1500), 400) for charger in down]
-    return Scenario(terminal, jobs, faults, start=START, traffic=rules * rng.choice([0, 0.2]))
+    scenario = Scenario(terminal, jobs, faults, start=START, traffic=rules * rng.choice([0, 0.2]))
+    return _as_a_shift(rng, scenario) if shift else scenario
+
+
+def _as_a_shift(rng, scenario):
+    terminal, jobs, unclaimed = scenario.terminal, [], []
+    blocks = [crane.id for crane in terminal.yard_cranes]
+    for job in scenario.jobs:
+        change = {}
+        if job.kind == "discharge" and rng.random() < 0.6:
+            change = {"other_yard_cranes": [b for b in blocks if b != job.yard_crane]}
+        elif job.kind == "load" and unclaimed and rng.random() < 0.5:
+            source = unclaimed.pop(rng.randrange(len(unclaimed)))
+            change = {"after": source.id, "yard_crane": source.yard_crane}
+        jobs.append(job.model_copy(update=change))
+        unclaimed += [job] * (job.kind == "discharge")
+    units = [u.id for u in (*scenario.layout.cranes, *terminal.agvs, *terminal.chargers)]
+    pauses = {}
+    for k in range(rng.randrange(5)):
+        start = START + timedelta(seconds=rng.randrange(-200, 2000))
+        until = start + timedelta(seconds=rng.choice([5, 300, 900]))
+        pauses[f"P{k}"] = Pause(equipment=rng.sample(units, 2), start=start, until=until)
+    late = {"B": rng.uniform(0, 2500)} if "B" in scenario.ships and rng.random() < 0.5 else {}
+    scenario = replace(scenario, jobs=jobs, arrivals=late)
+    posted = scenario.posted_at
+    jobs = [
+        job.model_copy(update={"after": None}) if posted.get(job.after, 0) > posted[job.id] else job
+        for job in jobs
+    ]
+    return replace(
+        scenario,
+        terminal=terminal.model_copy(update={"pauses": pauses}),
+        jobs=jobs,
+        other_work=OtherWork(rng.choice([0, 6]), reported=rng.random() < 0.7),
+    )
 
 
 def _with_rules(rng, terminal, jobs):

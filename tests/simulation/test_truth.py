@@ -6,8 +6,7 @@ from agv_dispatch.model.answers import Alert
 from tests.simulation.published import Published
 from tests.simulation.truth import FAULTS, Witness, faults_of
 
-# In 6, a charge goes on through its AGV's breakdown, which the service takes to have ended it.
-SEEDS = [seed for seed in range(17) if seed != 6]
+SEEDS = range(16)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -12,7 +12,15 @@ from agv_dispatch.simulation.link import Link
 from agv_dispatch.simulation.operating import OperatingSystem, play
 from agv_dispatch.simulation.promises import BrokenPromise
 from agv_dispatch.simulation.rules import RULES, play_rule
-from agv_dispatch.simulation.scenario import Breakdown, Habits, Scenario, usual_habits, with_fleet
+from agv_dispatch.simulation.scenario import (
+    Breakdown,
+    Habits,
+    OtherMove,
+    OtherWork,
+    Scenario,
+    usual_habits,
+    with_fleet,
+)
 from agv_dispatch.simulation.score import Score
 
 __all__ = [
@@ -24,6 +32,8 @@ __all__ = [
     "Habits",
     "Link",
     "OperatingSystem",
+    "OtherMove",
+    "OtherWork",
     "Scenario",
     "Score",
     "perpendicular_terminal",

@@ -23,10 +23,21 @@ class Unit:
     faults: int = 0  # the breakdowns that hold it now
     since: float = 0.0  # when it last began to wait
     expected_at: float = 0.0  # the end of its present motion, by mean times
+    pauses: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def available(self) -> bool:
         return not (self.busy or self.faults)
+
+    def resumes(self, time: float) -> float:
+        """The end of the pause that this time falls in, or else the time itself."""
+        for start, until in self.pauses:
+            if start <= time < until:
+                return until
+        return time
+
+    def paused_s(self, first: float, last: float) -> float:
+        return sum(max(0.0, min(last, until) - max(first, start)) for start, until in self.pauses)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -77,6 +88,7 @@ class Vehicle(Unit):
     pool: str | None = None
     pace: float = 1.0  # as stated
     orders: list[Trip] = field(default_factory=list)
+    begun: Trip | None = None  # the last that it set out for
     cargo: Trip | None = None
     emptied: bool = False  # it has not moved since a drop-off
     driving: bool = False
@@ -118,12 +130,19 @@ class Leg:
     met: bool = False  # the AGV has begun its side
     lifted: bool = False  # the crane has
     in_slot: bool = False  # the container stands there, ready to be taken
+    stacked: bool = False  # the crane has put it away
+    after: Leg | None = None  # for a restow: the drop-off that brings its container
+
+    @property
+    def is_missing(self) -> bool:
+        """Whether its container has yet to come into the stack."""
+        return bool(self.after and not self.after.stacked)
 
     @property
     def is_awaited(self) -> bool:
         """Whether its AGV stands at the crane for it."""
         vehicle = self.trip.vehicle
-        if not (vehicle and vehicle.available and vehicle.trip is self.trip):
+        if not (vehicle and vehicle.available and vehicle.trip is vehicle.begun is self.trip):
             return False
         return self.trip.next_leg is self and vehicle.place == self.crane.place
 
@@ -134,6 +153,7 @@ class Trip:
     vessel: str | None
     legs: list[Leg] = field(default_factory=list)  # in the order of the AGV
     pin: str | None = None
+    posted_at: float = 0.0  # nothing of it is known or begun before
     due_at: float = 0.0  # at the quay, by mean times, if its crane never waits
     vehicle: Vehicle | None = None
     cancelled: bool = False
@@ -160,6 +180,12 @@ class Box:
     job: Job
     pickup: Leg
     dropoff: Leg
+    restows: list[Box] = field(default_factory=list)  # the loads that name it as `after`
+
+    @property
+    def blocks(self) -> list[str]:
+        """Those that a discharge may go to."""
+        return [self.job.yard_crane, *self.job.other_yard_cranes]
 
     @property
     def trip(self) -> Trip:
@@ -176,6 +202,7 @@ def build_cranes(scenario: Scenario) -> dict[str, Gantry]:
             id=crane.id,
             place=place,
             free_at=scenario.seconds_to(crane.free_at),
+            pauses=scenario.pauses_of(crane.id),
             at_quay=crane.id in scenario.layout.quay_ids,
             handover_s=crane.handover_s,
             buffer=crane.buffer,
@@ -191,6 +218,7 @@ def build_vehicle(scenario: Scenario, agv: Agv, now: float = 0.0) -> Vehicle:
         id=agv.id,
         place=scenario.layout.place_index[agv.at],
         free_at=free_at,
+        pauses=scenario.pauses_of(agv.id),
         metered_at=free_at,
         pool=agv.pool,
         pace=agv.pace,
@@ -222,14 +250,24 @@ def build_boxes(scenario: Scenario, cranes: dict[str, Gantry], seed: int) -> dic
             legs[trip.is_load] = trip.quay
             trip.quay.jobs.append(job.id)
         else:
-            trip.legs = list(legs)
+            trip.legs, trip.posted_at = list(legs), scenario.posted_at[job.id]
             trip.quay.crane.order.append(trip.quay)
         trip.pin = trip.pin or job.agv
         legs[0].not_before = max(legs[0].not_before, scenario.seconds_to(job.not_before))
         boxes[job.id] = Box(job, legs[0], legs[1])
+    for box in boxes.values():
+        if box.job.after:
+            box.pickup.after = boxes[box.job.after].dropoff
+            boxes[box.job.after].restows.append(box)
     for crane in cranes.values():
-        clock = crane.free_at
-        for lift in crane.order:
-            lift.trip.due_at = max(clock, *(leg.not_before for leg in lift.trip.legs))
-            clock = lift.trip.due_at + lift.mean_handling_s + crane.handover_s
+        _set_due_times(crane)
     return boxes
+
+
+def _set_due_times(crane: Gantry) -> None:
+    clock = crane.free_at
+    for lift in crane.order:
+        trip = lift.trip
+        clock = max(clock, trip.posted_at, *(leg.not_before for leg in trip.legs))
+        trip.due_at = crane.resumes(clock)
+        clock = trip.due_at + lift.mean_handling_s + crane.handover_s

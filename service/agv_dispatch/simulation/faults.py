@@ -161,8 +161,9 @@ class Crew:
         self._attend_chargers(answer)
         if site.ship_ends and _by_chance(self.rng, self.faults.leaving):
             self.gone.add(self.rng.choice(list(site.ship_ends)))
-        for trip in [t for t in site.trips if t.vessel in self.gone and _can_be_called_off(t)]:
-            site.cancel(trip)
+        for trip in [t for t in site.trips if t.vessel in self.gone and t.posted_at <= site.now]:
+            if _can_be_called_off(trip) and not any(site.boxes[j].restows for j in trip.quay.jobs):
+                site.cancel(trip)
 
     def _attend_chargers(self, answer: Dispatch) -> None:
         shares, named = self.site.power.shares, {alert.agv for alert in answer.alerts}

@@ -1,5 +1,6 @@
 """Plays the terminal operating system: it reports events to a dispatcher and obeys the answers."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
@@ -58,8 +59,8 @@ class OperatingSystem:
             self._patience_s += len(told.agvs) * 3600 * 100 / told.battery.charging_pct_h
         for vessel, priority in scenario.priorities.items():
             service.prioritize(vessel, priority)
-        for first in range(0, len(scenario.jobs), limits.JOBS_PER_CALL):
-            service.add_jobs(list(scenario.jobs[first : first + limits.JOBS_PER_CALL]))
+        self._unposted = deque(sorted(scenario.jobs, key=lambda job: scenario.posted_at[job.id]))
+        self._post_jobs()
 
     def step(self) -> Dispatch:
         """Asks and obeys, lets one tick pass, and reports what happened in it."""
@@ -80,7 +81,10 @@ class OperatingSystem:
         else:
             check_limits(site, self.told.settings, surprised)
         self._let_time_pass()
+        self._post_jobs()
         self._report()
+        if site.now > site.occupied_until and site.rests:
+            site.occupied_until = site.now
         if site.finished:
             self._report()  # what the link held back
         elif site.now > site.occupied_until + self._patience_s:
@@ -115,6 +119,14 @@ class OperatingSystem:
             if not all(vehicle.trip for vehicle in working):
                 return
 
+    def _post_jobs(self) -> None:
+        """Those of the ships that have arrived."""
+        jobs = []
+        while self._unposted and self.scenario.posted_at[self._unposted[0].id] <= self.site.now:
+            jobs.append(self._unposted.popleft())
+        for first in range(0, len(jobs), limits.JOBS_PER_CALL):
+            self.service.add_jobs(jobs[first : first + limits.JOBS_PER_CALL])
+
     def _report(self) -> None:
         happenings = self.site.happenings
         events = self.post.carry(
@@ -130,8 +142,11 @@ class OperatingSystem:
         site = self.site
         orders: dict[str, list[Box]] = {agv: [] for agv in site.vehicles}
         for move in answer.assignments:
+            box = site.boxes[move.job]
+            if box.job.other_yard_cranes and not box.pickup.met:
+                site.send_to(box, site.cranes[move.dropoff_crane])
             if not site.vehicles[move.agv].faults:
-                orders[move.agv].append(site.boxes[move.job])
+                orders[move.agv].append(box)
         errands = {
             charge.agv: Errand(
                 charge.id,

@@ -12,7 +12,13 @@ class Power:
     def __init__(self, scenario: Scenario) -> None:
         self.battery, places = scenario.terminal.battery, scenario.layout.place_index
         self.plugs = {
-            c.id: Plug(id=c.id, place=places[c.id], free_at=0.0, connect_s=c.connect_s)
+            c.id: Plug(
+                id=c.id,
+                place=places[c.id],
+                free_at=0.0,
+                pauses=scenario.pauses_of(c.id),
+                connect_s=c.connect_s,
+            )
             for c in scenario.terminal.chargers
         }
         self.begun: set[str] = set()  # the ids of charges

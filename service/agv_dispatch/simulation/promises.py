@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.terminal import Settings
-from agv_dispatch.simulation.equipment import Trip
+from agv_dispatch.simulation.equipment import Box, Trip
 from agv_dispatch.simulation.site import Site
+
+_ROUNDING_S = 1.0
 
 
 class BrokenPromise(Exception):
@@ -31,10 +33,55 @@ def check_answer(
     _check_assignments(site, answer, unheard)
     _check_trips(site, answer, release_jobs, unheard)
     _check_releases_stand(site, answer, unheard, surprised)
+    _check_blocks(site, answer, unheard)
+    _check_yard_orders(site, answer, unheard)
+    _check_pauses(site, answer, unheard)
+
+
+def _check_blocks(site: Site, answer: Dispatch, unheard: Unheard) -> None:
+    withdrawn = {withdrawal.job for withdrawal in answer.withdrawn}
+    for move in answer.assignments:
+        box = site.boxes[move.job]
+        block = move.pickup_crane if box.trip.is_load else move.dropoff_crane
+        if block not in _open_blocks(site, box, answer, unheard):
+            raise BrokenPromise(f"{move.job!r} is released with {block!r}, which is not its block")
+        stands = box.trip.vehicle and move.job not in withdrawn and box.trip not in unheard.trips
+        if stands and not box.trip.is_load and block != box.dropoff.crane.id:
+            raise BrokenPromise(f"{move.job!r} changed its block after its release")
+
+
+def _open_blocks(site: Site, box: Box, answer: Dispatch, unheard: Unheard) -> list[str]:
+    """Where its container may go, or come from. The release of its discharge settles that."""
+    source = site.boxes[box.job.after or box.job.id]
+    if not source.job.other_yard_cranes or source.trip in unheard.trips:
+        return source.blocks
+    if source.pickup.met:
+        return [source.dropoff.crane.id]
+    released = [move.dropoff_crane for move in answer.assignments if move.job == source.job.id]
+    return [block for block in source.blocks if block in released or not released]
+
+
+def _check_yard_orders(site: Site, answer: Dispatch, unheard: Unheard) -> None:
     for crane, order in answer.yard_orders.items():
-        for job in order:
-            if job not in site.boxes or site.boxes[job].job.yard_crane != crane:
+        for k, job in enumerate(order):
+            box = site.boxes.get(job)
+            if box is None or crane not in _open_blocks(site, box, answer, unheard):
                 raise BrokenPromise(f"the order of {crane!r} holds {job!r}, which is not its job")
+            if box.pickup.is_missing and box.job.after in order[k:]:
+                raise BrokenPromise(f"{crane!r} is to fetch {job!r} before its discharge is there")
+
+
+def _check_pauses(site: Site, answer: Dispatch, unheard: Unheard) -> None:
+    """A new trip's pick-up is outside its AGV's pauses. Times in an answer are rounded."""
+    listed = groupby(answer.assignments, lambda move: site.boxes[move.job].trip)
+    for trip, (first, *_) in listed:
+        vehicle = site.vehicles[first.agv]
+        pickup_s = site.now + (first.pickup_at - answer.now).total_seconds()
+        paused = (
+            vehicle.paused_s(pickup_s - _ROUNDING_S, pickup_s + _ROUNDING_S) > 1.5 * _ROUNDING_S
+        )
+        if paused and trip.vehicle is not vehicle and trip not in unheard.trips:
+            raise BrokenPromise(f"{first.agv!r} is to pick up {first.job!r} in its pause")
 
 
 def _check_assignments(site: Site, answer: Dispatch, unheard: Unheard) -> None:

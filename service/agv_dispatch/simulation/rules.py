@@ -2,17 +2,19 @@
 
 A rule gives an AGV one trip at a time, and a quay crane's trips get their AGVs in sequence. So the
 trip that a crane waits for always has an AGV with nothing else to do, and nothing can deadlock.
+They know the pauses, and choose a discharge's block when they send its AGV.
 """
 
 import heapq
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from agv_dispatch.simulation.equipment import Box, Errand, Gantry, Trip, Vehicle
+from agv_dispatch.simulation.equipment import Box, Errand, Gantry, Leg, Trip, Unit, Vehicle
 from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, next_lift
 from agv_dispatch.simulation.promises import BrokenPromise
 from agv_dispatch.simulation.scenario import Scenario
@@ -28,6 +30,11 @@ _SOON_S = 60.0
 _NEVER_S = 1e9
 # An idle AGV charges once it is this close to the reserve, up to this far above it.
 _LOW_PCT, _CHARGED_PCT = 2.0, 25.0
+_WORTH_PCT = 5.0  # in a pause, it uses a free charger to gain at least this
+# A block costs its drive, this share of each lift that an AGV is bound for,
+_BOUND_SHARE = 0.5
+# and this share of each of its loads that are among a quay crane's next so many trips.
+_COMING_SHARE, _COMING_TRIPS = 0.5, 6
 
 
 class _Rule:
@@ -38,13 +45,7 @@ class _Rule:
         }
         self.given: dict[Vehicle, Trip] = {}
         self.orphans: list[Trip] = []  # their AGVs broke down on the way
-        # No AGV is tied up for a container that cannot be taken for a long time yet.
-        self.opens_at = {}
-        for trip in site.trips:
-            gate = max(max(leg.not_before, leg.crane.free_at) for leg in trip.legs)
-            self.opens_at[trip] = gate - site.longest_drive_s - trip.legs[0].mean_handling_s
-        for time in {time for time in self.opens_at.values() if time > 0}:
-            site.at(time, self.react)
+        self.alarms: set[float] = set()
         site.on_fleet_change = self.react
 
     def match(self, idle: list[Vehicle]) -> list[tuple[Vehicle, Trip]]:
@@ -62,6 +63,7 @@ class _Rule:
                 queue = self.orphans if trip in self.orphans else self.waiting[trip.quay.crane]
                 queue.remove(trip)
                 self.given[vehicle] = trip
+                self._choose_blocks(trip)
                 self.site.give_orders(vehicle, self._boxes(trip))
 
     def by_urgency(
@@ -71,7 +73,7 @@ class _Rule:
 
         def offers(queue: deque[Trip]) -> Iterator[tuple[tuple[float, ...], Trip]]:
             for ahead, trip in enumerate(queue):
-                if trip.pin or not (self._is_open(trip, ahead) and _takers(idle, trip)):
+                if trip.pin or not (self._is_open(trip, ahead) and self.takers(idle, trip)):
                     return
                 yield key(trip, ahead), trip
 
@@ -82,7 +84,53 @@ class _Rule:
         return self.site.drive_s(vehicle, trip.legs[0])
 
     def nearest(self, vehicles: list[Vehicle], trip: Trip) -> Vehicle:
-        return min(_takers(vehicles, trip), key=lambda vehicle: self.drive_s(vehicle, trip))
+        return min(self.takers(vehicles, trip), key=lambda vehicle: self.drive_s(vehicle, trip))
+
+    def takers(self, vehicles: list[Vehicle], trip: Trip) -> list[Vehicle]:
+        return [vehicle for vehicle in vehicles if self.may_take(vehicle, trip)]
+
+    def may_take(self, vehicle: Vehicle, trip: Trip) -> bool:
+        if vehicle.pauses:
+            drive_s = self.drive_s(vehicle, trip)
+            if not self._is_clear(vehicle, drive_s):
+                return False
+        return vehicle.may_take(trip)
+
+    def _is_clear(self, unit: Unit, in_s: float) -> bool:
+        """Whether it is out of its pauses so long from now."""
+        time = self.site.now + in_s
+        return unit.resumes(time) == time or self._has_come(unit.resumes(time) - in_s)
+
+    def _has_come(self, time: float) -> bool:
+        """If it has not, the rule looks again then."""
+        if time > self.site.now and time not in self.alarms:
+            self.alarms.add(time)
+            self.site.at(time, self.react)
+        return time <= self.site.now
+
+    def _choose_blocks(self, trip: Trip) -> None:
+        site = self.site
+        for box in (site.boxes[job] for job in trip.quay.jobs):
+            if box.job.other_yard_cranes:
+                blocks = (site.cranes[name] for name in box.blocks)
+                site.send_to(box, min(blocks, key=partial(self._cost_s, box.dropoff)))
+
+    def _cost_s(self, leg: Leg, block: Gantry) -> float:
+        """What it takes to bring a discharge to this block."""
+        site, quay = self.site, leg.trip.quay
+
+        def lifts_s(trips: Iterable[Trip]) -> float:
+            here = (other for trip in trips for other in trip.legs if other.crane is block)
+            left = (other for other in here if other is not leg and not other.lifted)
+            return sum(other.mean_handling_s + block.handover_s for other in left)
+
+        drive_s = site.travel_s[quay.crane.place][block.place] * site.mean_drive_factor
+        bound = {*self.given.values(), *(other.trip for other in block.slots)}
+        coming = (t for q in self.waiting.values() for t in islice(q, _COMING_TRIPS) if t.is_load)
+        queue_s = _BOUND_SHARE * lifts_s(bound) + _COMING_SHARE * lifts_s(coming)
+        there = site.now + quay.mean_handling_s + drive_s
+        served = block.resumes(max(block.resumes(there), block.free_at) + queue_s)
+        return drive_s + served - there + _NEVER_S * bool(block.faults)
 
     def _boxes(self, trip: Trip) -> list[Box]:
         """Twins go the shorter way round, unless a crane has begun on one."""
@@ -103,21 +151,48 @@ class _Rule:
             bound = sum(other.quay.crane is crane and not other.quay.met for other in given)
             if bound + ahead >= crane.max_agvs:
                 return False
-        return self.opens_at[trip] <= self.site.now and crane.lets_start(trip)
+        return self._is_near(trip) and crane.lets_start(trip)
+
+    def _is_near(self, trip: Trip) -> bool:
+        """No AGV is tied up for a container that cannot be moved for a long time yet."""
+        lead_s = self.site.longest_drive_s + trip.legs[0].mean_handling_s
+        gate = max(max(leg.not_before, leg.crane.free_at) for leg in trip.legs)
+        if not self._has_come(max(trip.posted_at, gate - lead_s)):
+            return False
+        if any(leg.after and not leg.after.trip.quay.met for leg in trip.legs):
+            return False
+        if not trip.is_load:
+            return self._is_clear(trip.quay.crane, self.site.longest_drive_s)
+        blocks_work = all(self._is_clear(leg.crane, 0.0) for leg in trip.legs[:-1])
+        return blocks_work and self._is_clear(trip.quay.crane, lead_s + self.site.longest_drive_s)
 
     def _charge_the_low(self) -> None:
-        """At the charger that is up, with the fewest AGVs bound for it, and then the nearest."""
+        """At the charger that works, with the fewest AGVs bound for it, and then the nearest."""
         site, battery = self.site, self.site.power.battery
-        for vehicle in filter(self._is_idle, site.vehicles.values()) if battery else ():
-            if battery and site.power.meter(vehicle, site.now) < battery.reserve_pct + _LOW_PCT:
-                bound = Counter(v.errand.plug for v in site.vehicles.values() if v.errand)
-                drive_s = site.travel_s[vehicle.place]
-                plug = min(
-                    site.power.plugs.values(),
-                    key=lambda p: (p.faults, bound[p] + p.busy, drive_s[p.place]),
-                )
-                until_pct = min(100.0, battery.reserve_pct + _CHARGED_PCT)
-                site.give_orders(vehicle, [], Errand(f"{vehicle.id} {site.now}", plug, until_pct))
+        if battery is None:
+            return
+        for vehicle in filter(self._is_idle, site.vehicles.values()):
+            pct = site.power.meter(vehicle, site.now)
+            bound = Counter(v.errand.plug for v in site.vehicles.values() if v.errand)
+            drive_s = site.travel_s[vehicle.place]
+            plug = min(
+                site.power.plugs.values(),
+                key=lambda p: (p.faults, p.resumes(site.now), bound[p] + p.busy, drive_s[p.place]),
+            )
+            until_pct = min(100.0, battery.reserve_pct + _CHARGED_PCT)
+            if pct >= battery.reserve_pct + _LOW_PCT:
+                spare_s = self._rests_s(vehicle) - drive_s[plug.place] - plug.connect_s
+                until_pct = min(100.0, pct + battery.charging_pct_h * spare_s / 3600)
+                taken = bound[plug] or not plug.available or plug.resumes(site.now) > site.now
+                if taken or until_pct < pct + _WORTH_PCT:
+                    continue
+            site.give_orders(vehicle, [], Errand(f"{vehicle.id} {site.now}", plug, until_pct))
+
+    def _rests_s(self, vehicle: Vehicle) -> float:
+        """For how long its own pause, or that of every quay crane with work, leaves it idle."""
+        now = self.site.now
+        quay = (crane.resumes(now) for crane, queue in self.waiting.items() if queue)
+        return max(vehicle.resumes(now), min(quay, default=now)) - now
 
     def _claim(self, idle: list[Vehicle]) -> list[tuple[Vehicle, Trip]]:
         """Orphans come before any rule, as others may be stuck behind them. Then pinned jobs."""
@@ -125,13 +200,9 @@ class _Rule:
         pinned = [trip for trip in heads if trip.pin and self._is_open(trip)]
         for claims in (self.orphans, pinned):
             for trip in sorted(claims, key=lambda trip: (trip.pin is None, trip.due_at)):
-                if _takers(idle, trip):
+                if self.takers(idle, trip):
                     return [(self.nearest(idle, trip), trip)]
         return []
-
-
-def _takers(vehicles: list[Vehicle], trip: Trip) -> list[Vehicle]:
-    return [vehicle for vehicle in vehicles if vehicle.may_take(trip)]
 
 
 class _NearestVehicle(_Rule):
@@ -165,10 +236,10 @@ class _Inventory(_Rule):
             return []
         arrive_in = np.array([[free_in[v] + self.drive_s(v, b) for v in vehicles] for b in trips])
         weight = 1 + _URGENCY_STEP * np.arange(len(trips))[::-1]
-        allowed = np.array([[vehicle.may_take(trip) for vehicle in vehicles] for trip in trips])
+        allowed = np.array([[self.may_take(v, trip) for v in vehicles] for trip in trips])
         _, chosen = linear_sum_assignment(weight[:, None] * np.where(allowed, arrive_in, _NEVER_S))
         pairs = [(vehicles[v], trip) for v, trip in zip(chosen, trips, strict=True)]
-        return self._in_sequence([(v, trip) for v, trip in pairs if v.may_take(trip)])
+        return self._in_sequence([(v, trip) for v, trip in pairs if self.may_take(v, trip)])
 
     def _in_sequence(self, pairs: list[tuple[Vehicle, Trip]]) -> list[tuple[Vehicle, Trip]]:
         """Only idle AGVs are sent, and one whose job would jump its crane's sequence moves up."""

@@ -12,22 +12,61 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
-from agv_dispatch.model.terminal import Agv, Terminal, with_settings
+from agv_dispatch.model.terminal import Agv, Crane, Terminal, with_settings
 from agv_dispatch.model.twins import check_twins
 
 _USUAL_START = datetime(2026, 1, 1, 6, tzinfo=UTC)
 # Idle time is played tick by tick too, so a mistyped year would never end.
 _LONGEST_WAIT = timedelta(days=14)
+_MOST_FOR_OTHERS = 0.9  # of a yard crane's time: with more, its queue hardly ever empties
 
 
 @dataclass(frozen=True)
 class Breakdown:
-    """An AGV or crane ends the motion that it is in, and then stands still. A charger stops."""
+    """An AGV or crane ends the motion that it is in, and then stands still. A charge stops."""
 
     unit: str
     at_s: float
     lasts_s: float
     reported: bool = True
+
+
+@dataclass(frozen=True)
+class OtherMove:
+    """A yard crane's move for a road truck, or in its own stack."""
+
+    crane: str
+    at_s: float  # when it comes up
+    lasts_s: float
+
+
+@dataclass(frozen=True)
+class OtherWork:
+    """A yard crane with an empty hook does it when it would else wait, or once it is overdue."""
+
+    per_hour: float = 0.0  # moves at each yard crane, at random times
+    moves: Sequence[OtherMove] = ()  # and these
+    reported: bool = True  # with `crane.busy`
+    patience_s: float = 300.0  # a move that has waited this long goes ahead of the AGVs
+
+    @staticmethod
+    def move_s(crane: Crane) -> float:
+        """The mean length of those that come at random."""
+        return crane.handling_s + crane.handover_s
+
+    def share(self, crane: Crane) -> float:
+        """How much of its time those take."""
+        return self.per_hour * self.move_s(crane) / 3600
+
+    def check(self, terminal: Terminal) -> None:
+        blocks = {crane.id: crane for crane in terminal.yard_cranes}
+        for move in (move for move in self.moves if move.crane not in blocks):
+            raise Invalid(unknown_name("yard crane", move.crane, blocks), ("other_work",))
+        for crane in (crane for crane in blocks.values() if self.share(crane) > _MOST_FOR_OTHERS):
+            raise Invalid(
+                f"{self.per_hour:g} other moves an hour take {self.share(crane):.0%} of the time"
+                f" of {crane.id!r}, and at most {_MOST_FOR_OTHERS:.0%} can be played"
+            )
 
 
 @dataclass(frozen=True)
@@ -48,7 +87,7 @@ def usual_habits(terminal: Terminal) -> Habits:
 
 @dataclass(frozen=True)
 class Scenario:
-    """The terminal's settings give the true losses, and whether its yard obeys."""
+    """The terminal gives the true losses and pauses, and whether its yard obeys."""
 
     terminal: Terminal
     jobs: Sequence[Job]
@@ -59,6 +98,9 @@ class Scenario:
     traffic: float = 0.0  # a drive takes this share longer when the whole fleet is driving
     own_yard: Literal["loads-first", "first-come"] = "loads-first"  # how it chooses, if it does
     habits: Habits = Habits()
+    other_work: OtherWork = OtherWork()
+    # By vessel, in seconds. No dispatcher knows of its jobs before, and its time counts from then.
+    arrivals: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.jobs:
@@ -73,7 +115,9 @@ class Scenario:
             seen.add(job.id)
         check_twins(self.jobs)
         self.layout.check_served(self.jobs, ("agvs",))
-        for ship in self.priorities.keys() - self.ships:
+        self.other_work.check(self.terminal)
+        self._check_pauses_end()
+        for ship in {*self.priorities, *self.arrivals} - self.ships:
             raise Invalid(unknown_name("job of the ship", ship, filter(None, self.ships)))
         if (last := max(self.stated_times, default=self.begins)) > self.begins + _LONGEST_WAIT:
             raise Invalid(
@@ -85,6 +129,20 @@ class Scenario:
             if breakdown.unit not in units:
                 detail = unknown_name("AGV or crane", breakdown.unit, units)
                 raise Invalid(detail, ("breakdowns", k))
+
+    def _check_pauses_end(self) -> None:
+        last = self.begins + _LONGEST_WAIT
+        pauses = [pause for pause in self.terminal.pauses.values() if pause.start < last]
+        away = {unit for pause in pauses if pause.until > last for unit in pause.equipment}
+        for job in self.jobs if away else ():
+            agvs = {v for v in self.layout.agv_index if self.layout.may_serve(v, job.quay_crane)}
+            for needed in ({job.quay_crane}, {job.yard_crane}, {job.agv} if job.agv else agvs):
+                if needed <= away:
+                    raise Invalid(
+                        f"{job.id!r} needs {min(needed)!r}, whose pause ends more than"
+                        f" {_LONGEST_WAIT.days} days after the start at {stamp(self.begins)}",
+                        ("pauses",),
+                    )
 
     @cached_property
     def layout(self) -> Layout:
@@ -104,6 +162,27 @@ class Scenario:
     @cached_property
     def begins(self) -> datetime:
         return self.start or min(self.stated_times, default=_USUAL_START)
+
+    @cached_property
+    def posted_at(self) -> dict[str, float]:
+        """By job: when its ship arrives, or that of a job before it at its quay crane if later."""
+        latest: dict[str, float] = {}
+        times = {}
+        for job in self.jobs:
+            arrival = self.arrivals.get(job.vessel or "", 0.0)
+            times[job.id] = latest[job.quay_crane] = max(arrival, latest.get(job.quay_crane, 0.0))
+        return times
+
+    def pauses_of(self, unit: str) -> list[tuple[float, float]]:
+        """In order of time. Those that touch are one."""
+        spans: list[tuple[float, float]] = []
+        own = (pause for pause in self.terminal.pauses.values() if unit in pause.equipment)
+        for pause in sorted(own, key=lambda pause: pause.start):
+            start, until = self.seconds_to(pause.start), self.seconds_to(pause.until)
+            if spans and start <= spans[-1][1]:
+                start, until = spans[-1][0], max(until, spans.pop()[1])
+            spans.append((start, until))
+        return spans
 
     def seconds_to(self, time: datetime | None) -> float:
         return max(0.0, (time - self.begins).total_seconds()) if time else 0.0

@@ -4,14 +4,14 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import fmean
 
-from agv_dispatch.simulation.equipment import Leg
+from agv_dispatch.simulation.equipment import Gantry, Leg
 from agv_dispatch.simulation.site import Site
 
 
 @dataclass(frozen=True)
 class Score:
     makespan_s: float  # when the last lift at the quay begins
-    ship_time_s: float  # the same for each ship, as a mean that is weighted by their priorities
+    ship_time_s: float  # the same for each ship from its arrival, as a mean weighted by priority
     moves_per_crane_hour: float
     crane_wait_s: float  # for each move: a quay crane is ready, and has no AGV or slot
     empty_travel_s: float  # for each move, losses left out
@@ -38,7 +38,8 @@ def score(site: Site) -> Score:
 
 
 def _mean_over_ships(site: Site, ends: dict[str | None, float]) -> float:
-    return fmean(ends.values(), [site.priorities.get(ship or "", 1.0) for ship in ends])
+    times = [end - site.arrivals.get(ship or "", 0.0) for ship, end in ends.items()]
+    return fmean(times, [site.priorities.get(ship or "", 1.0) for ship in ends])
 
 
 def _soonest_ends(site: Site) -> dict[str | None, float]:
@@ -48,9 +49,13 @@ def _soonest_ends(site: Site) -> dict[str | None, float]:
     ends: dict[str | None, float] = {}
     quickest = min(vehicle.pace for vehicle in site.vehicles.values())
 
+    def begun_at(crane: Gantry, time: float) -> float:
+        """In a window, another order of lifts may meet a pause better. So none is counted."""
+        return crane.resumes(time) if crane.load_window == 1 else time
+
     def offered_at(leg: Leg) -> float:
-        fetched = free_at[leg.crane] + leg.handling_s
-        return fetched if leg.crane.buffer else max(fetched, leg.not_before)
+        start = begun_at(leg.crane, max(free_at[leg.crane], leg.trip.posted_at))
+        return max(start + leg.handling_s, 0.0 if leg.crane.buffer else leg.not_before)
 
     for trip in site.trips:
         quay, crane = trip.quay, trip.quay.crane
@@ -64,7 +69,10 @@ def _soonest_ends(site: Site) -> dict[str | None, float]:
             )
             # In a window, another load may go first.
             lift = max(free_at[crane], min(arrivals) if crane.load_window == 1 else 0.0)
-        free_at[crane] = lift + crane.handover_s + trip.is_load * quay.handling_s
+        lift = begun_at(crane, max(lift, trip.posted_at))
+        free_at[crane] = lift + crane.handover_s
+        if trip.is_load:
+            free_at[crane] = begun_at(crane, free_at[crane]) + quay.handling_s
         recent[crane].append(quay)
         if trip.is_load:
             lift -= _gain_by_passing_s(recent[crane])

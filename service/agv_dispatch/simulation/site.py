@@ -21,6 +21,7 @@ from agv_dispatch.simulation.equipment import (
     build_vehicle,
 )
 from agv_dispatch.simulation.habits import YardHabit, may_fill_slot, may_set_out, next_lift
+from agv_dispatch.simulation.other_work import OtherMoves
 from agv_dispatch.simulation.power import Power
 from agv_dispatch.simulation.scenario import Breakdown, Scenario
 
@@ -29,6 +30,7 @@ Happening = dict[str, str | float]
 
 _ABORTED_AFTER_S = 25.0
 _TAKEN_OFF_AFTER_S = 240.0
+_DEAD_S = 86_400.0  # after so long without work of ours, other work stops too, and the play ends
 
 
 class Site:
@@ -36,7 +38,8 @@ class Site:
         self.yard, self.habits = yard, scenario.habits
         self.travel_s: list[list[float]] = scenario.layout.travel_s.tolist()
         self.lap_s: list[float] = scenario.layout.lap_s.tolist()
-        self.priorities = scenario.priorities
+        self.priorities, self.arrivals = scenario.priorities, scenario.arrivals
+        self.layout, self.other_work = scenario.layout, scenario.other_work
         self.mean_drive_factor = 1 + scenario.terminal.settings.travel_loss
         self.cranes = build_cranes(scenario)
         self.vehicles = {agv.id: build_vehicle(scenario, agv) for agv in scenario.terminal.agvs}
@@ -48,12 +51,14 @@ class Site:
         for trip in self.trips:
             trip.quay.crane.trips.append(trip)
         self.now = 0.0
+        self.ship_starts: dict[str | None, float] = {}  # when each one's first lift began
         self.ship_ends: dict[str | None, float] = {}  # when each one's last lift so far began
         self._quay_lifts_left = len(self.trips)
         self.delivered, self.jobs = 0, len(self.boxes)  # but for the cancelled
         self.empty_travel_s = self.laden_wait_s = 0.0
         self._driving = 0
         self._has_limits = any(c.max_agvs or c.job_window for c in self.cranes.values())
+        self._has_limits |= any(job.after for job in scenario.jobs)
         self.occupied_until = 0.0  # until then, something other than an empty drive is going on
         self.had_breakdown = False
         self.aborting: set[Leg] = set()
@@ -69,6 +74,20 @@ class Site:
         for box in self.boxes.values():
             if box.pickup.not_before:
                 self.at(box.pickup.not_before, partial(self._stir, box.pickup.crane))
+            if box.restows:
+                self.send_to(box, box.dropoff.crane)
+        for time, crane in dict.fromkeys((t.posted_at, t.quay.crane) for t in self.trips):
+            self._wake(crane, time)
+        for unit in (*self.vehicles.values(), *self.cranes.values(), *self.power.plugs.values()):
+            for _, until in unit.pauses:
+                self._wake(unit, until)
+        self._other_moves = {
+            self.cranes[crane.id]: OtherMoves(scenario.other_work, crane, seed)
+            for crane in scenario.terminal.yard_cranes
+        }
+        self.other_moves_made: list[tuple[str, float, float]] = []  # crane, start and end
+        for crane in self._other_moves:
+            self._await_other_move(crane)
         for fault in scenario.breakdowns:
             others: dict[str, Unit] = {**self.cranes, **self.power.plugs}
             unit = self.vehicles.get(fault.unit) or others[fault.unit]
@@ -77,6 +96,15 @@ class Site:
     @property
     def finished(self) -> bool:
         return self.delivered == self.jobs and not self._quay_lifts_left
+
+    @property
+    def rests(self) -> bool:
+        """Whether no ship is there to be worked, or a pause may be what holds the work up."""
+        now, left = self.now, [t for t in self.trips if t.next_leg and t.posted_at <= self.now]
+        if any(u.resumes(now) > now for u in (*self.cranes.values(), *self.power.plugs.values())):
+            return True
+        on_duty = [vehicle for vehicle in self.vehicles.values() if vehicle.resumes(now) == now]
+        return not left or not all(any(v.may_take(trip) for v in on_duty) for trip in left)
 
     def at(self, time: float, action: Callable[[], None]) -> None:
         self.occupied_until = max(self.occupied_until, time)
@@ -107,9 +135,24 @@ class Site:
             trip.vehicle = vehicle
             trip.visit_in_order(jobs)
         vehicle.orders = trips
+        if vehicle.begun is not vehicle.cargo and vehicle.begun not in trips[:1]:
+            vehicle.begun = None
         vehicle.errand = errand if errand and errand.id not in self.power.begun else None
         if (vehicle.trip, vehicle.errand_now) != before:
             self._stir(vehicle)
+
+    def send_to(self, box: Box, block: Gantry) -> None:
+        """Chooses the block of a discharge, and so that of the loads which come after it."""
+        for other in (box, *box.restows):
+            leg, handling_s = other.in_yard, partial(self.layout.nominal_handling_s, other.job)
+            if leg.crane is not block:
+                longer_s = handling_s(block.id) - handling_s(leg.crane.id)
+                leg.mean_handling_s += longer_s
+                leg.handling_s += longer_s
+                leg.crane.callers.pop(leg, None)
+                leg.crane = block
+                if leg.trip.vehicle:
+                    self._stir(leg.trip.vehicle)
 
     def order_yard(self, crane: Gantry, boxes: list[Box]) -> None:
         if self.yard == "obeys":
@@ -180,6 +223,10 @@ class Site:
     def _stir(self, unit: Unit) -> None:
         self._stirred[unit] = None
 
+    def _wake(self, unit: Unit, time: float) -> None:
+        if time > self.now:
+            self._schedule(time, partial(self._stir, unit))
+
     def _settle(self) -> None:
         """AGVs act first, so that a crane chooses among all who call on it."""
         if any(isinstance(u, Vehicle) and (self._has_limits or not u.trip) for u in self._stirred):
@@ -218,6 +265,12 @@ class Site:
         leg = trip.next_leg
         assert leg is not None
         drive_s = self.drive_s(vehicle, leg)
+        if vehicle.begun is not trip and vehicle.resumes(self.now) > self.now:
+            leaves_at = vehicle.resumes(self.now) - drive_s
+            if leaves_at > self.now:  # its pick-up would fall in its pause
+                self._wake(vehicle, leaves_at)
+                return
+        vehicle.begun = trip
         there = vehicle.place == leg.crane.place and not drive_s
         # A yard crane hears of a load when its AGV is sent, and of a discharge when it arrives.
         if there or leg.gives:
@@ -235,13 +288,15 @@ class Site:
             self._drive(vehicle, plug.place, drive_s, self.mean_drive_factor)
 
     def _plug_in(self, plug: Plug) -> None:
-        if vehicle := self.power.first_in_line(plug, self.vehicles.values()):
+        vehicle = self.power.first_in_line(plug, self.vehicles.values())
+        if vehicle and plug.resumes(self.now) == self.now:
             self._tell_charge("charge.started", vehicle, charger=plug.id)
             ends = self.power.plug_in(vehicle, self.now)
             self._schedule(ends, partial(self._unplug, vehicle, plug))
 
     def _unplug(self, vehicle: Vehicle, plug: Plug) -> None:
-        if vehicle.plugged is not plug or (self.now < vehicle.expected_at and not plug.faults):
+        broken = plug.faults or vehicle.faults
+        if vehicle.plugged is not plug or (self.now < vehicle.expected_at and not broken):
             return  # the charge that was to end now has been cut short
         self._tell_charge("charge.finished", vehicle, charger=plug.id)
         vehicle.plugged, vehicle.reported_pct = None, vehicle.pct
@@ -270,12 +325,12 @@ class Site:
 
     def _call(self, leg: Leg) -> None:
         """A second twin calls once the first is being fetched, so that it cannot block that one."""
-        leg.crane.callers[leg] = None
-        self._stir(leg.crane)
         twin = leg.trip.legs[1]
-        if twin.gives and twin is not leg and (leg.lifted or leg.crane.fetched is leg):
-            twin.crane.callers[twin] = None
-            self._stir(twin.crane)
+        both = twin.gives and twin is not leg and (leg.lifted or leg.crane.fetched is leg)
+        for caller in (leg, twin) if both else (leg,):
+            if not caller.is_missing:
+                caller.crane.callers[caller] = None
+                self._stir(caller.crane)
 
     def _arrive(self, vehicle: Vehicle) -> None:
         self.tell("agv.arrived", agv=vehicle.id, at=self.place_ids[vehicle.place])
@@ -290,8 +345,38 @@ class Site:
             ready = leg.in_slot if leg.gives else may_fill_slot(leg, self.yard)
             if ready and leg.is_awaited and leg.not_before <= self.now and not self._aborts(leg):
                 self._begin_handover(leg)
+        if crane.resumes(self.now) == self.now:
+            self._work_for_others(crane, self.other_work.patience_s)
+            self._work_for_ships(crane)
+            self._work_for_others(crane, 0.0)
+
+    def _work_for_others(self, crane: Gantry, waited_s: float) -> None:
+        moves = self._other_moves.get(crane) if crane.available and not crane.fetched else None
+        if moves and (move := moves.take(self.now - waited_s)):
+            crane.busy, crane.expected_at = True, self.now + moves.mean_s
+            if self.other_work.reported:
+                self.tell("crane.busy", crane=crane.id, until=crane.expected_at)
+            self.other_moves_made.append((crane.id, self.now, self.now + move.lasts_s))
+            self._schedule(self.now + move.lasts_s, partial(self._end_other_move, crane))
+
+    def _end_other_move(self, crane: Gantry) -> None:
+        if self.other_work.reported:
+            self.tell("crane.ready", crane=crane.id)
+        self._set_free(crane)
+        self._await_other_move(crane)
+
+    def _await_other_move(self, crane: Gantry) -> None:
+        moves = self._other_moves[crane]
+        if self.now > self.occupied_until + _DEAD_S and not self.rests:
+            moves.next = None
+        if moves.next:
+            self._wake(crane, moves.next.at_s)
+
+    def _work_for_ships(self, crane: Gantry) -> None:
         lift = next_lift(crane, self.yard) if crane.available else None
-        if lift is None:
+        if lift is None or lift.crane is not crane:
+            return
+        if lift.is_missing or lift.trip.posted_at > self.now:
             return
         if lift.gives and crane.fetched is None:
             crane.fetched = lift
@@ -324,12 +409,18 @@ class Site:
         self._stir(vehicle)
 
     def _handle(self, crane: Gantry, leg: Leg) -> None:
-        crane.busy, crane.expected_at = True, self.now + leg.mean_handling_s
-        self.at(self.now + leg.handling_s, partial(self._end_handling, crane))
+        start = crane.resumes(self.now)  # a pause may have begun during the handover
+        crane.busy, crane.expected_at = True, start + leg.mean_handling_s
+        self.at(start + leg.handling_s, partial(self._end_handling, crane, leg))
 
-    def _end_handling(self, crane: Gantry) -> None:
+    def _end_handling(self, crane: Gantry, leg: Leg) -> None:
         self.tell("crane.ready", crane=crane.id)
         self._set_free(crane)
+        leg.stacked = not leg.gives
+        for restow in self.boxes[leg.jobs[0]].restows if leg.stacked else ():
+            trip = restow.trip
+            if trip.vehicle and trip.vehicle.begun is trip and trip.next_leg:
+                self._call(trip.next_leg)
 
     def _begin_handover(self, leg: Leg) -> None:
         vehicle = leg.trip.vehicle
@@ -359,13 +450,15 @@ class Site:
 
     def _begin_lift(self, leg: Leg) -> None:
         crane = leg.crane
-        crane.waited_s += self.now - max(crane.since, 0.0 if crane.buffer else leg.not_before)
+        since = max(crane.since, leg.trip.posted_at, 0.0 if crane.buffer else leg.not_before)
+        crane.waited_s += self.now - since - crane.paused_s(since, self.now)
         crane.last_lift, crane.fetched, crane.busy, leg.lifted = self.now, None, True, True
         if leg.met:
             crane.callers.pop(leg, None)
         else:
             crane.slots.append(leg)
         if crane.at_quay:
+            self.ship_starts.setdefault(leg.trip.vessel, self.now)
             self.ship_ends[leg.trip.vessel] = self.now
         crane.expected_at = self.now + crane.handover_s + leg.mean_handling_s * (not leg.gives)
         self.at(self.now + crane.handover_s, partial(self._end_lift, leg))
@@ -393,6 +486,8 @@ class Site:
             self.power.meter(unit, self.now)
         unit.faults += 1
         until = fault.at_s + fault.lasts_s
+        if isinstance(unit, Vehicle) and unit.plugged:
+            self._unplug(unit, unit.plugged)
         if fault.reported:
             self.tell(f"{kind}.down", until=until, **{kind: unit.id})
         if isinstance(unit, Vehicle):
