@@ -13,7 +13,7 @@ from agv_dispatch.model.answers import Dispatch, EventsTaken, JobsAdded
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.terminal import Pause, Terminal
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands
 from agv_dispatch.state import records
@@ -47,6 +47,12 @@ class InMemoryTerminal:
 
     def prioritize(self, vessel: str, priority: float) -> None:
         self.append(commands.prioritize(self.state, vessel, priority, self.wall()))
+
+    def pause(self, name: str, pause: Pause) -> None:
+        self.append(commands.pause(self.state, name, pause, self.wall()))
+
+    def unpause(self, name: str) -> None:
+        self.append(commands.unpause(self.state, name, self.wall()))
 
     def report(self, events: list[Event]) -> EventsTaken:
         record, answer = commands.report(self.state, events, self.wall())

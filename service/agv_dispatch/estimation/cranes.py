@@ -17,7 +17,8 @@ from agv_dispatch.estimation.present import (
     Slots,
     next_stop,
 )
-from agv_dispatch.estimation.slots import Buffer
+from agv_dispatch.estimation.slots import Buffer, other_move
+from agv_dispatch.model.pauses import paused_until, resumes_at
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import JobFacts, Sighting
 from agv_dispatch.state.terminal_state import TerminalState
@@ -40,12 +41,18 @@ def crane_now(
     last = buffer.last if buffer else facts.handover
     resumed_at, down = facts.outage.ended_at or 0.0, Down.of(facts.outage, now)
     back_at = max(resumed_at, spec.free_at.timestamp() if spec.free_at else 0.0)
+    pauses = state.pause_spans.get(name, ())
     done_at = idle_at = last.ends_at(state.layout) if last else 0.0
     if last and not last.pickup:
         put = state.job_by_id.get(last.job)
         put = state.lead(put) if put and name in state.queues else put
-        done_at += means.handling_s(put.job if put else None, name)
+        done_at = resumes_at(pauses, done_at, now) + means.handling_s(
+            put.job if put else None, name
+        )
         idle_at = facts.ready_at if facts.ready_at and facts.ready_at > last.time else done_at
+    other = other_move(state, means, spec)
+    if other and not (last and last.time > other.time):
+        idle_at = other.until
     slots = _slots(buffer, views) if buffer else Slots()
     out_until = down.back_at if down else None
     if buffer and not down and len(buffer.left) >= spec.buffer:
@@ -64,14 +71,15 @@ def crane_now(
         resumed_at,
         last_lift=last,
         last_handover=facts.handover,
-        done_at=max(done_at, back_at),
-        idle_at=max(idle_at, back_at),
+        done_at=max(done_at, back_at, paused_until(pauses, now)),
+        idle_at=resumes_at(pauses, max(idle_at, back_at), now),
         ready_at=facts.ready_at,
         is_at_work=moves and facts.ready_at is not None and facts.ready_at <= (began or 0.0),
         held=_held(state, name, last, views),
         held_since=facts.fetch.time if facts.fetch else 0.0,
         reports_fetches=facts.fetch is not None,
         slots=slots,
+        busy_until=other.until if other and other.until > now else None,
         order=tuple(job for job in to_do if name not in job.lifted_at),
     )
 

@@ -1,15 +1,21 @@
 """The jobs in the picture: those that equipment is busy with, and the front of each queue."""
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from itertools import islice
 from statistics import fmean
 
+from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.estimation.present import JobNow, Jobs
 from agv_dispatch.estimation.slots import Buffer
 from agv_dispatch.model import limits
+from agv_dispatch.model.pauses import resumes_at
 from agv_dispatch.state.facts import JobFacts, Seen
+from agv_dispatch.state.folding.blocks import block_of
+from agv_dispatch.state.restows import in_circles
 from agv_dispatch.state.terminal_state import TerminalState
 
 # For each working quay crane, the default horizon has some jobs and a multiple of the longest
@@ -19,10 +25,13 @@ _LEAST_JOBS, _MOST_JOBS = 10, 20
 
 
 class JobViews:
-    """Makes one `JobNow` for each job that it is shown, and for its twin."""
+    """Makes one `JobNow` for each job that it is shown, and for its twin and its discharge."""
 
-    def __init__(self, state: TerminalState, buffers: Mapping[str, Buffer]) -> None:
-        self._state, self._buffers = state, buffers
+    def __init__(
+        self, state: TerminalState, means: MeanTimes, buffers: Mapping[str, Buffer], now: float
+    ) -> None:
+        self._state, self._means, self._buffers, self._now = state, means, buffers, now
+        self._in_circles = in_circles(state) if state.followers else {}
         self._presumed = {p.job for buffer in buffers.values() for p in buffer.presumed}
         self.made: dict[str, JobNow] = {}
         self._untouched: dict[str, JobNow] = {}
@@ -31,9 +40,12 @@ class JobViews:
     def __call__(self, facts: JobFacts) -> JobNow:
         name = facts.job.id
         if (view := self.made.get(name)) is None:
-            view = self.made[name] = self._view(facts)
+            view = self._view(facts)
+            view = self.made[name] = self._as_restow(view, facts) if facts.job.after else view
             if view.twin:
                 self(self._state.job_by_id[view.twin])
+            if view.follows:
+                self(self._state.job_by_id[view.follows])
         return view
 
     def all(self, jobs: Iterable[JobFacts]) -> Jobs:
@@ -48,6 +60,18 @@ class JobViews:
         is_named = facts.job.id in self._presumed or facts.job.id in self._state.releases
         return not (facts.reports or facts.changes or facts.presumed_filled or is_named)
 
+    def _as_restow(self, view: JobNow, load: JobFacts) -> JobNow:
+        if discharge := self._state.awaited(load):
+            stranded = discharge.cancelled or view.id in self._in_circles
+            return replace(view, follows=discharge.job.id, stranded=stranded, asked_at=math.inf)
+        if load.fetch or load.filled or not view.is_open or view.pickup:
+            return view
+        discharge = self._state.job_by_id[load.job.after or ""]
+        buffer = self._buffers.get(load.job.yard_crane)
+        lifted_at = buffer.lifted_at(discharge) if buffer else None
+        time = put_away_at(self._state, self._means, discharge, lifted_at, self._now)
+        return replace(view, fetchable_at=time, asked_at=max(view.asked_at, time))
+
     def _view(self, facts: JobFacts) -> JobNow:
         state, job = self._state, facts.job
         asked_at, other = state.asked_at(facts), state.twins.get(job.id)
@@ -56,7 +80,7 @@ class JobViews:
             view, twin_id = self._kept.get(job.id), other.job.id if other else None
             known = view and (view.job is job, view.rank, view.asked_at, view.twin)
             if view is None or known != (True, facts.rank, asked_at, twin_id):
-                view = JobNow(*queued, twin=twin_id)
+                view = JobNow(*queued, twin=twin_id, blocks=state.choice(facts))
             self._untouched[job.id] = view
             return view
         status, twin = state.status(facts), state.twin(facts)
@@ -77,7 +101,28 @@ class JobViews:
             second_stop=facts.second_stop,
             avoided=facts.avoided,
             taken_off=facts.taken_off is not None,
+            blocks=state.choice(facts),
         )
+
+
+def put_away_at(
+    state: TerminalState, means: MeanTimes, discharge: JobFacts, lifted_at: float | None, now: float
+) -> float:
+    """Of a discharge that is done. `lifted_at` is when its block took it out of a slot."""
+    layout, block = state.layout, block_of(state, discharge)
+    if block not in state.cranes:
+        return 0.0
+    pauses, crane = state.pause_spans.get(block, ()), state.cranes[block]
+    if lifted_at is None and discharge.dropoff:
+        lifted_at = discharge.dropoff.ends_at(layout)
+        if block in layout.buffers:
+            lifted_at = resumes_at(pauses, max(lifted_at, now), now) + layout.handover_s[block]
+    elif lifted_at is None:  # its drop-off is not reported
+        left_at = discharge.pickup.ends_at(layout) if discharge.pickup else now
+        lifted_at = min(now, left_at + means.drive_s(discharge.job.quay_crane, block))
+    ends_at = resumes_at(pauses, lifted_at, now) + means.handling_s(discharge.job, block)
+    went_on = crane.ready_at, *(seen and seen.time for seen in (crane.fetch, crane.other_move))
+    return min([ends_at, *(time for time in went_on if time and time > lifted_at)])
 
 
 def horizon_jobs(state: TerminalState) -> int:

@@ -28,6 +28,7 @@ from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.terminal_state import TerminalState
 
 _MOST_DONE = 3000  # more than 100 quay cranes do in half an hour
+_PAUSES_SHOWN_S = 3600.0
 
 
 def take_picture(
@@ -43,7 +44,7 @@ def take_picture(
     now, clocks = _now(state, wall, asked), weigh_clocks(state)
     means, learned = lessons(state, clocks)
     buffers = {c.id: Buffer(state, means, c, now) for c in state.layout.cranes if c.buffer}
-    views, batteries = JobViews(state, buffers), Batteries(state, means, now)
+    views, batteries = JobViews(state, means, buffers, now), Batteries(state, means, now)
     routes, lapsed = vehicles.routes_and_lapses(state)
     agvs = {v.id: _agv(state, v, routes[v.id], views, batteries, now) for v in state.terminal.agvs}
     cranes = {
@@ -83,6 +84,12 @@ def take_picture(
         findings=Findings(
             [p for b in buffers.values() for p in b.presumed], batteries.levels, clocks
         ),
+        pauses={
+            name: tuple(span for span in spans if span[1] > now - _PAUSES_SHOWN_S)
+            for name, spans in state.pause_spans.items()
+            if spans[-1][1] > now - _PAUSES_SHOWN_S and state.layout.has_equipment(name)
+        },
+        named_pauses={name: p for name, p in state.pauses.items() if p.until.timestamp() > now},
         done=views.all(_done_since(state, now - past_s)) if past_s else (),
         ahead=_jobs_ahead(state, state.find_job(about), views) if about else 0,
     )

@@ -17,7 +17,8 @@ from agv_dispatch.estimation.learning.means import MeanTimes, StopKind
 from agv_dispatch.model.answers import Alert, Learned, Withdrawal
 from agv_dispatch.model.job import Job, JobStatus
 from agv_dispatch.model.layout import Layout
-from agv_dispatch.model.terminal import Agv, Crane, Settings, Terminal
+from agv_dispatch.model.pauses import Spans, paused_until, resumes_at
+from agv_dispatch.model.terminal import Agv, Crane, Pause, Settings, Terminal
 from agv_dispatch.state.backlog import Backlog
 from agv_dispatch.state.facts import ChargeOrder, Outage, Release, Seen, Sighting, Visit
 from agv_dispatch.state.records import ClockError, Dispatched, Presumption, YardHabit
@@ -51,6 +52,10 @@ class JobNow:
     second_stop: bool | None = None  # its turn in the yard, once it was released with its twin
     avoided: Sequence[str] = ()  # the AGVs that an operator withdrew it from, the latest last
     taken_off: bool = False  # by other means than a crane
+    blocks: tuple[str, ...] = ()  # to choose from, the stated one first; none once it is settled
+    follows: str | None = None  # the discharge that has yet to drop off this load's container
+    fetchable_at: float = 0.0  # from that drop-off on: the end of the put-away, past or expected
+    stranded: bool = False  # that container will not come until an operator acts
 
     @property
     def is_lead(self) -> bool:
@@ -119,14 +124,15 @@ class CraneNow:
     resumed_at: float  # the end of its last outage
     last_lift: Sighting | None  # at a buffer, reported or presumed
     last_handover: Sighting | None
-    done_at: float  # when it should have been rid of that lift
-    idle_at: float  # the same, unless it has said when
+    done_at: float  # when it should have been rid of that lift, and back from any pause since
+    idle_at: float  # when it could begin the next, as it has said or else by the model
     ready_at: float | None  # its last `crane.ready`
     is_at_work: bool  # it reports the ends of its moves, and has not reported this one's
     held: JobNow | None  # the container that it has reported to fetch
     held_since: float
     reports_fetches: bool
     slots: Slots
+    busy_until: float | None = None  # it is at a move that is not ours
     # At the quay: the front of its queue, as far as any plan looks.
     queue: Jobs = ()
     open_jobs: int = 0
@@ -245,6 +251,8 @@ class Present:
     began_at: float  # the first time that was seen
     heard_at: float  # when the last event came in
     findings: Findings
+    pauses: Mapping[str, Spans]  # by equipment, without those that ended over an hour ago
+    named_pauses: Mapping[str, Pause]  # those that are not over
     # Only where they were asked for.
     done: Jobs = ()
     ahead: int = 0  # the jobs that its quay crane has to serve before the one asked about
@@ -268,6 +276,14 @@ class Present:
 
     def priority(self, vessel: str | None) -> float:
         return self.priorities.get(vessel or "", 1.0)
+
+    def paused_until(self, equipment: str) -> float:
+        """The end of its last pause that has begun, or 0."""
+        return paused_until(self.pauses.get(equipment, ()), self.now)
+
+    def resumes_at(self, equipment: str, time: float) -> float:
+        """When a motion that is due then can begin, by the pauses that have begun."""
+        return resumes_at(self.pauses.get(equipment, ()), time, self.now)
 
     def lead(self, job: JobNow) -> JobNow:
         """The job that stands for its quay lift."""
@@ -311,8 +327,11 @@ class Present:
         """By its reports alone: when the crane began, or can begin, on its `first` job."""
         if first is None or first.job.pickup_crane != crane.id:
             return crane.idle_at
-        asked_at = min(first.asked_at, self.now)
-        time = crane.held_since if first is crane.held else max(crane.idle_at, asked_at)
+        if first.follows:
+            return self.resumes_at(crane.id, max(crane.idle_at, self.now))
+        asked_at = max(min(first.asked_at, self.now), first.fetchable_at)
+        time = self.resumes_at(crane.id, max(crane.idle_at, asked_at))
+        time = crane.held_since if first is crane.held else time
         if crane.ready_at is not None and crane.ready_at > time:  # the fetch has ended
             return crane.ready_at - self.means.handling_s(first.job, crane.id)
         return time
@@ -321,7 +340,10 @@ class Present:
         """As it is planned. It lies in the past only where a fetch of `first` is under way."""
         time = self.begins_at(crane, first)
         fetching = first is not None and first.job.pickup_crane == crane.id and time <= self.now
+        fetching = fetching and not (first and first.follows)
         handling_s = self.means.handling_s(first.job, crane.id) if first and fetching else 0.0
+        if crane.busy_until is not None:
+            time = max(time, crane.busy_until - handling_s)
         if crane.out_until is not None:
             return max(time, crane.out_until - handling_s)
         if crane.is_at_work:
@@ -329,7 +351,7 @@ class Present:
         if crane.slots.overdue:
             late_s = self.now - crane.slots.overdue[1]
             time = max(time, self.now + LATER_STILL * late_s - handling_s)
-        return time if fetching else max(time, self.now)
+        return time if fetching else self.resumes_at(crane.id, max(time, self.now))
 
     def stop_kind(self, job: JobNow) -> StopKind:
         return StopKind(job.next_crane in self.layout.quay, not job.pickup)
@@ -354,7 +376,10 @@ class Present:
             told_at = 0.0
         else:
             told_at = errand.release.at if errand and errand.release else self.now
-        return seen._replace(free_at=max(seen.free_at, min(told_at, self.now), agv.resumed_at))
+        free_at = max(seen.free_at, min(told_at, self.now), agv.resumed_at)
+        if self.pauses and told_at and not isinstance(errand, ChargeOrder):
+            free_at = self.resumes_at(agv.id, free_at)  # it ends a trip, and charges, in its pause
+        return seen._replace(free_at=free_at)
 
     def may_work(self, agv: AgvNow) -> bool:
         """Whether it gets new work."""

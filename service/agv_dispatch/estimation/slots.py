@@ -11,11 +11,26 @@ from itertools import chain
 
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model.terminal import Crane
-from agv_dispatch.state.facts import JobFacts, Sighting
+from agv_dispatch.state.facts import JobFacts, OtherMove, Sighting
 from agv_dispatch.state.records import Presumption
 from agv_dispatch.state.terminal_state import TerminalState
 
 _DOUBT_S = 120.0  # a lift that is less late than this may be chance
+
+
+def other_move(state: TerminalState, means: MeanTimes, crane: Crane) -> OtherMove | None:
+    """Its last move that was not ours, with the end that is reported or expected."""
+    facts = state.cranes[crane.id]
+    if (move := facts.other_move) is None:
+        return None
+    if facts.ready_at and facts.ready_at > move.time:
+        return move._replace(until=facts.ready_at)
+    until = move.until or move.time + (means.other_work(crane.id)[1] or crane.handling_s)
+    # At a buffer, a handover is the AGV's alone.
+    lifts = facts.fetch, facts.slot if crane.buffer else facts.handover
+    reports = *(seen.time for seen in lifts if seen), facts.outage.down_at, *facts.outage.ups
+    until = min([until, *(time for time in reports if time and time > move.time)])
+    return move._replace(until=max(move.time, until))
 
 
 class Buffer:

@@ -8,6 +8,7 @@ from pydantic import Field
 from agv_dispatch.model.exports import Reading
 from agv_dispatch.model.fields import Message, Moment
 from agv_dispatch.model.job import Job, JobKind, JobStatus
+from agv_dispatch.model.terminal import Pause
 
 SolveStatus = Literal["optimal", "feasible", "fallback"]
 # Released, and so closed: a new alert takes the nearest kind, and says the rest in a new field.
@@ -51,6 +52,8 @@ class JobView(Job):
     status: JobStatus
     assigned_agv: str | None = None
     """The AGV that has it released, carries it or delivered it."""
+    assigned_yard_crane: str | None = None
+    """The block that it goes to or comes from. Null while that is still to be chosen."""
 
 
 class HistoryEntry(Message):
@@ -133,7 +136,8 @@ class Withdrawal(Message):
     agv: str
     reason: str
     """`agv.down`, `job.cancelled`, `handover` (another AGV took it), `dispatched` (the host sent
-    another), `laden` (a cancelled container is aboard), `pinned`, `operator` or `deadlock`."""
+    another), `laden` (a cancelled container is aboard), `pinned`, `paused`, `operator` or
+    `deadlock`."""
 
 
 class SolveReport(Message):
@@ -223,12 +227,21 @@ class VesselList(Message):
     vessels: list[Vessel]
 
 
+class PauseList(Message):
+    pauses: dict[str, Pause]
+    """By id, in order of their start."""
+
+
 class LearnedCrane(Message):
     handling_s: float
     """The mean handling time that plans use, loss included."""
     configured_s: float
     """The configured handling time plus the configured loss."""
     samples: int
+    other_work_share: Annotated[float | None, _IF_ANY] = None
+    """Of a yard crane's time: what goes to moves that are not ours."""
+    other_move_s: Annotated[float | None, _IF_ANY] = None
+    """The mean length of such a move."""
 
 
 class PredictionError(Message):

@@ -45,6 +45,14 @@ class CraneReady(_Event):
     crane: Id
 
 
+class CraneBusy(_Event):
+    """A yard crane has begun a move that is not ours. Its next report ends it, or else `until`."""
+
+    type: Literal["crane.busy"]
+    crane: Id
+    until: Time | None = None
+
+
 class AgvArrived(_Event):
     """It stands at this crane or place."""
 
@@ -150,6 +158,7 @@ Event = Annotated[
     | FetchStarted
     | Slot
     | CraneReady
+    | CraneBusy
     | AgvArrived
     | AgvDown
     | AgvUp

@@ -10,7 +10,7 @@ from typing import Any
 _KINDS = {"held-up": "overdue"} | dict.fromkeys(
     ("battery", "contradiction", "duplicate"), "fallback"
 )
-_WITHDRAWALS = {"dispatched": "operator", "pinned": "operator", "laden": "deadlock"}
+_WITHDRAWALS = dict.fromkeys(("dispatched", "pinned", "paused"), "operator") | {"laden": "deadlock"}
 _REASONS = dict.fromkeys(("max-agvs", "trips-per-agv", "in-sequence"), "release-limit") | {
     "charge": "agv-out",
     "battery": "agv-out",

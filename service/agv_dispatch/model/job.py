@@ -37,6 +37,11 @@ class Job(Message):
     """For a load: the discharge that brings its container, to the block that it is loaded from."""
 
     @property
+    def blocks(self) -> tuple[str, ...]:
+        """Its `yard_crane`, and then the others."""
+        return self.yard_crane, *self.other_yard_cranes
+
+    @property
     def pickup_crane(self) -> str:
         return self.yard_crane if self.kind == "load" else self.quay_crane
 

@@ -11,7 +11,7 @@ from agv_dispatch.model.combinations import check_combinations
 from agv_dispatch.model.errors import Invalid, Path
 from agv_dispatch.model.graph.arrays import Bools, Floats
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Crane, Place, Terminal
+from agv_dispatch.model.terminal import Crane, Pause, Place, Terminal
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
@@ -48,6 +48,8 @@ class Layout:
         pools = [[v.pool in (None, c.pool) for v in terminal.agvs] for c in terminal.quay_cranes]
         self.pools: Bools = np.array(pools, dtype=bool)
         check_combinations(terminal)
+        for name, pause in terminal.pauses.items():
+            self.check_pause(pause, ("pauses", name))
 
     def crane(self, name: str) -> Crane:
         return self.cranes[self.place_index[name]]
@@ -80,13 +82,41 @@ class Layout:
         ):
             if name is not None and name not in known:
                 raise Invalid(unknown_name(what, name, known), (*field, key))
+        for k, block in enumerate(job.other_yard_cranes):
+            if block not in self.yard_ids:
+                detail = unknown_name("yard crane", block, self.yard_ids)
+                raise Invalid(detail, (*field, "other_yard_cranes", k))
+
+    def has_equipment(self, name: str) -> bool:
+        return name in self.handover_s or name in self.chargers or name in self.agv_index
+
+    def check_pause(self, pause: Pause, field: Path) -> None:
+        self._refuse_for_benders("pauses", field)
+        for k, name in enumerate(pause.equipment):
+            if not self.has_equipment(name):
+                known = *self.handover_s, *self.chargers, *self.agv_index
+                detail = unknown_name("crane, charger or AGV", name, known)
+                raise Invalid(detail, (*field, "equipment", k))
 
     def check_doable(self, job: Job, field: Path) -> None:
         self.check_job(job, field)
         if job.agv and not self.may_serve(job.agv, job.quay_crane):
             detail = f"{job.agv!r} is not in the pool of {job.quay_crane!r}"
             raise Invalid(detail, (*field, "agv"))
-        self._check_range(job, field)
+        if job.after and job.kind == "discharge":
+            raise Invalid("only a load can wait for another job", (*field, "after"))
+        self._check_range(job, job.yard_crane, field)
+        if job.other_yard_cranes:
+            self._check_choice(job, (*field, "other_yard_cranes"))
+
+    def _check_choice(self, job: Job, field: Path) -> None:
+        if job.kind == "load":
+            raise Invalid("only a discharge has a choice of block", field)
+        self._refuse_for_benders("other_yard_cranes", field)
+        for k, block in enumerate(job.other_yard_cranes):
+            if block in job.blocks[: k + 1]:
+                raise Invalid(f"{block!r} is one of its blocks already", (*field, k))
+            self._check_range(job, block, (*field, k))
 
     def check_served(self, jobs: Iterable[Job], field: Path) -> None:
         """For work that has to finish on this very fleet."""
@@ -97,13 +127,18 @@ class Layout:
     def may_serve(self, agv: str, quay_crane: str) -> bool:
         return bool(self.pools[self.place_index[quay_crane], self.agv_index[agv]])
 
-    def _check_range(self, job: Job, field: Path) -> None:
+    def _refuse_for_benders(self, what: str, field: Path) -> None:
+        if self.terminal.settings.solver == "benders":
+            raise Invalid(f"the solver 'benders' cannot plan with {what}", field)
+
+    def _check_range(self, job: Job, block: str, field: Path) -> None:
         """Whether a full battery takes an AGV from a charger through the job to a charger."""
         battery, index = self.terminal.battery, self.place_index
         if battery is None:
             return
         chargers = [index[charger] for charger in self.chargers]
-        here, there = index[job.pickup_crane], index[job.dropoff_crane]
+        ends = index[job.quay_crane], index[block]
+        here, there = reversed(ends) if job.kind == "load" else ends
         drive_s = self.travel_s[chargers, here].min() + self.travel_s[here, there]
         drive_s += self.travel_s[there, chargers].min()
         drive_s *= self.paces.get(job.agv or "") or min(self.paces.values(), default=1.0)

@@ -45,13 +45,15 @@ class BlockChange(Message):
     """A change to a job. What is left out stays as it is."""
 
     yard_crane: Id | None = None
-    """For a discharge until it is done, and for a load until it is released."""
+    """For a discharge until it is done, and for a load until it is released. It ends a choice."""
     quay_crane: Id | None = None
     """It goes to the end of that sequence: a discharge until it is released, a load until done."""
     agv: Id | None = None
     """Pins it, and withdraws it from any other AGV. Null removes the pin."""
     not_before: Time | None = None
     """Until it is picked up. Null removes it."""
+    after: Id | None = None
+    """Only null: the load no longer waits for that discharge."""
 
 
 class Resequence(Message):

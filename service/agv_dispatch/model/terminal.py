@@ -1,8 +1,9 @@
 """A terminal as its operator describes it: equipment, travel times and settings."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.exports import Exports
@@ -84,6 +85,13 @@ class Pause(Message):
     """Cranes, chargers and AGVs."""
     start: Time
     until: Time
+
+    @field_validator("until")
+    @classmethod
+    def _follows_the_start(cls, until: datetime, given: ValidationInfo) -> datetime:
+        if "start" in given.data and until <= given.data["start"]:
+            raise ValueError("a pause has to end after its start")
+        return until
 
 
 class Weights(Message):
@@ -168,7 +176,7 @@ class Terminal(Message):
     pauses: dict[Id, Pause] = Field(
         default={}, max_length=limits.PAUSES, exclude_if=lambda pauses: not pauses
     )
-    """By id."""
+    """By id. An update adds or replaces these, and keeps the others."""
     settings: Settings = Settings()
     exports: Exports | None = None
     """How this terminal's files are read."""

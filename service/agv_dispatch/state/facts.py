@@ -45,6 +45,13 @@ class Seen(NamedTuple):
     name: str
 
 
+class OtherMove(NamedTuple):
+    """A yard crane has begun a move that is not ours."""
+
+    time: float
+    until: float  # 0 where it is not known
+
+
 class Mark(NamedTuple):
     """A point on a unit's timeline, from which formats 1 and 2 learned its times."""
 
@@ -137,6 +144,13 @@ class JobFacts:
     # In the order in which they came, which is no fact about the job.
     reports: tuple[Report, ...] = field(default=(), compare=False)
     changes: tuple[Change, ...] = ()
+    # As the host or an operator gave them, while a choice or its discharge has `job` elsewhere.
+    stated_blocks: tuple[str, ...] = ()
+    sent_to: tuple[tuple[str, str], ...] = ()  # with a choice: each AGV, and the block it was told
+
+    @property
+    def stated(self) -> Job:
+        return _at_blocks(self.job, self.stated_blocks) if self.stated_blocks else self.job
 
     @property
     def filled_at(self) -> float | None:
@@ -165,6 +179,17 @@ class JobFacts:
         self.job = self.job.model_copy(update=fields)
         self.posted = None if posted == self.job else posted
 
+    def route(self, block: str) -> None:
+        """The blocks that are passed over become its `other_yard_cranes`."""
+        stated = self.stated.blocks
+        others = [other for other in stated if other != block and self.job.kind == "discharge"]
+        self.amend(yard_crane=block, other_yard_cranes=others)
+        self.stated_blocks = () if block == stated[0] else stated
+
+    def send(self, agv: str, block: str) -> None:
+        if self.job.other_yard_cranes and (agv, block) not in self.sent_to:
+            self.sent_to = tuple((dict(self.sent_to) | {agv: block}).items())
+
     def note(self, change: Change) -> None:
         self.changes = (*self.changes[1 - _CHANGES_KEPT :], change)
 
@@ -178,6 +203,10 @@ class JobFacts:
     def turn_on(self, agv: str) -> int:
         """Its place among the releases to this AGV, or 0 if a dispatch did not send that one."""
         return self.release_turn if self.released_to == agv else 0
+
+
+def _at_blocks(job: Job, blocks: tuple[str, ...]) -> Job:
+    return job.model_copy(update={"yard_crane": blocks[0], "other_yard_cranes": list(blocks[1:])})
 
 
 @dataclass(slots=True)
@@ -217,6 +246,7 @@ class CraneFacts:
     presumed_slot: Sighting | None = None
     # When a correction last voided what was presumed of its slots.
     corrected_at: float = field(default=0.0, compare=False)
+    other_move: OtherMove | None = None  # the last
 
 
 @dataclass(slots=True)

@@ -8,12 +8,12 @@ from agv_dispatch.model.answers import Dispatch, Plan, Withdrawal
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.fields import Message, Time
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.terminal import Pause, Terminal
 from agv_dispatch.state.facts import Visit
 
 _PROGRESS = {
     *("handover.started", "handover.finished", "fetch.started", "slot.filled", "slot.emptied"),
-    *("crane.ready", "agv.arrived", "agv.battery"),
+    *("crane.ready", "crane.busy", "agv.arrived", "agv.battery"),
 }
 
 
@@ -87,6 +87,13 @@ class Prioritized(_Record):
     """None forgets it."""
 
 
+class Paused(_Record):
+    kind: Literal["pause"] = "pause"
+    id: str
+    pause: Pause | None = None
+    """None deletes it."""
+
+
 class Presumption(Message):
     """A crane is taken to have ended an exchange with a slot, though it has not said so."""
 
@@ -158,6 +165,7 @@ Record = Annotated[
     | Resequenced
     | LearningReset
     | Prioritized
+    | Paused
     | Dispatched,
     Field(discriminator="kind"),
 ]

@@ -3,8 +3,9 @@
 import math
 from bisect import bisect_left
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
@@ -13,7 +14,8 @@ from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.job import JobStatus
 from agv_dispatch.model.layout import Layout
-from agv_dispatch.model.terminal import Settings, Terminal
+from agv_dispatch.model.pauses import Spans, by_equipment
+from agv_dispatch.model.terminal import Pause, Settings, Terminal
 from agv_dispatch.state.backlog import Backlog
 from agv_dispatch.state.facts import (
     AgvFacts,
@@ -65,12 +67,16 @@ class TerminalState:
     releases_made: int = 0
     # By fingerprint, the jobs that are no longer kept: whether they were cancelled.
     retired: dict[int, bool] = field(default_factory=dict)
+    pauses: dict[str, Pause] = field(default_factory=dict)
+    past_pauses: list[Pause] = field(default_factory=list)  # what had run of those since changed
 
     def __post_init__(self) -> None:
         self.job_by_id: dict[str, JobFacts] = {}
         # Both ways, as posted. Whether the two still share a trip is for `twin` to say.
         self.twins: dict[str, JobFacts] = {}
         self.jobs_by_vessel: Counter[str | None] = Counter()
+        self.followers: dict[str, list[JobFacts]] = {}  # by discharge: the loads `after` it
+        self.has_choices = False  # of block, in any job so far
         for facts in self.jobs:
             self.index(facts)
         self.event_digests = {k: v for _, batch in self.event_batches for k, v in batch.items()}
@@ -111,10 +117,24 @@ class TerminalState:
         found: _Found = known[1]
         return found
 
+    @property
+    def pause_spans(self) -> Mapping[str, Spans]:
+        """By equipment. Every change makes `pauses` anew, so the same object has the same spans."""
+        grounds = id(self.pauses), self.pauses
+        pauses = chain(self.past_pauses, self.pauses.values())
+        return self.recall("pauses", grounds, by_equipment, pauses) if self.has_pauses else {}
+
+    @property
+    def has_pauses(self) -> bool:
+        return bool(self.pauses or self.past_pauses)
+
     def index(self, facts: JobFacts) -> None:
         job = facts.job
         self.job_by_id[job.id] = facts
         self.jobs_by_vessel[job.vessel] += 1
+        self.has_choices |= bool(job.other_yard_cranes)
+        if job.after:
+            self.followers.setdefault(job.after, []).append(facts)
         first = self.job_by_id.get(job.twin_of or "")
         if first and first is not facts:
             self.twins[job.id], self.twins[first.job.id] = first, facts
@@ -124,12 +144,27 @@ class TerminalState:
         job = facts.job
         del self.job_by_id[job.id]
         self.jobs_by_vessel -= Counter([job.vessel])
+        self._unfollow(facts)
+        for load in list(self.followers.get(job.id, ())):
+            self.unlink(load)
         if twin := self.twins.pop(job.id, None):
             del self.twins[twin.job.id]
         for jobs in self.at_slots.values():
             jobs.pop(job.id, None)
         self.doubted.pop(job.id, None)
         self.sendings.pop(job.id, None)
+
+    def unlink(self, load: JobFacts) -> None:
+        """It no longer comes `after` a discharge, and stays at the block where it is."""
+        self._unfollow(load)
+        load.amend(after=None)
+        load.stated_blocks = ()
+
+    def _unfollow(self, load: JobFacts) -> None:
+        if after := load.job.after:
+            self.followers[after] = [other for other in self.followers[after] if other is not load]
+            if not self.followers[after]:
+                del self.followers[after]
 
     def part(self, *twins: JobFacts) -> None:
         for facts in twins:
@@ -245,7 +280,28 @@ class TerminalState:
     def yard_order_given(self, crane: str) -> list[JobFacts]:
         given = self.dispatched.answer.yard_orders.get(crane, []) if self.dispatched else []
         known = (self.job_by_id[job] for job in given if job in self.job_by_id)
-        return [f for f in known if crane in (f.job.yard_crane, f.dropoff and f.dropoff.crane)]
+        return [
+            f
+            for f in known
+            if crane in (f.job.yard_crane, f.dropoff and f.dropoff.crane) or crane in self.choice(f)
+        ]
+
+    def choice(self, facts: JobFacts) -> tuple[str, ...]:
+        """Its blocks, the stated one first, for as long as one of them is to be chosen."""
+        if not facts.job.other_yard_cranes or self.status(facts) != "queued":
+            return ()
+        return tuple(block for block in facts.job.blocks if block in self.layout.yard_ids)
+
+    def awaited(self, load: JobFacts) -> JobFacts | None:
+        """The discharge that has yet to bring its container, unless reports show that it has."""
+        if not load.job.after or load.fetch or load.filled or load.pickup or load.dropoff:
+            return None
+        discharge = self.job_by_id[load.job.after]
+        return None if load.cancelled or self.status(discharge) == "done" else discharge
+
+    def _waits_in_vain(self, facts: JobFacts) -> bool:
+        trip = self.trip(facts) if self.followers else ()
+        return any((discharge := self.awaited(job)) and discharge.cancelled for job in trip)
 
     def twin(self, facts: JobFacts) -> JobFacts | None:
         """The job that shares its trip. A cancellation parts twins, and so can events."""
@@ -326,7 +382,12 @@ class TerminalState:
     def _sending(self, facts: JobFacts) -> Report | None:
         trip = self.trip(facts) if self.sendings and self.is_open(facts) else []
         sent = max((r for job in trip for r in self.sendings.get(job.job.id, ())), default=None)
-        if sent is None or sent.agv not in self.agvs or trip[0].pickup:
+        if (
+            sent is None
+            or sent.agv not in self.agvs
+            or trip[0].pickup
+            or self._waits_in_vain(facts)
+        ):
             return None
         return None if self.agvs[sent.agv].outage.down or self.dead_weight(sent.agv) else sent
 
@@ -346,6 +407,8 @@ class TerminalState:
         pin = facts.job.agv or (twin and twin.job.agv)
         if pin not in (None, release.agv) and not (release.by_hand or (twin and twin.pickup)):
             return "pinned"  # a correction has joined it to its twin again
+        if self._waits_in_vain(facts) and not (twin and twin.pickup):
+            return "deadlock"
         return "laden" if self.dead_weight(release.agv) else None
 
     def broke_down_since(self, agv: str, order: Release | ChargeOrder) -> bool:

@@ -2,11 +2,12 @@
 
 from bisect import bisect_left
 
-from agv_dispatch.model.answers import HistoryEntry, JobHistory, JobPage, JobView
+from agv_dispatch.model.answers import HistoryEntry, JobHistory, JobPage, JobView, PauseList
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.job import Job
 from agv_dispatch.state.facts import Change, JobFacts
+from agv_dispatch.state.folding.blocks import block_of
 from agv_dispatch.state.reports import Report, unit
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -35,16 +36,34 @@ _CHANGES = {
 def job_view(state: TerminalState, facts: JobFacts) -> JobView:
     status, handover = state.status(facts), facts.dropoff or facts.pickup
     holder = handover or state.release(facts)
-    return JobView(**facts.job.__dict__, status=status, assigned_agv=holder.agv if holder else None)
+    return JobView(
+        **facts.stated.__dict__,
+        status=status,
+        assigned_agv=holder.agv if holder else None,
+        assigned_yard_crane=(
+            None if state.choice(state.awaited(facts) or facts) else block_of(state, facts)
+        ),
+    )
 
 
 def open_jobs(state: TerminalState) -> list[Job]:
-    """In queue order. One whose twin is gone is a single."""
-    jobs = ((f.job, len(state.trip(f)) == 1) for f in state.jobs if state.is_open(f))
-    return [
-        job.model_copy(update={"twin_of": None}) if job.twin_of and alone else job
-        for job, alone in jobs
-    ]
+    """In queue order, each without a twin, a choice or a discharge that is gone."""
+    return [_on_its_own(state, facts) for facts in state.jobs if state.is_open(facts)]
+
+
+def _on_its_own(state: TerminalState, facts: JobFacts) -> Job:
+    job, gone = facts.job, dict[str, object]()
+    if job.twin_of and len(state.trip(facts)) == 1:
+        gone["twin_of"] = None
+    if job.other_yard_cranes and not state.choice(facts):
+        gone["other_yard_cranes"] = []
+    if job.after and (state.awaited(facts) is None or state.job_by_id[job.after].cancelled):
+        gone["after"] = None
+    return job.model_copy(update=gone) if gone else job
+
+
+def pause_list(state: TerminalState) -> PauseList:
+    return PauseList(pauses=dict(sorted(state.pauses.items(), key=lambda entry: entry[1].start)))
 
 
 def job_page(state: TerminalState, limit: int, cursor: str | None = None) -> JobPage:

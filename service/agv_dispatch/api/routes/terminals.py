@@ -1,4 +1,4 @@
-"""Terminals, their travel times, and what they have learned."""
+"""Terminals, their travel times and pauses, and what they have learned."""
 
 from typing import Annotated
 
@@ -9,22 +9,24 @@ from pydantic import Field
 from agv_dispatch.api.context import TheDispatcher, context_of
 from agv_dispatch.api.problems import HttpRefusal
 from agv_dispatch.api.reading import tables
-from agv_dispatch.api.routing import TERMINAL, TerminalName, answer, api_router
+from agv_dispatch.api.routing import TERMINAL, NewId, PathId, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.openapi import request_body
 from agv_dispatch.estimation.learning.times import learned
 from agv_dispatch.files.reading.travel import Drives, read_travel, with_drives
-from agv_dispatch.model.answers import Learned
+from agv_dispatch.model.answers import Learned, PauseList
 from agv_dispatch.model.exports import Exports, TravelOptions, TravelRead
 from agv_dispatch.model.fields import Message
 from agv_dispatch.model.layout import travel_notes
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.terminal import Pause, Terminal
 from agv_dispatch.runtime.solving.effort import Effort
+from agv_dispatch.state import views
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.records import Record
 from agv_dispatch.state.terminal_state import TerminalState
 
 router = api_router(tag="Terminals")
+_PAUSE = {"equipment": ["QC1"], "start": "2026-01-01T12:00:00Z", "until": "2026-01-01T12:30:00Z"}
 
 
 class TerminalList(Message):
@@ -78,6 +80,30 @@ def get_learned(t: TerminalName, dispatcher: TheDispatcher) -> Response:
 def reset_learned(t: TerminalName, dispatcher: TheDispatcher) -> None:
     """Goes back to the configured times."""
     dispatcher.change(t, lambda _, wall: commands.reset_learning(wall))
+
+
+@router.get(f"{TERMINAL}/pauses", response_model=PauseList)
+def list_pauses(t: TerminalName, dispatcher: TheDispatcher) -> Response:
+    """One that is over is kept for a day or more."""
+    return answer(dispatcher.read(t, views.pause_list))
+
+
+@router.put(f"{TERMINAL}/pauses/{{id}}", response_model=Pause)
+def put_pause(
+    t: TerminalName,
+    id: NewId,
+    pause: Annotated[Pause, Body(examples=[_PAUSE])],
+    dispatcher: TheDispatcher,
+) -> Response:
+    """Adds a pause, or replaces the one with this id."""
+    dispatcher.change(t, lambda state, wall: commands.pause(state, id, pause, wall))
+    return answer(pause)
+
+
+@router.delete(f"{TERMINAL}/pauses/{{id}}", status_code=204)
+def delete_pause(t: TerminalName, id: PathId, dispatcher: TheDispatcher) -> None:
+    """One that is under way ends now."""
+    dispatcher.change(t, lambda state, wall: commands.unpause(state, id, wall))
 
 
 class _TravelParameters(TravelOptions):

@@ -77,6 +77,14 @@ class MeanTimes:
     layout: Layout
     extra_s: dict[str, float]  # by crane: what a move takes beyond its nominal time
     drives: Drives
+    others: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def other_work(self, crane: str) -> tuple[float, float]:
+        """The share of a yard crane's time that goes to others, and their mean move in seconds.
+
+        None of it is in `handling_s`.
+        """
+        return self.others.get(crane, (0.0, 0.0))
 
     @property
     def travel_loss(self) -> float:

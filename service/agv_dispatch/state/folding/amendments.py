@@ -7,6 +7,7 @@ from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.fields import stamp
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import Change, JobFacts
+from agv_dispatch.state.folding.blocks import end_choice, follow_blocks
 from agv_dispatch.state.folding.corrections import renew_job
 from agv_dispatch.state.folding.observe import settle
 from agv_dispatch.state.terminal_state import TerminalState
@@ -19,8 +20,11 @@ def withdraw(state: TerminalState, withdrawals: list[Withdrawal], now: float) ->
         state.releases.pop(withdrawal.job, None)
         state.withdrawals.append((now, withdrawal))
         if facts := state.job_by_id.get(withdrawal.job):
+            if facts.pickup:
+                facts.send(facts.pickup.agv, facts.job.yard_crane)
             facts.released_to = None
             facts.note(Change(now, "withdrawn", withdrawal.agv, withdrawal.reason))
+            follow_blocks(state, facts)
 
 
 def withdraw_trip(state: TerminalState, facts: JobFacts, now: float) -> None:
@@ -48,9 +52,13 @@ def change(state: TerminalState, record: records.JobChanged, now: float) -> None
     trip = sorted(state.trip(facts), key=lambda job: job.rank)
     if record.withdraws:
         withdraw_trip(state, facts, now)
+    if facts.job.after and ("after" in record.cleared or record.yard_crane):
+        facts.note(Change(now, "changed", "", f"after from {facts.job.after} to none"))
+        state.unlink(facts)
     if record.yard_crane:
         _leave(state, facts, facts.job.yard_crane)
         _amend(facts, now, "yard_crane", record.yard_crane)
+        end_choice(state, facts, record.yard_crane)
         state.announced_at.pop(record.job, None)
     if record.not_before or "not_before" in record.cleared:
         _amend(facts, now, "not_before", record.not_before)

@@ -7,6 +7,8 @@ from agv_dispatch.model.answers import Charge, Dispatch, Move, Withdrawal
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import Change, ChargeOrder, Clock, JobFacts, Release, Sighting
 from agv_dispatch.state.folding import amendments, intake
+from agv_dispatch.state.folding.blocks import follow_blocks
+from agv_dispatch.state.folding.pauses import describe_pauses, set_pauses
 from agv_dispatch.state.folding.retention import expire_events, expire_jobs, make_room
 from agv_dispatch.state.reports import digest, unit
 from agv_dispatch.state.terminal_state import TerminalState
@@ -18,7 +20,9 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
     """Changes `state` in place. Only a log's first record is applied to None."""
     if state is None:
         assert isinstance(record, records.Configured), "a log begins with its terminal"
-        return TerminalState(record.terminal, version=1, set_up_at=record.at, keeps_reports=True)
+        state = TerminalState(record.terminal, version=1, set_up_at=record.at, keeps_reports=True)
+        describe_pauses(state, record.at)
+        return state
     match record:
         case records.Configured():
             _configure(state, record)
@@ -45,8 +49,12 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
             state.priorities.pop(record.vessel, None)
         case records.Prioritized(priority=float(priority)):
             state.priorities[record.vessel] = priority
+        case records.Paused():
+            set_pauses(state, {record.id: record.pause}, record.at)
         case records.Dispatched():
             _dispatch(state, record)
+    for job in (*state.releases, *state.sendings) if state.has_choices else ():
+        follow_blocks(state, state.job_by_id[job])  # much can end a release, and names no job
     state.version += 1
     return state
 
@@ -73,6 +81,7 @@ def _configure(state: TerminalState, record: records.Configured) -> None:
         described.clear()
     state.terminal = record.terminal
     state.lay_out()
+    describe_pauses(state, record.at)
     for spec in state.terminal.agvs:
         facts = state.agvs[spec.id]
         if (spec.id, spec.charge_pct) not in described and not _has_a_level(state, spec.id):
@@ -94,6 +103,9 @@ def _queue(state: TerminalState, record: records.JobsQueued) -> None:
         state.jobs.append(facts)
         state.index(facts)
         state.enqueue(facts)
+    for job in record.jobs:
+        if job.after:
+            follow_blocks(state, state.job_by_id[job.id])
 
 
 def _report(state: TerminalState, record: records.EventsReported) -> None:
@@ -155,6 +167,7 @@ def _release(state: TerminalState, move: Move, now: float) -> Release:
     if (standing := state.releases.get(job)) and standing.agv == agv:
         return standing
     facts, vehicle = state.job_by_id[job], state.agvs[agv]
+    facts.send(agv, move.dropoff_crane)
     by_hand = (sent := state.release(facts)) is not None and sent.agv == agv
     arrival, last = vehicle.arrival, vehicle.handover
     moved = arrival and (not last or arrival.time > last.time)

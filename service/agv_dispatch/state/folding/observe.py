@@ -2,13 +2,14 @@
 
 from typing import TypeVar
 
-from agv_dispatch.state.facts import JobFacts, Outage, Seen, Sighting
+from agv_dispatch.state.facts import JobFacts, OtherMove, Outage, Seen, Sighting
+from agv_dispatch.state.folding.blocks import follow_blocks
 from agv_dispatch.state.folding.contradictions import contradiction
 from agv_dispatch.state.folding.succession import note_handover
 from agv_dispatch.state.reports import HANDOVERS, Report
 from agv_dispatch.state.terminal_state import TerminalState
 
-_Fact = TypeVar("_Fact", Sighting, Seen, float)
+_Fact = TypeVar("_Fact", Sighting, Seen, OtherMove, float)
 
 
 def observe(state: TerminalState, report: Report) -> None:
@@ -66,6 +67,8 @@ def _note_crane(state: TerminalState, name: str, report: Report) -> None:
             crane.slot = _latest(crane.slot, _sighting(report))
         case "crane.ready":
             crane.ready_at = _latest(crane.ready_at, report.time)
+        case "crane.busy":
+            crane.other_move = _latest(crane.other_move, OtherMove(report.time, report.value or 0))
         case "crane.down" | "crane.up":
             _note_outage(crane.outage, report)
 
@@ -134,6 +137,7 @@ def settle(state: TerminalState, facts: JobFacts, now: float) -> None:
         jobs.append(twin)
     for job in sorted(jobs, key=lambda job: job.rank):
         _requeue(state, job, now)
+        follow_blocks(state, job)
         state.track_slots(job)
         if contradiction(state, job):
             state.doubted.setdefault(job.job.id, now)

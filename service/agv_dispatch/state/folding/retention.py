@@ -14,7 +14,7 @@ _MOST_EVENT_IDS = 500_000
 
 def fingerprint(job: Job) -> int:
     """Of its whole content, as ids are used again. It is stored, so its recipe stays as it is."""
-    fields = sorted((name, str(value)) for name, value in job.__dict__.items() if value is not None)
+    fields = sorted((k, str(v)) for k, v in job.__dict__.items() if v not in (None, []))
     return int.from_bytes(hashlib.blake2b(repr(fields).encode(), digest_size=7).digest())
 
 
@@ -29,12 +29,14 @@ def expired_jobs(state: TerminalState, now: float) -> set[str]:
     old = takewhile(lambda entry: entry[0] < now - limits.RETENTION_S, state.closed_jobs)
     jobs = filter(None, (state.job_by_id.get(job) for _, job in old))
     return {
-        facts.job.id for facts in jobs if not (state.is_open(facts) or _is_aboard(state, facts))
+        facts.job.id for facts in jobs if not (state.is_open(facts) or _is_needed(state, facts))
     }
 
 
-def _is_aboard(state: TerminalState, facts: JobFacts) -> bool:
-    return bool(facts.pickup and facts in state.dead_weight(facts.pickup.agv))
+def _is_needed(state: TerminalState, facts: JobFacts) -> bool:
+    """It is cancelled, but its container is still aboard, or a load still waits for it."""
+    aboard = facts.pickup and facts in state.dead_weight(facts.pickup.agv)
+    return bool(aboard) or any(map(state.awaited, state.followers.get(facts.job.id, ())))
 
 
 def make_room(state: TerminalState, ids: set[str]) -> None:
@@ -67,7 +69,7 @@ def expire_jobs(state: TerminalState, now: float) -> None:
             break  # the next dispatch has yet to settle it
         state.closed_jobs.popleft()
         if (facts := state.job_by_id.get(job)) and not state.is_open(facts):
-            if _is_aboard(state, facts):
+            if _is_needed(state, facts):
                 state.closed_jobs.append((now, job))
             else:
                 _retire(state, facts)
@@ -76,7 +78,7 @@ def expire_jobs(state: TerminalState, now: float) -> None:
 
 
 def _retire(state: TerminalState, facts: JobFacts) -> None:
-    for job in filter(None, (facts.job, facts.posted)):
+    for job in filter(None, (facts.stated, facts.posted)):
         state.retired[fingerprint(job)] = state.status(facts) == "cancelled"
     del state.jobs[state.position(facts)]
     state.forget(facts)

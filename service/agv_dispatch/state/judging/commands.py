@@ -3,22 +3,24 @@
 `wall` is the wall clock in Unix seconds. A record of None means that there is nothing to store.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import EventsTaken, JobsAdded, Rejection, Skipped
-from agv_dispatch.model.errors import Conflict, Invalid, Path
-from agv_dispatch.model.events import Event, FetchStarted, Retraction, Slot
+from agv_dispatch.model.errors import Conflict, Invalid, NotFound, Path
+from agv_dispatch.model.events import CraneBusy, Event, FetchStarted, Retraction, Slot
 from agv_dispatch.model.fields import moment, stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
-from agv_dispatch.model.terminal import Terminal
+from agv_dispatch.model.restows import check_after
+from agv_dispatch.model.terminal import Pause, Terminal
 from agv_dispatch.model.twins import check_twin
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import JobFacts
 from agv_dispatch.state.folding.corrections import kept_reports
 from agv_dispatch.state.folding.retention import expired_events, expired_jobs, fingerprint
 from agv_dispatch.state.reports import digest
+from agv_dispatch.state.restows import new_circle
 from agv_dispatch.state.terminal_state import TerminalState
 
 
@@ -26,7 +28,23 @@ def configure(state: TerminalState | None, terminal: Terminal, wall: float) -> r
     layout = Layout(terminal)
     if state is not None:
         _check_nothing_is_orphaned(state, layout)
+        _check_room_for_pauses(state, terminal.pauses, wall, ("pauses",))
+        if terminal.settings.solver == "benders":
+            _check_benders_can_go_on(state, wall)
+        if circle := new_circle(state, yard_order=terminal.settings.yard_order):
+            raise Conflict(circle[1], ("settings", "yard_order"))
     return records.Configured(at=wall, terminal=terminal)
+
+
+def _check_benders_can_go_on(state: TerminalState, wall: float) -> None:
+    now, jobs = state.present(wall) or 0.0, (f for q in state.queues.values() for f in q.values())
+    beyond = {
+        "pauses": any(pause.until.timestamp() > now for pause in state.pauses.values()),
+        "other_yard_cranes": any(facts.job.other_yard_cranes for facts in jobs),
+    }
+    for name in filter(beyond.get, beyond):
+        detail = f"the solver 'benders' cannot plan with the {name} that this terminal has"
+        raise Invalid(detail, ("settings", "solver"))
 
 
 def _check_nothing_is_orphaned(state: TerminalState, layout: Layout) -> None:
@@ -36,7 +54,8 @@ def _check_nothing_is_orphaned(state: TerminalState, layout: Layout) -> None:
                 layout.check_job(facts.job, ())
             except Invalid as missing:
                 detail = f"the open job {job!r} needs what this update removes: {missing.detail}"
-                raise Conflict(detail, (f"{missing.field[-1]}s",)) from None
+                kind = str(missing.field[0]).removeprefix("other_").removesuffix("s")
+                raise Conflict(detail, (f"{kind}s",)) from None
             held = facts.pickup or state.release(facts)
             if held and held.agv not in layout.agv_index:
                 detail = f"the AGV {held.agv!r} cannot go: it has the job {job!r}"
@@ -62,6 +81,8 @@ def add_jobs(
             if job.twin_of:
                 _check_new_twin(state, job, new, last[job.quay_crane], ("jobs", k))
             new[job.id], last[job.quay_crane] = job, job.id
+    if any(job.after for job in new.values()):
+        _check_new_restows(state, new, {job.id: k for k, job in enumerate(jobs)})
     if state.open_jobs + len(new) > limits.OPEN_JOBS:
         raise Invalid(f"a terminal holds at most {limits.OPEN_JOBS:,} open jobs", ("jobs",))
     record = records.JobsQueued(at=wall, jobs=list(new.values())) if new else None
@@ -75,7 +96,7 @@ def _posted_before(
 ) -> JobFacts | None:
     """Refuses an id that is in use for other content. That of an expired job is free again."""
     known = state.job_by_id.get(job.id)
-    if known and job in (known.job, known.posted):
+    if known and job in (known.stated, known.posted):
         return known
     if (known and job.id not in expired) or new.get(job.id, job) != job:
         raise Conflict(f"the job {job.id!r} is known with other content", (*field, "id"))
@@ -100,6 +121,25 @@ def _check_new_twin(
     ):
         detail = f"{job.twin_of!r} is under way without {job.id!r}; post twins together"
         raise Invalid(detail, (*field, "twin_of"))
+
+
+def _check_new_restows(state: TerminalState, new: dict[str, Job], rows: dict[str, int]) -> None:
+    taken: dict[str, str] = {}
+    for load in new.values():
+        if after := load.after:
+            known, field = (
+                None if after in new else state.job_by_id.get(after),
+                ("jobs", rows[load.id]),
+            )
+            rivals = (f.job.id for f in state.followers.get(after, ()) if known and not f.cancelled)
+            discharge = known.job if known else new.get(after)
+            check_after(load, discharge, next(rivals, taken.get(after)), field)
+            if known and state.status(known) == "cancelled":
+                detail = f"{load.id!r} cannot come after {after!r}: that is cancelled"
+                raise Invalid(detail, (*field, "after"))
+            taken[after] = load.id
+    if circle := new_circle(state, enumerate(new.values(), state.next_rank)):
+        raise Invalid(circle[1], ("jobs", rows[circle[0]], "after") if circle[0] in rows else ())
 
 
 def report(
@@ -173,6 +213,8 @@ def _fault(state: TerminalState, event: Event, latest: float, cancelled: set[str
     if event.time.timestamp() > latest:
         hint = "; a dispatch with `now` moves the clock" if state.settings.clock == "event" else ""
         return f"its time is too far ahead: the latest allowed is {stamp(moment(latest))}{hint}"
+    if isinstance(event, CraneBusy) and event.crane in state.layout.quay_ids:
+        return f"{event.crane!r} is a quay crane; report crane.down, or give it a pause"
     return _crane_fault(state, event, cancelled) if isinstance(event, FetchStarted | Slot) else None
 
 
@@ -200,6 +242,28 @@ def prioritize(
         detail = f"a terminal keeps the priorities of at most {limits.VESSELS:,} ships; delete some"
         raise Invalid(detail)
     return records.Prioritized(at=wall, vessel=vessel, priority=priority)
+
+
+def pause(state: TerminalState, name: str, given: Pause, wall: float) -> records.Record | None:
+    state.layout.check_pause(given, ())
+    _check_room_for_pauses(state, {name: given}, wall, ())
+    return (
+        None if state.pauses.get(name) == given else records.Paused(at=wall, id=name, pause=given)
+    )
+
+
+def unpause(state: TerminalState, name: str, wall: float) -> records.Record:
+    if name not in state.pauses:
+        raise NotFound(f"there is no pause {name!r}")
+    return records.Paused(at=wall, id=name)
+
+
+def _check_room_for_pauses(
+    state: TerminalState, new: Mapping[str, Pause], wall: float, field: Path
+) -> None:
+    since = moment((state.present(wall) or 0.0) - limits.RETENTION_S)
+    if sum(kept.until > since for kept in {**state.pauses, **new}.values()) > limits.PAUSES:
+        raise Invalid(f"a terminal keeps at most {limits.PAUSES:,} pauses; delete some", field)
 
 
 def reset_learning(wall: float) -> records.Record:

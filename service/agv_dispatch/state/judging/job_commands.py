@@ -10,6 +10,7 @@ from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.requests import BlockChange
 from agv_dispatch.state import records
 from agv_dispatch.state.facts import JobFacts
+from agv_dispatch.state.restows import new_circle
 from agv_dispatch.state.terminal_state import TerminalState
 
 # A released job that a change puts farther off than this would only tie its AGV up.
@@ -35,17 +36,19 @@ def change(state: TerminalState, job: str, wish: BlockChange, wall: float) -> re
     if state.is_open(facts):
         shared = {name: value for name, value in new.items() if name in ("agv", "quay_crane")}
         for other in state.trip(facts):
-            changed = other.job.model_copy(update=new if other is facts else shared)
+            own = new | {"other_yard_cranes": []} if "yard_crane" in new else new
+            changed = other.job.model_copy(update=own if other is facts else shared)
             state.layout.check_doable(changed, ())
     for name in BlockChange.model_fields:
         if name in new:
             _check_in_time(state, facts, name, new[name])
+    _check_restows(state, facts, new)
     return records.JobChanged(
         at=wall,
         job=job,
         cleared=[name for name, value in new.items() if value is None],
         withdraws=_outdates_release(state, facts, new, wall),
-        **new,
+        **{name: value for name, value in new.items() if value is not None},
     )
 
 
@@ -58,6 +61,13 @@ def _differences(state: TerminalState, facts: JobFacts, wish: BlockChange) -> di
         if given.get(name, name) is None:
             raise Invalid("a job cannot be without it", (name,))
     new = {name: value for name, value in given.items() if value != getattr(facts.job, name)}
+    if new.get("after"):
+        raise Invalid("it can only be removed, with null; post a new load instead", ("after",))
+    if "yard_crane" in given and facts.job.other_yard_cranes and state.is_open(facts):
+        new["yard_crane"] = given["yard_crane"]  # the same block, too, ends the choice
+    is_elsewhere = facts.stated_blocks and state.awaited(facts) and not state.release(facts)
+    if "after" in new and "yard_crane" not in given and is_elsewhere:
+        new["yard_crane"] = facts.stated.yard_crane
     unpins = given.get("agv", "") is None and any(other.job.agv for other in state.trip(facts))
     return new | {"agv": None} if unpins else new
 
@@ -76,6 +86,17 @@ def _check_in_time(state: TerminalState, facts: JobFacts, field: str, value: obj
         too_late |= status != "queued"
     if too_late:
         raise Conflict(f"the {job.kind} {job.id!r} is {status}{hint}", (field,))
+
+
+def _check_restows(state: TerminalState, facts: JobFacts, new: dict[str, Any]) -> None:
+    if "yard_crane" in new and "after" not in new and (discharge := state.awaited(facts)):
+        detail = f"its block is that of {discharge.job.id!r}; change that, or remove its after"
+        raise Conflict(detail, ("yard_crane",))
+    if "quay_crane" in new and state.followers:
+        shared = {"quay_crane": new["quay_crane"]}
+        trip = (f.job.model_copy(update=new if f is facts else shared) for f in state.trip(facts))
+        if circle := new_circle(state, enumerate(trip, state.next_rank)):
+            raise Invalid(circle[1], ("quay_crane",))
 
 
 def _outdates_release(
@@ -103,6 +124,10 @@ def restore(state: TerminalState, job: str, wall: float) -> records.Record:
         raise Conflict(f"the job {job!r} cannot be done any more: {missing.detail}") from None
     if state.open_jobs >= limits.OPEN_JOBS:
         raise Conflict(f"a terminal holds at most {limits.OPEN_JOBS:,} open jobs")
+    for rival in (f for f in state.followers.get(facts.job.after or "", ()) if not f.cancelled):
+        raise Conflict(f"{rival.job.id!r} now loads the container of {facts.job.after!r}")
+    if circle := new_circle(state, [(facts.rank, facts.job)]):
+        raise Conflict(f"the job {job!r} cannot be restored: {circle[1]}")
     return records.Restored(at=wall, job=job)
 
 
@@ -120,6 +145,12 @@ def resequence(state: TerminalState, crane: str, jobs: list[str], wall: float) -
             raise Conflict(f"the job {job!r} is {status}; only queued jobs can move", ("jobs", k))
         listed.add(job)
     _check_twins_stay_together(state, crane, jobs)
+    moved = [state.job_by_id[job] for job in jobs] if state.followers else []
+    ranks = sorted(facts.rank for facts in moved)
+    if circle := new_circle(state, zip(ranks, (facts.job for facts in moved), strict=True)):
+        load = state.job_by_id[circle[0]].job
+        places = ((k,) for k, job in enumerate(jobs) if job in (load.id, load.after))
+        raise Invalid(circle[1], ("jobs", *next(places, ())))
     return records.Resequenced(at=wall, jobs=jobs)
 
 
