@@ -50,6 +50,10 @@ class TravelOptions(Message):
 class Exports(TravelOptions, WorkListOptions):
     """How this terminal's files are read, unless a call or a command says otherwise."""
 
+    # Answers hold it, and the clients of a release know no third order.
+    date_order: Literal["day-first", "month-first"] | None = None
+    """For a date such as 01/02/2026, where no other date tells."""
+
     def overridden(self, options: Message) -> Exports:
         """By those of `options` that are given, and that are about reading a file."""
         given = options.model_dump(include=set(Exports.model_fields), exclude_none=True)
