@@ -32,6 +32,14 @@ def test_it_says_what_limits_the_work_and_draws_the_curve(analyze, tmp_path):
     assert "The yard allows 21" in (tmp_path / "fleet.svg").read_text()
 
 
+def test_the_row_of_waits_adds_up(analyze):
+    _, out, _ = analyze("--fleet 3")
+    [row] = [line.split()[1:] for line in out.splitlines() if line.startswith("QC1 ")]
+    *parts, total = map(float, row)
+    assert len(parts) > 1 and sum(parts) == pytest.approx(total)
+    assert f"wait {total} minutes, mainly for the yard cranes" in " ".join(out.split())
+
+
 def test_json_is_all_that_goes_to_stdout(analyze):
     code, out, _ = analyze("--json --fleet 2 --simulated-jobs 3 --error 2 --confidence 0.9")
     found = json.loads(out)

@@ -34,11 +34,12 @@ def test_the_curve_rises_with_the_fleet_and_levels_off_at_the_quay():
     assert found.fleet.enough == 4
     assert found.waits.quay_cranes[0].cause == "fleet"
     assert found.sampling is None
+    assert found.summary[-1].startswith("No delays are counted")
 
 
 def test_a_slow_yard_is_named_in_the_circuit_and_behind_the_waits():
     found = study(vessel_call(jobs=20, yard=1, loads=1), sizes=[6])
-    assert "The yard limits" in found.summary[0] and "YC1" in found.summary[0]
+    assert "The yard limits" in found.summary[0] and "YC1" in found.summary[1]
     assert {crane.cause for crane in found.waits.quay_cranes} == {"yard"}
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from agv_dispatch.analysis.subject import requested_subject
-from agv_dispatch.analysis.waits import explain_waits
+from agv_dispatch.analysis.waits import explain_waits, quay_waits_for
 from agv_dispatch.control.framing.situation import frame
 from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model.graph.timing import time_schedule
@@ -28,6 +28,8 @@ def test_the_published_discharges_by_hand():
         ("drive-empty", "AGV1", "J4", 110),
     ]
     assert (second.wait_s, second.cause) == (460, "fleet")
+    assert second.wait_by_cause_s == pytest.approx({"yard": 9.139, "fleet": 450.861})
+    assert quay_waits_for(*subject.plan) == "AGVs"
     assert second.critical_path_s == {
         "release-rule": 0,
         "charging": 0,
@@ -52,6 +54,7 @@ def test_every_path_is_unbroken_and_ends_at_its_handover(yard_order):
             order = schedule.crane_orders[horizon.crane_ids.index(crane.crane)]
             # An AGV may have left up to a minute before the plan.
             assert 0 <= sum(crane.critical_path_s.values()) - timing.start_s[order[-1]] <= 60
+            assert sum(crane.wait_by_cause_s.values()) == pytest.approx(crane.wait_s, abs=0.01)
             causes.add(crane.cause)
             if wait := crane.longest:
                 h = next(h for h in order if horizon.work.job_id(h) == wait.job)

@@ -97,8 +97,7 @@ def _as_a_shift(rng, scenario):
         until = start + timedelta(seconds=rng.choice([5, 300, 900]))
         pauses[f"P{k}"] = Pause(equipment=rng.sample(units, 2), start=start, until=until)
     late = {"B": rng.uniform(0, 2500)} if "B" in scenario.ships and rng.random() < 0.5 else {}
-    scenario = replace(scenario, jobs=jobs, arrivals=late)
-    posted = scenario.posted_at
+    posted = replace(scenario, arrivals=late).posted_at
     jobs = [
         job.model_copy(update={"after": None}) if posted.get(job.after, 0) > posted[job.id] else job
         for job in jobs
@@ -107,6 +106,7 @@ def _as_a_shift(rng, scenario):
         scenario,
         terminal=terminal.model_copy(update={"pauses": pauses}),
         jobs=jobs,
+        arrivals=late,
         other_work=OtherWork(rng.choice([0, 6]), reported=rng.random() < 0.7),
     )
 

@@ -66,8 +66,8 @@ def times(site, kind, crane=None):
         ([("Q", 50, 300), ("Q", 300, 500), ("Q", 60, 70)], [500, 610, 725, 835]),
         ([("Y", 215, 500)], [100, 210, 325, 660]),  # the handover ends, and no put-away begins
         ([("Y", 230, 400)], [100, 210, 325, 435]),  # the put-away ends
-        ([("V0", 50, 1000)], [100, 210, 1000, 1110]),  # the trip ends, and no pick-up is in it
-        ([("V0", 0, 1000)], [1000, 1110, 1225, 1335]),
+        ([("V0", 50, 1000)], [100, 210, 1100, 1210]),  # the trip ends, and no other begins
+        ([("V0", 0, 1000)], [1100, 1210, 1325, 1435]),
     ],
 )
 def test_pauses_worked_out_by_hand(pauses, handovers):
@@ -175,7 +175,7 @@ def test_no_odd_shift_stalls_a_rule_or_beats_the_limit(rule):
 @pytest.mark.parametrize(
     ("terminal", "fields", "cause"),
     [
-        (one_lane(), {"other_work": OtherWork(20)}, "take 97% of the time of 'Y'"),
+        (one_lane(), {"other_work": OtherWork(20)}, "would take 97% of the time of 'Y'"),
         (one_lane(), {"other_work": OtherWork(moves=[OtherMove("Q", 0, 1)])}, "no yard crane 'Q'"),
         (one_lane(), {"arrivals": {"B": 1}}, "no job of the ship 'B'"),
         (paused(one_lane(), ("V0", 0, 1e8)), {}, "'a' needs 'V0', whose pause ends more than"),

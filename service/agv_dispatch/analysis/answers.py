@@ -51,6 +51,10 @@ class ResourceCircuit(Message):
     """The circuit's mean weight: the seconds that it needs for each move of the whole queue."""
     moves_per_hour: float | None
     """The most that it allows. Null where it takes no time."""
+    paused_share: float = 0.0
+    """Of `per_move_s`, what pauses take."""
+    other_work_share: float = 0.0
+    """And what a yard crane's work for others takes."""
 
 
 class Bottleneck(Message):
@@ -132,6 +136,9 @@ class CraneWaits(Message):
     """What the critical path to the crane's last lift consists of. What goes on while a crane or
     an AGV on it waits for a slot counts as `buffer`, and while a limit or a sequence holds its
     AGV back as `release-rule`."""
+    wait_by_cause_s: dict[str, float] = {}
+    """`wait_s`, shared out as the critical path is, the crane's own work aside. Beside the names
+    of `cause` it has `pause` and `other-yard-work`, and may gain more."""
     longest: Wait | None
 
 

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, starmap
 from statistics import fmean, harmonic_mean
+from typing import NamedTuple
 
 import numpy as np
 
 from agv_dispatch.analysis.answers import Bottleneck, Resource, ResourceCircuit
-from agv_dispatch.estimation.learning.means import MeanTimes
+from agv_dispatch.analysis.capacity import Capacity, spread_over_blocks
 from agv_dispatch.model import maxplus
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.twins import in_trips
@@ -20,8 +22,12 @@ _NO_TIME_S = 1e-3
 
 @dataclass(frozen=True)
 class Workload:
-    """What a queue of at least one job asks of the equipment, on mean times."""
+    """What a queue of at least one job asks of the equipment, on mean times.
 
+    A choice of block favours each part in turn: it evens the yard's load, and shortens the drives.
+    """
+
+    capacity: Capacity
     jobs: int
     trips: int  # twins share one, and its lift at the quay
     quay_moves_s: dict[str, list[float]]  # by working crane, each with its handover
@@ -52,50 +58,70 @@ class Workload:
         return len(self.quay_moves_s) * self.agv_cycle_s / self.quay_cycle_s
 
 
-def measure_workload(jobs: list[Job], means: MeanTimes) -> Workload:
-    handover_s = {crane.id: crane.handover_s for crane in means.layout.cranes}
+def measure_workload(jobs: list[Job], capacity: Capacity) -> Workload:
+    means, handover_s = capacity.means, capacity.means.layout.handover_s
+    by_id = {job.id: job for job in jobs}
     quay: dict[str, list[float]] = defaultdict(list)
-    yard: dict[str, list[float]] = defaultdict(list)
     loaded, back, carrying = [], [], []
     # That of the mean speed, as a quick AGV makes more of the trips.
     pace = harmonic_mean([*means.drives.paces.values()] or [1.0])
     for trip in in_trips(jobs):
         crane = trip[0].quay_crane
-        quay[crane].append(means.handling_s(trip[0], crane) + handover_s[crane])
-        blocks = [job.yard_crane for job in trip]
-        for job, block in zip(trip, blocks, strict=True):
-            yard[block].append(means.handling_s(job, block) + handover_s[block])
+        quay[crane].append(capacity.move_s(trip[0], crane))
+        choices = (by_id.get(job.after or "", job).blocks for job in trip)
+        blocks = [min(choice, key=partial(means.drive_s, crane)) for choice in choices]
         orders = (blocks, blocks[::-1])
         ways = [[*order, crane] if trip[0].kind == "load" else [crane, *order] for order in orders]
         drive_s, way = min((sum(starmap(means.drive_s, pairwise(way))), way) for way in ways)
         loaded.append(pace * drive_s + sum(handover_s[stop] for stop in way))
         carrying.append(pace * drive_s)
         back.append(pace * means.drive_s(way[-1], way[0]))
-    return Workload(len(jobs), len(loaded), quay, yard, *map(fmean, (loaded, back, carrying)))
+    yard, drives_s = spread_over_blocks(jobs, capacity), map(fmean, (loaded, back, carrying))
+    return Workload(capacity, len(jobs), len(loaded), quay, yard, *drives_s)
+
+
+class _Load(NamedTuple):
+    """The seconds that a part of the terminal needs for the whole queue."""
+
+    in_all_s: float
+    unpaused_s: float
+    own_s: float
+    cycle_s: float
+    crane: str | None = None
+
+
+def _busiest(moves_s: dict[str, list[float]], capacity: Capacity) -> _Load:
+    crane = max(moves_s, key=lambda crane: capacity.crane_needs_s(crane, sum(moves_s[crane])))
+    own_s = sum(moves_s[crane])
+    times_s = capacity.crane_needs_s(crane, own_s), capacity.with_others_s(crane, own_s), own_s
+    return _Load(*times_s, fmean(moves_s[crane]), crane)
 
 
 def find_bottleneck(work: Workload, agvs: int, empty_s: float | None = None) -> Bottleneck:
     """`empty_s` is the mean drive between two trips. By default an AGV drives all the way back."""
     empty_s = work.return_s if empty_s is None else empty_s
-    quay, quay_moves = max(work.quay_moves_s.items(), key=lambda crane: sum(crane[1]))
-    yard, yard_moves = max(work.yard_moves_s.items(), key=lambda crane: sum(crane[1]))
-    none = maxplus.NO_ARC
-    cranes = np.array([[sum(quay_moves), none], [none, sum(yard_moves)]]) / work.jobs
-    # A circuit of two arcs spans two moves, so each arc counts twice.
-    fleet = np.array([[none, empty_s], [work.loaded_s, none]]) * 2 / agvs * work.trips / work.jobs
-    matrix = maxplus.add(cranes, fleet)
+    quay, yard = (_busiest(side, work.capacity) for side in (work.quay_moves_s, work.yard_moves_s))
+    cycle_s = work.loaded_s + empty_s
+    trips_s, none = cycle_s * work.trips, maxplus.NO_ARC
+    each_s = trips_s / agvs
+    fleet = _Load(work.capacity.fleet_needs_s(agvs, trips_s), each_s, each_s, cycle_s)
+    cranes = np.array([[quay.in_all_s, none], [none, yard.in_all_s]])
+    drives = np.array([[none, fleet.in_all_s], [fleet.in_all_s, none]])
+    matrix = maxplus.add(cranes, drives) / work.jobs
     critical = maxplus.critical_circuit(matrix)
-    cycles = [(quay, fmean(quay_moves)), (yard, fmean(yard_moves)), (None, work.loaded_s + empty_s)]
     circuits = []
-    for (resource, nodes), (crane, cycle_s) in zip(_CIRCUITS.items(), cycles, strict=True):
+    for (resource, nodes), load in zip(_CIRCUITS.items(), (quay, yard, fleet), strict=True):
+        in_all_s = max(load.in_all_s, _NO_TIME_S)
         per_move_s = maxplus.circuit_through(matrix, nodes).mean
         circuits.append(
             ResourceCircuit(
                 resource=resource,
-                crane=crane,
-                cycle_s=round(cycle_s, 3),
+                crane=load.crane,
+                cycle_s=round(load.cycle_s, 3),
                 per_move_s=round(per_move_s, 3),
                 moves_per_hour=round(3600 / per_move_s, 1) if per_move_s >= _NO_TIME_S else None,
+                paused_share=round((load.in_all_s - load.unpaused_s) / in_all_s, 3),
+                other_work_share=round((load.unpaused_s - load.own_s) / in_all_s, 3),
             )
         )
     circuits.sort(key=lambda c: (_CIRCUITS[c.resource] != critical.nodes, -c.per_move_s))

@@ -8,13 +8,22 @@ import numpy as np
 
 from agv_dispatch.analysis.answers import FleetPoint, FleetSize
 from agv_dispatch.analysis.bottleneck import Workload
+from agv_dispatch.analysis.subject import on_their_own
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import in_trips
-from agv_dispatch.simulation import BrokenPromise, Link, Scenario, play, with_fleet, with_settings
+from agv_dispatch.simulation import (
+    BrokenPromise,
+    Link,
+    OtherWork,
+    Scenario,
+    play,
+    with_fleet,
+    with_settings,
+)
 from agv_dispatch.simulation.site import Site
 
 # Of the fleet that would just keep up with the cranes if nothing ever queued.
@@ -46,18 +55,18 @@ def sample_queue(jobs: list[Job], most: int | None = None) -> list[Job]:
         parts = np.array_split(np.array(sequence), _STRETCHES)
         lengths = map(len, np.array_split(np.arange(math.ceil(share * len(sequence))), _STRETCHES))
         kept += [k for part, length in zip(parts, lengths, strict=True) for k in part[:length]]
-    return [job for k in sorted(kept) for job in trips[k]]
+    return on_their_own([job for k in sorted(kept) for job in trips[k]])
 
 
 class FleetTrial:
-    """The sample as one ship's, with all free at once, and no job pinned or held."""
+    """The sample as one ship's, with all free at once, no pause, and no job pinned or held."""
 
     def __init__(self, jobs: list[Job], means: MeanTimes, work: Workload) -> None:
         self.terminal = _free_terminal(means)
         self.travel_factor = 1 + self.terminal.settings.travel_loss
 
-        def least_s(job: Job, crane: str) -> float:
-            return max(0.0, means.handling_s(job, crane) - means.layout.loss_s(crane))
+        def own_s(job: Job, stated_s: float | None, crane: str) -> float | None:
+            return None if stated_s is None else _least_s(means, job, crane)
 
         self.jobs = [
             job.model_copy(
@@ -65,12 +74,14 @@ class FleetTrial:
                     "agv": None,
                     "not_before": None,
                     "vessel": None,
-                    "quay_handling_s": least_s(job, job.quay_crane),
-                    "yard_handling_s": least_s(job, job.yard_crane),
+                    "quay_handling_s": own_s(job, job.quay_handling_s, job.quay_crane),
+                    "yard_handling_s": own_s(job, job.yard_handling_s, job.yard_crane),
                 }
             )
             for job in jobs
         ]
+        others = {crane.id: means.other_work(crane.id) for crane in self.terminal.yard_cranes}
+        self.other_work = OtherWork(known={c: work for c, work in others.items() if work[0]})
         # Often enough to cost the terminal little, whatever its scale of time.
         self.link = Link(tick_s=max(1.0, work.agv_cycle_s / 6, work.crane_pace_s / 4))
         self.search_moves = _SEARCH_MOVES_PER_QUAY_CRANE * len(work.quay_moves_s)
@@ -84,7 +95,9 @@ class FleetTrial:
             return None
         seed = self.terminal.settings.seed
         try:
-            scenario = Scenario(with_fleet(self.terminal, agvs), self.jobs)
+            scenario = Scenario(
+                with_fleet(self.terminal, agvs), self.jobs, other_work=self.other_work
+            )
             score = play(
                 scenario, seed, search_moves=self.search_moves, link=self.link, on_tick=watch
             )
@@ -114,12 +127,21 @@ def size_fleet(
     )
 
 
+def _least_s(means: MeanTimes, job: Job | None, crane: str) -> float:
+    return max(0.0, means.handling_s(job, crane) - means.layout.loss_s(crane))
+
+
 def _free_terminal(means: MeanTimes) -> Terminal:
     layout, terminal = means.layout, means.layout.terminal
+    free = {"free_at": None}
     changes: dict[str, object] = {
-        units: [unit.model_copy(update={"free_at": None}) for unit in getattr(terminal, units)]
-        for units in ("quay_cranes", "yard_cranes", "agvs")
+        side: [
+            crane.model_copy(update=free | {"handling_s": _least_s(means, None, crane.id)})
+            for crane in getattr(terminal, side)
+        ]
+        for side in ("quay_cranes", "yard_cranes")
     }
+    changes |= {"agvs": [agv.model_copy(update=free) for agv in terminal.agvs], "pauses": {}}
     if learned := means.travel_loss - terminal.settings.travel_loss:
         factor = 1 + learned / (1 + terminal.settings.travel_loss)
         places, rows = (

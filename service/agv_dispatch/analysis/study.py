@@ -17,6 +17,7 @@ from agv_dispatch.analysis.answers import (
     Sampling,
 )
 from agv_dispatch.analysis.bottleneck import Workload, find_bottleneck, measure_workload
+from agv_dispatch.analysis.capacity import Capacity
 from agv_dispatch.analysis.chargers import count_chargers
 from agv_dispatch.analysis.fleet import FleetTrial, fleet_sizes, sample_queue, size_fleet
 from agv_dispatch.analysis.subject import Subject
@@ -43,7 +44,7 @@ def analyze(
     bottleneck = fleet = waits = chargers = None
     unfinished: list[int] = []
     if subject.jobs:
-        work = measure_workload(subject.jobs, subject.means)
+        work = measure_workload(subject.jobs, Capacity(subject.means, subject.now, subject.pauses))
         sizes = sorted(set(sizes)) or fleet_sizes(work, subject.agvs)
 
         def out_of_time() -> bool:
@@ -76,7 +77,7 @@ def analyze(
         waits=waits,
         sampling=_sampling(subject, precision),
     )
-    return analysis.model_copy(update={"summary": summarize(analysis, unfinished)})
+    return analysis.model_copy(update={"summary": summarize(analysis, subject.means, unfinished)})
 
 
 def _limits(

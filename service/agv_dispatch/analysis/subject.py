@@ -3,8 +3,8 @@
 import math
 import threading
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from agv_dispatch.control.framing.situation import Situation, frame
@@ -15,6 +15,7 @@ from agv_dispatch.estimation.present import Present
 from agv_dispatch.model import limits
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.job import Job
+from agv_dispatch.model.pauses import Spans
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.offline.oneshot import queued_state
 from agv_dispatch.offline.shifting import shift_through, solve_with
@@ -40,6 +41,7 @@ class Subject:
     plan: Planned | None = None
     first_horizon: Planned | None = None
     levels: Sequence[float] = ()  # the charge of each AGV in service
+    pauses: Mapping[str, Spans] = field(default_factory=dict)
 
 
 def live_subject(present: Present, jobs: list[Job]) -> Subject:
@@ -56,6 +58,7 @@ def live_subject(present: Present, jobs: list[Job]) -> Subject:
         plan=planned if has_plan else None,
         first_horizon=planned if has_plan else None,
         levels=_levels(situation),
+        pauses=present.pauses,
     )
 
 
@@ -92,7 +95,9 @@ def requested_subject(
     first_horizon = Planned(first.horizon, solve(first, 0.0).schedule)
     whole, solution, _ = shift_through(state, now, solve, deadline=deadline, stop=stop)
     plan = Planned(whole, solution.schedule)
-    return Subject(now, jobs, means, agvs, 0, plan, first_horizon, _levels(first))
+    return Subject(
+        now, jobs, means, agvs, 0, plan, first_horizon, _levels(first), first.present.pauses
+    )
 
 
 def _front(jobs: list[Job]) -> list[Job]:
@@ -102,4 +107,12 @@ def _front(jobs: list[Job]) -> list[Job]:
     for k, job in enumerate(jobs):
         seen[job.quay_crane] += not job.twin_of
         turns.append((seen[job.quay_crane], k))
-    return [jobs[k] for k in sorted(k for _, k in sorted(turns)[: limits.HORIZON_JOBS])]
+    return on_their_own(
+        [jobs[k] for k in sorted(k for _, k in sorted(turns)[: limits.HORIZON_JOBS])]
+    )
+
+
+def on_their_own(part: list[Job]) -> list[Job]:
+    """Of a part of the queue: a restow whose discharge is left out counts as lying in its block."""
+    kept = {None, *(job.id for job in part)}
+    return [job if job.after in kept else job.model_copy(update={"after": None}) for job in part]

@@ -1,7 +1,8 @@
 """Follows each quay crane's waits back along the critical path of a plan."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice, takewhile
 from typing import NamedTuple, get_args
@@ -16,6 +17,18 @@ from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.planning.solution import TOLERANCE
 
+# What a quay crane waits for, in a sentence and at the head of a column.
+WAITS_FOR = {
+    "yard": ("the yard cranes", "Yard"),
+    "fleet": ("AGVs", "AGVs"),
+    "other-quay-cranes": ("AGVs that other quay cranes hold", "Other quay"),
+    "not-before": ("a job's not_before", "Not before"),
+    "buffer": ("a slot in a full buffer", "Buffer"),
+    "release-rule": ("a limit or a sequence that holds releases back", "Rules"),
+    "charging": ("AGVs that charge", "Charging"),
+    "pause": ("the end of a pause", "Pauses"),
+    "other-yard-work": ("the yard's other work", "Other yard work"),
+}
 _STEPS_LISTED = 16
 # Of arcs that are equally late, the last of these is named.
 _ON_A_TIE = [Kind.SLOT, Kind.STORED, Kind.VEHICLE, Kind.CRANE, Kind.CALL, Kind.RELEASE]
@@ -41,6 +54,18 @@ class _Step(NamedTuple):
         return max(0.0, self.end_s - max(self.start_s, self.full_from_s))
 
 
+def quay_waits_for(horizon: Horizon, schedule: Schedule) -> str | None:
+    """The main cause of a plan's waits at the quay, in words. None if no crane waits."""
+    return main_cause(explain_waits(horizon, schedule, 0.0))
+
+
+def main_cause(cranes: Iterable[CraneWaits]) -> str | None:
+    total: Counter[str] = Counter()
+    for crane in cranes:
+        total.update(crane.wait_by_cause_s)
+    return WAITS_FOR[total.most_common(1)[0][0]][0] if total else None
+
+
 def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[CraneWaits]:
     """For each quay crane that has work."""
     timing = time_schedule(horizon, schedule)
@@ -59,16 +84,23 @@ def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[Cran
         if waits_s[worst] >= TOLERANCE:
             cause = max((c for c in shares if c != "own-work"), key=shares.__getitem__)
             longest = _explain_wait(horizon, timing, worst, waits_s.item(worst), now)
+        wait_s = round(float(waits_s[order].sum()), 3)
         explained.append(
             CraneWaits(
                 crane=horizon.crane_ids[crane],
-                wait_s=round(float(waits_s[order].sum()), 3),
+                wait_s=wait_s,
                 cause=cause,
                 critical_path_s={name: round(seconds, 3) for name, seconds in shares.items()},
+                wait_by_cause_s=_shared_out(wait_s, shares.items()) if cause else {},
                 longest=longest,
             )
         )
     return explained
+
+
+def _shared_out(wait_s: float, path_s: Iterable[tuple[str, float]]) -> dict[str, float]:
+    foreign = {cause: s for cause, s in path_s if cause != "own-work" and s >= TOLERANCE}
+    return {cause: round(wait_s * s / sum(foreign.values()), 3) for cause, s in foreign.items()}
 
 
 def _explain_wait(horizon: Horizon, timing: Timing, lift: int, wait_s: float, now: float) -> Wait:

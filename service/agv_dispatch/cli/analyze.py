@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,19 +15,7 @@ from agv_dispatch.cli.reading import read_files
 from agv_dispatch.model import limits
 
 if TYPE_CHECKING:
-    from agv_dispatch.analysis.answers import Analysis, Bottleneck, Cause, FleetSize, PlanWaits
-
-_CAUSES: dict[Cause, str] = {
-    "own-work": "Own work",
-    "other-quay-cranes": "Other quay",
-    "yard": "Yard",
-    "fleet": "Fleet",
-    "not-before": "Not before",
-    "buffer": "Buffer",
-    "release-rule": "Rules",
-    "charging": "Charging",
-}
-_RARE = ("release-rule", "charging")  # they get a column only where they occur
+    from agv_dispatch.analysis.answers import Analysis, Bottleneck, FleetSize, PlanWaits
 
 
 @with_file_options
@@ -109,23 +98,22 @@ def _print_analysis(result: Analysis) -> None:
     for line in result.summary:
         say(line)
     if result.bottleneck:
-        _print_circuits(result.bottleneck)
+        _print_limits(result.bottleneck)
     if result.fleet and result.fleet.curve:
         _print_curve(result.fleet, result.jobs)
     if result.waits:
         _print_waits(result.waits)
 
 
-def _print_circuits(bottleneck: Bottleneck) -> None:
+def _print_limits(bottleneck: Bottleneck) -> None:
     say()
     print_table(
-        ["Circuit", "Busiest", "Cycle, s", "For each move, s", "Most moves an hour"],
+        ["", "Busiest", "A move takes, s", "Most moves an hour"],
         [
             [
                 c.resource,
                 c.crane or "",
                 f"{c.cycle_s:,.0f}",
-                f"{c.per_move_s:,.1f}",
                 "any" if c.moves_per_hour is None else f"{c.moves_per_hour:,.1f}",
             ]
             for c in bottleneck.circuits
@@ -150,25 +138,32 @@ def _print_curve(fleet: FleetSize, jobs: int) -> None:
 
 
 def _print_waits(waits: PlanWaits) -> None:
-    say(f"\nIn a plan for {waits.jobs:,} jobs, minutes of waiting and of each critical path:")
+    from agv_dispatch.analysis.waits import WAITS_FOR
+
     cranes = waits.quay_cranes
-    causes = [c for c in _CAUSES if c not in _RARE or any(q.critical_path_s[c] for q in cranes)]
-    print_table(
-        ["Crane", "Waits", *map(_CAUSES.__getitem__, causes)],
-        [
-            [q.crane, f"{q.wait_s / 60:,.1f}"]
-            + [f"{q.critical_path_s[c] / 60:,.1f}" for c in causes]
-            for q in cranes
-        ],
-    )
-    for crane in waits.quay_cranes:
-        if wait := crane.longest:
-            say(f"\nThe longest wait of {crane.crane} is {wait.wait_s:,.0f} s, for {wait.job}:")
-            print_table(
-                ["From (UTC)", "Who", "Step", "Job", "Takes, s"],
-                [
-                    [f"{s.start_at:%H:%M:%S}", s.by, s.kind, s.job or "", f"{s.duration_s:,.0f}"]
-                    for s in wait.path
-                ],
-                left=4,
-            )
+    causes = [c for c in WAITS_FOR if any(c in crane.wait_by_cause_s for crane in cranes)]
+    if not causes:
+        return
+    rows = []
+    for crane in cranes:
+        tenths = _tenths([crane.wait_by_cause_s.get(c, 0.0) for c in causes], crane.wait_s)
+        rows.append([crane.crane, *(f"{n / 10:,.1f}" for n in (*tenths, sum(tenths)))])
+    say(f"\nMinutes that each quay crane waits in a plan for {waits.jobs:,} jobs, and what for:")
+    print_table(["Crane", *(WAITS_FOR[cause][1] for cause in causes), "In all"], rows)
+    crane = max(cranes, key=lambda crane: crane.longest.wait_s if crane.longest else 0.0)
+    if wait := crane.longest:
+        say(f"\nThe longest wait of {crane.crane} is {wait.wait_s:,.0f} s, for {wait.job}:")
+        print_table(
+            ["From (UTC)", "Who", "Step", "Job", "Takes, s"],
+            [
+                [f"{s.start_at:%H:%M:%S}", s.by, s.kind, s.job or "", f"{s.duration_s:,.0f}"]
+                for s in wait.path
+            ],
+            left=4,
+        )
+
+
+def _tenths(parts_s: list[float], total_s: float) -> list[int]:
+    """Of a minute, rounded so that they add up."""
+    sums = [round(min(s, total_s) / 6) for s in (0.0, *accumulate(parts_s[:-1]), total_s)]
+    return [after - before for before, after in pairwise(sums)]

@@ -141,6 +141,7 @@ def _as_json(result: Comparison, saved: Saved) -> dict[str, object]:
         "losses": settings.model_dump(include={"travel_loss", "quay_loss_s", "yard_loss_s"}),
         "traffic": scenario.traffic,
         "habits": scenario.habits != Habits(),
+        "other_moves": scenario.other_work.per_hour,
         "ours": figures.pop(_OURS),
         "rules": figures,
         "limit_s": asdict(result.limit_s),

@@ -61,6 +61,12 @@ def simulate(
     traffic: Annotated[
         float, option("Drives take this much longer when all AGVs move.", "SHARE", min=0, max=10)
     ] = 0.0,
+    other_moves: Annotated[
+        float, option("Road trucks and the like, an hour at each yard crane.", "N", min=0, max=3600)
+    ] = 0.0,
+    unreported: Annotated[
+        bool, typer.Option("--unreported", help="Those moves come without `crane.busy`.")
+    ] = False,
     start: Annotated[
         str | None, option("When work starts. By default the first time in the files.", "TIME")
     ] = None,
@@ -97,11 +103,20 @@ def simulate(
         raise Invalid("a service plans by the clock: --search-moves does not go with --url")
     if math.isnan(traffic):
         raise Invalid("--traffic takes a number from 0 to 10")
+    if math.isnan(other_moves) or (unreported and not other_moves):
+        raise Invalid("--other-moves takes a number, and --unreported needs one above 0")
     begins = inputs.read_time(start, "--start")
     terminal, jobs = read_files(terminal_file, jobs_file, files)
     from agv_dispatch.cli.comparing import compare, count_saved, print_comparison
     from agv_dispatch.model.fields import stamp
-    from agv_dispatch.simulation import USUAL_FAULTS, Habits, Link, Scenario, usual_habits
+    from agv_dispatch.simulation import (
+        USUAL_FAULTS,
+        Habits,
+        Link,
+        OtherWork,
+        Scenario,
+        usual_habits,
+    )
     from agv_dispatch.simulation.comparison import RIVALS
 
     terminal = inputs.override(
@@ -114,7 +129,13 @@ def simulate(
     priorities = {ship: v.priority for ship, v in inputs.read_priorities(priority, jobs).items()}
     untold = usual_habits(terminal) if habits else Habits()
     scenario = Scenario(
-        terminal, jobs, start=begins, priorities=priorities, traffic=traffic, habits=untold
+        terminal,
+        jobs,
+        start=begins,
+        priorities=priorities,
+        traffic=traffic,
+        habits=untold,
+        other_work=OtherWork(other_moves, reported=not unreported),
     )
     if scenario.stated_times and not begins:
         note(f"Work starts at {stamp(scenario.begins)}, the first time in the files; see --start.")
@@ -130,8 +151,25 @@ def simulate(
                 show(before + moves)
 
             ours[seed] = _play(scenario, seed, url, link, search_moves, show_run)
+    _note_unmet_pauses(scenario, max(score.makespan_s for score in ours.values()))
     result = compare(scenario, ours)
     print_comparison(result, as_json, count_saved(result, RIVALS))
+
+
+def _note_unmet_pauses(scenario: Scenario, makespan_s: float) -> None:
+    from agv_dispatch.files.tables.table import listed
+    from agv_dispatch.model.fields import stamp
+
+    unmet = [
+        name
+        for name, pause in scenario.terminal.pauses.items()
+        if pause.until <= scenario.begins or scenario.seconds_to(pause.start) > makespan_s
+    ]
+    if unmet:
+        note(
+            f"The pauses {listed(unmet)} lie outside the work, which starts at"
+            f" {stamp(scenario.begins)} and takes {makespan_s / 60:,.0f} minutes; see --start."
+        )
 
 
 def _with_defaults(terminal: Terminal) -> Terminal:

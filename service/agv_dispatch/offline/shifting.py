@@ -14,7 +14,7 @@ from agv_dispatch.estimation.picture import take_picture
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Plan
 from agv_dispatch.model.graph.check import check
-from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import with_settings
@@ -42,6 +42,7 @@ def plan_shifting(
     total_s: float = math.inf,
     stop: threading.Event | None = None,
     solve: Solve | None = None,
+    on_planned: Callable[[Horizon, Schedule], None] = lambda horizon, schedule: None,
 ) -> Plan:
     """Each horizon gets `time_limit_s`, or less where `total_s` would not last for all of them.
 
@@ -53,6 +54,7 @@ def plan_shifting(
     state, now = queued_state(request, wall)
     solve = solve or solve_with(search_moves, stop)
     horizon, solution, shifted = shift_through(state, now, solve, progress, began + total_s, stop)
+    on_planned(horizon, solution.schedule)
     timing = time_schedule(horizon, solution.schedule)
     report = solution.report(shifted, time.monotonic() - began)
     return present_plan(CheckedPlan(horizon, solution.schedule, timing, solution), now, report)

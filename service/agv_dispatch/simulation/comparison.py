@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.simulation.operating import play
 from agv_dispatch.simulation.rules import RULES, play_rule
-from agv_dispatch.simulation.scenario import Habits, Scenario, with_fleet
+from agv_dispatch.simulation.scenario import Habits, OtherWork, Scenario, with_fleet
 from agv_dispatch.simulation.score import Score
 
 # A rule that ends within this share of our ship time counts as matching it.
@@ -44,7 +44,9 @@ def play_rival(scenario: Scenario, seed: int, rule: str) -> Score:
         horizon_jobs=_TRIPS_PER_QUAY_CRANE * len(terminal.quay_cranes),
         previous_cycles=None,
         realizations=1,
-        learn=bool(scenario.traffic) or scenario.habits != Habits(),
+        learn=bool(scenario.traffic)
+        or scenario.habits != Habits()
+        or scenario.other_work != OtherWork(),
     )
     return play(dataclasses.replace(scenario, terminal=plain, told=None), seed, search_moves=0)
 

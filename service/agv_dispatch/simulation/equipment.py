@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from agv_dispatch.model.job import Job
+from agv_dispatch.model.pauses import Spans, resumes_at
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.simulation.scenario import Scenario
 
@@ -23,7 +24,7 @@ class Unit:
     faults: int = 0  # the breakdowns that hold it now
     since: float = 0.0  # when it last began to wait
     expected_at: float = 0.0  # the end of its present motion, by mean times
-    pauses: list[tuple[float, float]] = field(default_factory=list)
+    pauses: Spans = ()
 
     @property
     def available(self) -> bool:
@@ -31,10 +32,7 @@ class Unit:
 
     def resumes(self, time: float) -> float:
         """The end of the pause that this time falls in, or else the time itself."""
-        for start, until in self.pauses:
-            if start <= time < until:
-                return until
-        return time
+        return resumes_at(self.pauses, time)
 
     def paused_s(self, first: float, last: float) -> float:
         return sum(max(0.0, min(last, until) - max(first, start)) for start, until in self.pauses)
@@ -181,11 +179,6 @@ class Box:
     pickup: Leg
     dropoff: Leg
     restows: list[Box] = field(default_factory=list)  # the loads that name it as `after`
-
-    @property
-    def blocks(self) -> list[str]:
-        """Those that a discharge may go to."""
-        return [self.job.yard_crane, *self.job.other_yard_cranes]
 
     @property
     def trip(self) -> Trip:

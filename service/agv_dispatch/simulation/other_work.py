@@ -16,9 +16,9 @@ class OtherMoves:
 
     def __init__(self, work: OtherWork, crane: Crane, seed: int) -> None:
         listed = sorted((m for m in work.moves if m.crane == crane.id), key=lambda m: m.at_s)
-        usual_s = work.move_s(crane)
+        share, usual_s = work.at_random(crane)
         self.mean_s = fmean(move.lasts_s for move in listed) if listed else usual_s
-        drawn = _drawn(crane.id, work.per_hour, usual_s, random.Random(f"{crane.id} {seed}"))
+        drawn = _drawn(crane.id, share, usual_s, random.Random(f"{crane.id} {seed}"))
         self._coming = heapq.merge(listed, drawn, key=lambda move: move.at_s)
         self.next = next(self._coming, None)
 
@@ -31,8 +31,8 @@ class OtherMoves:
         return move
 
 
-def _drawn(crane: str, per_hour: float, mean_s: float, rng: random.Random) -> Iterator[OtherMove]:
+def _drawn(crane: str, share: float, mean_s: float, rng: random.Random) -> Iterator[OtherMove]:
     time = 0.0
-    while per_hour:
-        time += rng.expovariate(per_hour / 3600)
+    while share and mean_s:
+        time += rng.expovariate(share / mean_s)
         yield OtherMove(crane, time, mean_s * rng.uniform(1 - _SPREAD, 1 + _SPREAD))

@@ -54,11 +54,11 @@ def _open_blocks(site: Site, box: Box, answer: Dispatch, unheard: Unheard) -> li
     """Where its container may go, or come from. The release of its discharge settles that."""
     source = site.boxes[box.job.after or box.job.id]
     if not source.job.other_yard_cranes or source.trip in unheard.trips:
-        return source.blocks
+        return list(source.job.blocks)
     if source.pickup.met:
         return [source.dropoff.crane.id]
     released = [move.dropoff_crane for move in answer.assignments if move.job == source.job.id]
-    return [block for block in source.blocks if block in released or not released]
+    return [block for block in source.job.blocks if block in released or not released]
 
 
 def _check_yard_orders(site: Site, answer: Dispatch, unheard: Unheard) -> None:

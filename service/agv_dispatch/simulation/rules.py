@@ -90,11 +90,8 @@ class _Rule:
         return [vehicle for vehicle in vehicles if self.may_take(vehicle, trip)]
 
     def may_take(self, vehicle: Vehicle, trip: Trip) -> bool:
-        if vehicle.pauses:
-            drive_s = self.drive_s(vehicle, trip)
-            if not self._is_clear(vehicle, drive_s):
-                return False
-        return vehicle.may_take(trip)
+        times_s = (0.0, self.drive_s(vehicle, trip)) if vehicle.pauses else ()
+        return vehicle.may_take(trip) and all(self._is_clear(vehicle, in_s) for in_s in times_s)
 
     def _is_clear(self, unit: Unit, in_s: float) -> bool:
         """Whether it is out of its pauses so long from now."""
@@ -112,7 +109,7 @@ class _Rule:
         site = self.site
         for box in (site.boxes[job] for job in trip.quay.jobs):
             if box.job.other_yard_cranes:
-                blocks = (site.cranes[name] for name in box.blocks)
+                blocks = (site.cranes[name] for name in box.job.blocks)
                 site.send_to(box, min(blocks, key=partial(self._cost_s, box.dropoff)))
 
     def _cost_s(self, leg: Leg, block: Gantry) -> float:

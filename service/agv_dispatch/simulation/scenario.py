@@ -12,6 +12,8 @@ from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.fields import stamp
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout, unknown_name
+from agv_dispatch.model.pauses import Spans, by_equipment, resumes_at
+from agv_dispatch.model.restows import check_restows
 from agv_dispatch.model.terminal import Agv, Crane, Terminal, with_settings
 from agv_dispatch.model.twins import check_twins
 
@@ -48,25 +50,24 @@ class OtherWork:
     moves: Sequence[OtherMove] = ()  # and these
     reported: bool = True  # with `crane.busy`
     patience_s: float = 300.0  # a move that has waited this long goes ahead of the AGVs
+    # By crane, in place of `per_hour`: what `at_random` gives.
+    known: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
-    @staticmethod
-    def move_s(crane: Crane) -> float:
-        """The mean length of those that come at random."""
-        return crane.handling_s + crane.handover_s
-
-    def share(self, crane: Crane) -> float:
-        """How much of its time those take."""
-        return self.per_hour * self.move_s(crane) / 3600
+    def at_random(self, crane: Crane) -> tuple[float, float]:
+        """The share of its time that such moves take, and their mean length in seconds."""
+        move_s = crane.handling_s + crane.handover_s
+        return self.known.get(crane.id, (self.per_hour * move_s / 3600, move_s))
 
     def check(self, terminal: Terminal) -> None:
         blocks = {crane.id: crane for crane in terminal.yard_cranes}
         for move in (move for move in self.moves if move.crane not in blocks):
             raise Invalid(unknown_name("yard crane", move.crane, blocks), ("other_work",))
-        for crane in (crane for crane in blocks.values() if self.share(crane) > _MOST_FOR_OTHERS):
-            raise Invalid(
-                f"{self.per_hour:g} other moves an hour take {self.share(crane):.0%} of the time"
-                f" of {crane.id!r}, and at most {_MOST_FOR_OTHERS:.0%} can be played"
-            )
+        for name, crane in blocks.items():
+            if (share := self.at_random(crane)[0]) > _MOST_FOR_OTHERS:
+                raise Invalid(
+                    f"other moves would take {share:.0%} of the time of {name!r},"
+                    f" and at most {_MOST_FOR_OTHERS:.0%} can be played"
+                )
 
 
 @dataclass(frozen=True)
@@ -114,9 +115,14 @@ class Scenario:
                 raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
             seen.add(job.id)
         check_twins(self.jobs)
+        check_restows(self.jobs, self.terminal.settings.yard_order)
         self.layout.check_served(self.jobs, ("agvs",))
         self.other_work.check(self.terminal)
         self._check_pauses_end()
+        for k, job in enumerate(self.jobs):
+            if job.after and self.posted_at[job.after] > self.posted_at[job.id]:
+                detail = f"{job.id!r} comes after {job.after!r}, whose ship arrives later"
+                raise Invalid(detail, ("jobs", k, "after"))
         for ship in {*self.priorities, *self.arrivals} - self.ships:
             raise Invalid(unknown_name("job of the ship", ship, filter(None, self.ships)))
         if (last := max(self.stated_times, default=self.begins)) > self.begins + _LONGEST_WAIT:
@@ -131,12 +137,11 @@ class Scenario:
                 raise Invalid(detail, ("breakdowns", k))
 
     def _check_pauses_end(self) -> None:
-        last = self.begins + _LONGEST_WAIT
-        pauses = [pause for pause in self.terminal.pauses.values() if pause.start < last]
-        away = {unit for pause in pauses if pause.until > last for unit in pause.equipment}
+        last = (self.begins + _LONGEST_WAIT).timestamp()
+        away = {unit for unit, spans in self._pauses.items() if resumes_at(spans, last) > last}
         for job in self.jobs if away else ():
             agvs = {v for v in self.layout.agv_index if self.layout.may_serve(v, job.quay_crane)}
-            for needed in ({job.quay_crane}, {job.yard_crane}, {job.agv} if job.agv else agvs):
+            for needed in ({job.quay_crane}, set(job.blocks), {job.agv} if job.agv else agvs):
                 if needed <= away:
                     raise Invalid(
                         f"{job.id!r} needs {min(needed)!r}, whose pause ends more than"
@@ -173,16 +178,13 @@ class Scenario:
             times[job.id] = latest[job.quay_crane] = max(arrival, latest.get(job.quay_crane, 0.0))
         return times
 
-    def pauses_of(self, unit: str) -> list[tuple[float, float]]:
-        """In order of time. Those that touch are one."""
-        spans: list[tuple[float, float]] = []
-        own = (pause for pause in self.terminal.pauses.values() if unit in pause.equipment)
-        for pause in sorted(own, key=lambda pause: pause.start):
-            start, until = self.seconds_to(pause.start), self.seconds_to(pause.until)
-            if spans and start <= spans[-1][1]:
-                start, until = spans[-1][0], max(until, spans.pop()[1])
-            spans.append((start, until))
-        return spans
+    @cached_property
+    def _pauses(self) -> dict[str, Spans]:
+        return by_equipment(self.terminal.pauses.values())
+
+    def pauses_of(self, unit: str) -> Spans:
+        begins = self.begins.timestamp()
+        return tuple((a - begins, b - begins) for a, b in self._pauses.get(unit, ()) if b > begins)
 
     def seconds_to(self, time: datetime | None) -> float:
         return max(0.0, (time - self.begins).total_seconds()) if time else 0.0
@@ -204,4 +206,10 @@ def with_fleet(terminal: Terminal, size: int) -> Terminal:
         Agv.model_validate({"id": name, "at": block.id, "pace": pace} | charge)
         for block, name in zip(blocks, names, strict=False)
     ]
-    return terminal.model_copy(update={"agvs": terminal.agvs[:size] + added})
+    gone, pauses = {agv.id for agv in terminal.agvs[size:]}, {}
+    for name, pause in terminal.pauses.items():
+        # A break of the whole fleet is also one of those that are added.
+        more = [agv.id for agv in added] if taken and taken <= set(pause.equipment) else []
+        if equipment := [unit for unit in pause.equipment if unit not in gone] + more:
+            pauses[name] = pause.model_copy(update={"equipment": equipment})
+    return terminal.model_copy(update={"agvs": terminal.agvs[:size] + added, "pauses": pauses})

@@ -266,10 +266,7 @@ class Site:
         assert leg is not None
         drive_s = self.drive_s(vehicle, leg)
         if vehicle.begun is not trip and vehicle.resumes(self.now) > self.now:
-            leaves_at = vehicle.resumes(self.now) - drive_s
-            if leaves_at > self.now:  # its pick-up would fall in its pause
-                self._wake(vehicle, leaves_at)
-                return
+            return
         vehicle.begun = trip
         there = vehicle.place == leg.crane.place and not drive_s
         # A yard crane hears of a load when its AGV is sent, and of a discharge when it arrives.
