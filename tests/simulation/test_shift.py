@@ -125,7 +125,7 @@ def test_other_work_goes_ahead_of_an_agv_once_it_is_overdue(patience_s, begins):
 
 def test_other_work_comes_at_its_rate():
     site = Site(Scenario(one_lane(), [job("a")], other_work=OtherWork(6)), 0, "obeys")
-    site.run_until(math.inf)  # nobody is sent, so it ends after a day
+    site.run_until(math.inf)  # nobody is sent, so it ends after two weeks
     busy_s = sum(end - start for _, start, end in site.other_moves_made)
     assert busy_s / site.now == pytest.approx(6 * 175 / 3600, rel=0.2)
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import count
 
 from agv_dispatch.model.answers import Dispatch
+from agv_dispatch.simulation.clock import Happening
 from agv_dispatch.simulation.equipment import Leg, Trip, Vehicle
-from agv_dispatch.simulation.site import Happening, Site
+from agv_dispatch.simulation.site import Site
 
 _FOUND_OUT_S = 30.0, 600.0
 _HANDOVERS = ("handover.started", "handover.finished")
@@ -172,7 +173,7 @@ class Crew:
             shares[charge.id] = 0.0 if _by_chance(self.rng, self.faults.no_contact) else share
         for agv, vehicle in self.site.vehicles.items():
             if agv in named and vehicle.errand and shares[vehicle.errand.id] == 0:
-                self.site.mend_contact(vehicle.errand)
+                self.site.power.mend_contact(vehicle.errand)
 
     def _send_by_hand(self) -> None:
         """An empty AGV takes over the trip that another was to make next."""

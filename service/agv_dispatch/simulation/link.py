@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from pydantic import TypeAdapter
 
 from agv_dispatch.model.events import Event
+from agv_dispatch.simulation.clock import Happening
 from agv_dispatch.simulation.faults import Faults
-from agv_dispatch.simulation.site import Happening
 
 _EVENTS = TypeAdapter(list[Event])
 _DELAYED = 0.05

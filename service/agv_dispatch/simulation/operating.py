@@ -11,6 +11,7 @@ from agv_dispatch.model.events import Event
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.model.terminal import Agv, Terminal, with_settings
+from agv_dispatch.simulation.clock import Happening
 from agv_dispatch.simulation.equipment import Box, Errand, build_vehicle
 from agv_dispatch.simulation.faults import Crew, Distortion
 from agv_dispatch.simulation.link import Link, Post
@@ -23,7 +24,7 @@ from agv_dispatch.simulation.promises import (
 )
 from agv_dispatch.simulation.scenario import Scenario
 from agv_dispatch.simulation.score import Score, score
-from agv_dispatch.simulation.site import Happening, Site
+from agv_dispatch.simulation.site import Site
 
 _STALL_S = 1800.0
 _ASKS_IN_A_TICK = 4

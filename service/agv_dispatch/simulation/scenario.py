@@ -19,7 +19,7 @@ from agv_dispatch.model.twins import check_twins
 
 _USUAL_START = datetime(2026, 1, 1, 6, tzinfo=UTC)
 # Idle time is played tick by tick too, so a mistyped year would never end.
-_LONGEST_WAIT = timedelta(days=14)
+LONGEST_WAIT = timedelta(days=14)
 _MOST_FOR_OTHERS = 0.9  # of a yard crane's time: with more, its queue hardly ever empties
 
 
@@ -125,9 +125,9 @@ class Scenario:
                 raise Invalid(detail, ("jobs", k, "after"))
         for ship in {*self.priorities, *self.arrivals} - self.ships:
             raise Invalid(unknown_name("job of the ship", ship, filter(None, self.ships)))
-        if (last := max(self.stated_times, default=self.begins)) > self.begins + _LONGEST_WAIT:
+        if (last := max(self.stated_times, default=self.begins)) > self.begins + LONGEST_WAIT:
             raise Invalid(
-                f"a not_before or free_at is {stamp(last)}, more than {_LONGEST_WAIT.days} days"
+                f"a not_before or free_at is {stamp(last)}, more than {LONGEST_WAIT.days} days"
                 f" after the start at {stamp(self.begins)}"
             )
         units = [*self.layout.agv_index, *(c.id for c in self.layout.cranes), *self.layout.chargers]
@@ -137,7 +137,7 @@ class Scenario:
                 raise Invalid(detail, ("breakdowns", k))
 
     def _check_pauses_end(self) -> None:
-        last = (self.begins + _LONGEST_WAIT).timestamp()
+        last = (self.begins + LONGEST_WAIT).timestamp()
         away = {unit for unit, spans in self._pauses.items() if resumes_at(spans, last) > last}
         for job in self.jobs if away else ():
             agvs = {v for v in self.layout.agv_index if self.layout.may_serve(v, job.quay_crane)}
@@ -145,7 +145,7 @@ class Scenario:
                 if needed <= away:
                     raise Invalid(
                         f"{job.id!r} needs {min(needed)!r}, whose pause ends more than"
-                        f" {_LONGEST_WAIT.days} days after the start at {stamp(self.begins)}",
+                        f" {LONGEST_WAIT.days} days after the start at {stamp(self.begins)}",
                         ("pauses",),
                     )
 

@@ -5,8 +5,8 @@ import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from itertools import count
 
+from agv_dispatch.simulation.clock import Clock
 from agv_dispatch.simulation.equipment import (
     Box,
     Errand,
@@ -25,32 +25,28 @@ from agv_dispatch.simulation.other_work import OtherMoves
 from agv_dispatch.simulation.power import Power
 from agv_dispatch.simulation.scenario import Breakdown, Scenario
 
-# An event of the API without its id, and with its times in seconds after the start.
-Happening = dict[str, str | float]
-
 _ABORTED_AFTER_S = 25.0
 _TAKEN_OFF_AFTER_S = 240.0
-_DEAD_S = 86_400.0  # after so long without work of ours, other work stops too, and the play ends
 
 
-class Site:
+class Site(Clock):
     def __init__(self, scenario: Scenario, seed: int, yard: YardHabit) -> None:
+        super().__init__()
         self.yard, self.habits = yard, scenario.habits
         self.travel_s: list[list[float]] = scenario.layout.travel_s.tolist()
         self.lap_s: list[float] = scenario.layout.lap_s.tolist()
         self.priorities, self.arrivals = scenario.priorities, scenario.arrivals
-        self.layout, self.other_work = scenario.layout, scenario.other_work
+        self.layout = scenario.layout
         self.mean_drive_factor = 1 + scenario.terminal.settings.travel_loss
         self.cranes = build_cranes(scenario)
         self.vehicles = {agv.id: build_vehicle(scenario, agv) for agv in scenario.terminal.agvs}
         slowest = self.mean_drive_factor * max(v.pace for v in self.vehicles.values())
         self.longest_drive_s = max(map(max, self.travel_s)) * slowest
-        self.power, self.traffic = Power(scenario), scenario.traffic
+        self.power, self.traffic = Power(scenario, self), scenario.traffic
         self.boxes = build_boxes(scenario, self.cranes, seed)
         self.trips = list(dict.fromkeys(box.trip for box in self.boxes.values()))
         for trip in self.trips:
             trip.quay.crane.trips.append(trip)
-        self.now = 0.0
         self.ship_starts: dict[str | None, float] = {}  # when each one's first lift began
         self.ship_ends: dict[str | None, float] = {}  # when each one's last lift so far began
         self._quay_lifts_left = len(self.trips)
@@ -59,43 +55,38 @@ class Site:
         self._driving = 0
         self._has_limits = any(c.max_agvs or c.job_window for c in self.cranes.values())
         self._has_limits |= any(job.after for job in scenario.jobs)
-        self.occupied_until = 0.0  # until then, something other than an empty drive is going on
         self.had_breakdown = False
         self.aborting: set[Leg] = set()
-        self.happenings: list[Happening] = []
         self.on_fleet_change: Callable[[], None] = lambda: None
         self.place_ids = list(scenario.layout.place_index)
-        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
-        self._turn = count()
-        self._stirred: dict[Unit, None] = {}
         self._held_back: dict[Vehicle, None] = {}  # by a habit
         for unit in (*self.vehicles.values(), *self.cranes.values()):
-            self._hold(unit, unit.free_at)
+            self.hold(unit, unit.free_at)
         for box in self.boxes.values():
             if box.pickup.not_before:
-                self.at(box.pickup.not_before, partial(self._stir, box.pickup.crane))
+                self.at(box.pickup.not_before, partial(self.stir, box.pickup.crane))
             if box.restows:
                 self.send_to(box, box.dropoff.crane)
         for time, crane in dict.fromkeys((t.posted_at, t.quay.crane) for t in self.trips):
-            self._wake(crane, time)
+            self.wake(crane, time)
         for unit in (*self.vehicles.values(), *self.cranes.values(), *self.power.plugs.values()):
             for _, until in unit.pauses:
-                self._wake(unit, until)
-        self._other_moves = {
-            self.cranes[crane.id]: OtherMoves(scenario.other_work, crane, seed)
-            for crane in scenario.terminal.yard_cranes
-        }
-        self.other_moves_made: list[tuple[str, float, float]] = []  # crane, start and end
-        for crane in self._other_moves:
-            self._await_other_move(crane)
+                self.wake(unit, until)
+        blocks = (crane for crane in self.cranes.values() if not crane.at_quay)
+        self._other_moves = {crane: OtherMoves(scenario, crane, self, seed) for crane in blocks}
         for fault in scenario.breakdowns:
             others: dict[str, Unit] = {**self.cranes, **self.power.plugs}
             unit = self.vehicles.get(fault.unit) or others[fault.unit]
-            self._schedule(fault.at_s, partial(self._break, unit, fault))
+            self.schedule(fault.at_s, partial(self._break, unit, fault))
 
     @property
     def finished(self) -> bool:
         return self.delivered == self.jobs and not self._quay_lifts_left
+
+    @property
+    def other_moves_made(self) -> list[tuple[str, float, float]]:
+        """Each with its crane, start and end."""
+        return [move for moves in self._other_moves.values() for move in moves.made]
 
     @property
     def rests(self) -> bool:
@@ -105,10 +96,6 @@ class Site:
             return True
         on_duty = [vehicle for vehicle in self.vehicles.values() if vehicle.resumes(now) == now]
         return not left or not all(any(v.may_take(trip) for v in on_duty) for trip in left)
-
-    def at(self, time: float, action: Callable[[], None]) -> None:
-        self.occupied_until = max(self.occupied_until, time)
-        self._schedule(time, action)
 
     def run_until(self, end: float) -> None:
         self._settle()
@@ -139,7 +126,7 @@ class Site:
             vehicle.begun = None
         vehicle.errand = errand if errand and errand.id not in self.power.begun else None
         if (vehicle.trip, vehicle.errand_now) != before:
-            self._stir(vehicle)
+            self.stir(vehicle)
 
     def send_to(self, box: Box, block: Gantry) -> None:
         """Chooses the block of a discharge, and so that of the loads which come after it."""
@@ -152,12 +139,12 @@ class Site:
                 leg.crane.callers.pop(leg, None)
                 leg.crane = block
                 if leg.trip.vehicle:
-                    self._stir(leg.trip.vehicle)
+                    self.stir(leg.trip.vehicle)
 
     def order_yard(self, crane: Gantry, boxes: list[Box]) -> None:
         if self.yard == "obeys":
             crane.order = deque(box.in_yard for box in boxes)
-            self._stir(crane)
+            self.stir(crane)
 
     def serve_first(self, leg: Leg) -> None:
         """Its crane puts back what it holds, and takes this container, with or without a slot."""
@@ -175,11 +162,11 @@ class Site:
             leg.crane.fetched = None
         leg.lifted = leg.in_slot = False
         self.tell("put back", job=leg.jobs[0])
-        self._stir(leg.crane)
+        self.stir(leg.crane)
 
     def join(self, vehicle: Vehicle) -> None:
         self.vehicles[vehicle.id] = vehicle
-        self._hold(vehicle, vehicle.free_at)
+        self.hold(vehicle, vehicle.free_at)
 
     def cancel(self, trip: Trip) -> None:
         """One that no crane has begun, or a load on an AGV that stands. That is taken off later."""
@@ -187,7 +174,7 @@ class Site:
             leg.crane.order = deque(other for other in leg.crane.order if other is not leg)
             leg.crane.callers.pop(leg, None)
             leg.met = leg.lifted = trip.cancelled = True
-            self._stir(leg.crane)
+            self.stir(leg.crane)
         for job in trip.quay.jobs:
             self.tell("job.cancelled", job=job)
         self.trips.remove(trip)
@@ -195,14 +182,10 @@ class Site:
         self.jobs -= len(trip.quay.jobs)
         if (vehicle := trip.vehicle) and vehicle.cargo is trip:
             self.at(self.now + _TAKEN_OFF_AFTER_S, partial(self._take_off, vehicle))
-            self._hold(vehicle, self.now + _TAKEN_OFF_AFTER_S)
+            self.hold(vehicle, self.now + _TAKEN_OFF_AFTER_S)
         elif vehicle:
             vehicle.orders = [other for other in vehicle.orders if other is not trip]
-            self._stir(vehicle)
-
-    def mend_contact(self, errand: Errand) -> None:
-        self.power.shares[errand.id] = 1.0
-        self._stir(errand.plug)
+            self.stir(vehicle)
 
     def drive_s(self, vehicle: Vehicle, leg: Leg) -> float:
         """At its stated pace. Losses and habits are left out."""
@@ -210,22 +193,9 @@ class Site:
         laps = vehicle.place == place and vehicle.emptied and leg.gives
         return vehicle.pace * (self.lap_s[place] if laps else self.travel_s[vehicle.place][place])
 
-    def _schedule(self, time: float, action: Callable[[], None]) -> None:
-        heapq.heappush(self._agenda, (time, next(self._turn), action))
-
-    def tell(self, kind: str, **fields: str | float) -> None:
-        self.happenings.append({"type": kind, "time": self.now, **fields})
-
     def _tell_each(self, kind: str, leg: Leg, **fields: str) -> None:
         for job in leg.jobs:
             self.tell(kind, crane=leg.crane.id, job=job, **fields)
-
-    def _stir(self, unit: Unit) -> None:
-        self._stirred[unit] = None
-
-    def _wake(self, unit: Unit, time: float) -> None:
-        if time > self.now:
-            self._schedule(time, partial(self._stir, unit))
 
     def _settle(self) -> None:
         """AGVs act first, so that a crane chooses among all who call on it."""
@@ -243,23 +213,15 @@ class Site:
             if isinstance(unit, Gantry):
                 self._serve(unit)
             elif isinstance(unit, Plug):
-                self._plug_in(unit)
+                self.power.serve(unit, self.vehicles.values())
         held_back, self._held_back = self._held_back, {}
         for vehicle in held_back:
             if vehicle.available and (trip := vehicle.trip):
                 self._proceed(vehicle, trip)
 
-    def _hold(self, unit: Unit, until: float) -> None:
-        unit.busy = True
-        self.at(until, partial(self._set_free, unit))
-
     def _take_off(self, vehicle: Vehicle) -> None:
         self.tell("agv.emptied", agv=vehicle.id)
         vehicle.cargo = None
-
-    def _set_free(self, unit: Unit) -> None:
-        unit.busy, unit.since = False, self.now
-        self._stir(unit)
 
     def _proceed(self, vehicle: Vehicle, trip: Trip) -> None:
         leg = trip.next_leg
@@ -279,30 +241,10 @@ class Site:
 
     def _go_to(self, vehicle: Vehicle, plug: Plug) -> None:
         if vehicle.place == plug.place:
-            self._stir(plug)
+            self.stir(plug)
         else:
             drive_s = vehicle.pace * self.travel_s[vehicle.place][plug.place]
             self._drive(vehicle, plug.place, drive_s, self.mean_drive_factor)
-
-    def _plug_in(self, plug: Plug) -> None:
-        vehicle = self.power.first_in_line(plug, self.vehicles.values())
-        if vehicle and plug.resumes(self.now) == self.now:
-            self._tell_charge("charge.started", vehicle, charger=plug.id)
-            ends = self.power.plug_in(vehicle, self.now)
-            self._schedule(ends, partial(self._unplug, vehicle, plug))
-
-    def _unplug(self, vehicle: Vehicle, plug: Plug) -> None:
-        broken = plug.faults or vehicle.faults
-        if vehicle.plugged is not plug or (self.now < vehicle.expected_at and not broken):
-            return  # the charge that was to end now has been cut short
-        self._tell_charge("charge.finished", vehicle, charger=plug.id)
-        vehicle.plugged, vehicle.reported_pct = None, vehicle.pct
-        self._set_free(vehicle)
-        self._set_free(plug)
-
-    def _tell_charge(self, kind: str, vehicle: Vehicle, **fields: str) -> None:
-        pct = round(self.power.meter(vehicle, self.now), 1)
-        self.tell(kind, agv=vehicle.id, charge_pct=pct, **fields)
 
     def _drive(self, vehicle: Vehicle, place: int, drive_s: float, factor: float) -> None:
         crowding = 1 + self.traffic * self._driving / len(self.vehicles)
@@ -318,7 +260,7 @@ class Site:
             self.at(arrival, partial(self._arrive, vehicle))
         else:
             self.empty_travel_s += drive_s
-            self._schedule(arrival, partial(self._arrive, vehicle))
+            self.schedule(arrival, partial(self._arrive, vehicle))
 
     def _call(self, leg: Leg) -> None:
         """A second twin calls once the first is being fetched, so that it cannot block that one."""
@@ -327,47 +269,27 @@ class Site:
         for caller in (leg, twin) if both else (leg,):
             if not caller.is_missing:
                 caller.crane.callers[caller] = None
-                self._stir(caller.crane)
+                self.stir(caller.crane)
 
     def _arrive(self, vehicle: Vehicle) -> None:
         self.tell("agv.arrived", agv=vehicle.id, at=self.place_ids[vehicle.place])
         self.power.meter(vehicle, self.now)
         self._driving, vehicle.driving = self._driving - 1, False
-        if self.power.has_news(vehicle):
-            self._tell_charge("agv.battery", vehicle)
-        self._set_free(vehicle)
+        self.power.tell_any_news(vehicle)
+        self.set_free(vehicle)
 
     def _serve(self, crane: Gantry) -> None:
         for leg in list(crane.callers) if crane.buffer else ():
             ready = leg.in_slot if leg.gives else may_fill_slot(leg, self.yard)
             if ready and leg.is_awaited and leg.not_before <= self.now and not self._aborts(leg):
                 self._begin_handover(leg)
-        if crane.resumes(self.now) == self.now:
-            self._work_for_others(crane, self.other_work.patience_s)
-            self._work_for_ships(crane)
-            self._work_for_others(crane, 0.0)
-
-    def _work_for_others(self, crane: Gantry, waited_s: float) -> None:
-        moves = self._other_moves.get(crane) if crane.available and not crane.fetched else None
-        if moves and (move := moves.take(self.now - waited_s)):
-            crane.busy, crane.expected_at = True, self.now + moves.mean_s
-            if self.other_work.reported:
-                self.tell("crane.busy", crane=crane.id, until=crane.expected_at)
-            self.other_moves_made.append((crane.id, self.now, self.now + move.lasts_s))
-            self._schedule(self.now + move.lasts_s, partial(self._end_other_move, crane))
-
-    def _end_other_move(self, crane: Gantry) -> None:
-        if self.other_work.reported:
-            self.tell("crane.ready", crane=crane.id)
-        self._set_free(crane)
-        self._await_other_move(crane)
-
-    def _await_other_move(self, crane: Gantry) -> None:
-        moves = self._other_moves[crane]
-        if self.now > self.occupied_until + _DEAD_S and not self.rests:
-            moves.next = None
-        if moves.next:
-            self._wake(crane, moves.next.at_s)
+        if crane.resumes(self.now) > self.now:
+            return
+        if others := self._other_moves.get(crane):
+            others.begin(overdue_only=True)
+        self._work_for_ships(crane)
+        if others:
+            others.begin(overdue_only=False)
 
     def _work_for_ships(self, crane: Gantry) -> None:
         lift = next_lift(crane, self.yard) if crane.available else None
@@ -403,7 +325,7 @@ class Site:
         self._tell_each("handover.aborted", leg, agv=vehicle.id)
         self.aborting.remove(leg)
         vehicle.busy = False
-        self._stir(vehicle)
+        self.stir(vehicle)
 
     def _handle(self, crane: Gantry, leg: Leg) -> None:
         start = crane.resumes(self.now)  # a pause may have begun during the handover
@@ -412,7 +334,7 @@ class Site:
 
     def _end_handling(self, crane: Gantry, leg: Leg) -> None:
         self.tell("crane.ready", crane=crane.id)
-        self._set_free(crane)
+        self.set_free(crane)
         leg.stacked = not leg.gives
         for restow in self.boxes[leg.jobs[0]].restows if leg.stacked else ():
             trip = restow.trip
@@ -437,7 +359,7 @@ class Site:
 
     def _end_handover(self, vehicle: Vehicle, leg: Leg) -> None:
         self._tell_each("handover.finished", leg, agv=vehicle.id)
-        self._set_free(vehicle)
+        self.set_free(vehicle)
         vehicle.emptied = not leg.gives
         self.delivered += 0 if leg.gives else len(leg.jobs)
         if leg.trip.next_leg is None:
@@ -466,7 +388,7 @@ class Site:
             self._tell_each("slot.filled" if leg.gives else "slot.emptied", leg)
             self._end_exchange(leg, fills=leg.gives)
         if leg.gives:
-            self._set_free(leg.crane)
+            self.set_free(leg.crane)
         else:
             self._handle(leg.crane, leg)
 
@@ -474,7 +396,7 @@ class Site:
         leg.in_slot = fills
         if not fills:
             leg.crane.slots.remove(leg)
-        self._stir(leg.crane)
+        self.stir(leg.crane)
 
     def _break(self, unit: Unit, fault: Breakdown) -> None:
         kind = {Vehicle: "agv", Gantry: "crane", Plug: "charger"}[type(unit)]
@@ -484,14 +406,14 @@ class Site:
         unit.faults += 1
         until = fault.at_s + fault.lasts_s
         if isinstance(unit, Vehicle) and unit.plugged:
-            self._unplug(unit, unit.plugged)
+            self.power.unplug(unit, unit.plugged)
         if fault.reported:
             self.tell(f"{kind}.down", until=until, **{kind: unit.id})
         if isinstance(unit, Vehicle):
             self.give_orders(unit, [])
         elif isinstance(unit, Plug):
             for vehicle in self.vehicles.values():
-                self._unplug(vehicle, unit)
+                self.power.unplug(vehicle, unit)
         self.at(until, partial(self._repair, unit, kind, fault.reported))
 
     def _repair(self, unit: Unit, kind: str, reported: bool) -> None:
@@ -502,4 +424,4 @@ class Site:
             if reported:
                 self.tell(f"{kind}.up", **{kind: unit.id})
             unit.since = self.now
-            self._stir(unit)
+            self.stir(unit)
