@@ -24,8 +24,9 @@ def test_a_turn_that_does_not_come_in_time_gives_no_time_to_solve():
             assert budget_s == 0
 
 
-def test_a_lone_solve_keeps_half_of_its_time():
-    with Turns(threading.Event()).enter(time.monotonic() + 1000, commit_s=900) as turn:
+def test_a_lone_solve_gets_its_least_time_though_the_longest_commit_would_leave_less():
+    due = time.monotonic() + 1000
+    with Turns(threading.Event()).enter(due, commit_s=900, least_s=500) as turn:
         assert turn.reserved_s == pytest.approx(500, abs=10)
 
 

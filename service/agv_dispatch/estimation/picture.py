@@ -39,10 +39,11 @@ def take_picture(
     about: str | None = None,
     past_s: float = 0.0,
     whole_queue: bool = False,
+    lagging: bool = False,
 ) -> Present:
     """`asked` moves an event clock. The job `about`, and those done in `past_s`, are shown too."""
     now, clocks = _now(state, wall, asked), weigh_clocks(state)
-    means, learned = lessons(state, clocks)
+    means, learned = lessons(state, clocks, lagging)
     buffers = {c.id: Buffer(state, means, c, now) for c in state.layout.cranes if c.buffer}
     views, batteries = JobViews(state, means, buffers, now), Batteries(state, means, now)
     routes, lapsed = vehicles.routes_and_lapses(state)

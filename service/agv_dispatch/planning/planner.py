@@ -43,8 +43,6 @@ from agv_dispatch.planning.windows import FIRST_CREDIT, WINDOW_TRIPS, choose_win
 _GRACE_S = 0.025
 # What follows the solvers takes about as long as this many checks of a plan.
 _CHECKS_AFTERWARDS = 4
-# Where a check is this quick, the search gets this long even if the time kept for checks is short.
-_QUICK_CHECK_S, _LEAST_SEARCH_S = 0.04, 0.012
 # With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
 _CHECKS_FOR_A_WINDOW = 20
 # With up to so many free trips a proof is likely, so its start gets only a share of the time.
@@ -156,9 +154,6 @@ class _Run:
         kept_s = min(checks * self.check_s, max(self.check_s, options.time_limit_s / 5))
         self.deadline = began + options.time_limit_s - kept_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
-        if self.check_s < _QUICK_CHECK_S:
-            least = min(time.monotonic() + _LEAST_SEARCH_S, began + options.time_limit_s)
-            self.deadline = max(self.deadline, least)
         self.failure: str | None = None
         self.solved = False
         self.searches = 0

@@ -63,7 +63,7 @@ class Dispatcher:
         self._replanner = Replanner(terminals, self.solvers, self._turns, metrics)
         self.webhooks = Subscriptions(self.store, webhook_hosts, lambda: self.keeper.look_now())
         self.streams = Streams(terminals, self.stopping, first_release_kinds)
-        self.upkeep = Upkeep(terminals, retention_of(store_url), metrics, self.stopping)
+        self.upkeep = Upkeep(terminals, retention_of(store_url), metrics, self._turns)
         courier = Courier(self.store, self.webhooks, metrics, first_release_kinds)
         self.keeper = Keeper(terminals, Autopilot(terminals, self._replanner), courier, metrics)
         self._solves_at_once = solves_at_once
@@ -123,7 +123,7 @@ class Dispatcher:
     def look(self, t: str, about: str | None = None, past_s: float = 0.0) -> Present:
         """The present, to be read without the lock. See `take_picture`."""
         return self.read(
-            t, lambda state: take_picture(state, time.time(), about=about, past_s=past_s)
+            t, lambda s: take_picture(s, time.time(), about=about, past_s=past_s, lagging=True)
         )
 
     def execute(

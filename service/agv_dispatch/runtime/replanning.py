@@ -19,17 +19,15 @@ from agv_dispatch.model.answers import Dispatch
 from agv_dispatch.model.graph.timing import InvalidSchedule
 from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.planning.solution import NO_TIME, Solution
+from agv_dispatch.runtime.learning import learn_if_due
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
 from agv_dispatch.runtime.solving.effort import PROMISED_MARGIN_S, Effort
 from agv_dispatch.runtime.solving.solvers import Solvers, stand_in
-from agv_dispatch.runtime.solving.turns import Turn, Turns
+from agv_dispatch.runtime.solving.turns import ALONE, Turn, Turns
 from agv_dispatch.runtime.terminals import Copy, Terminals, encode
 from agv_dispatch.state.records import Dispatched
 from agv_dispatch.store.log import Lease, Position
-
-# Where framing has used up a short limit, a lone dispatch searches within the promised margin.
-_LEAST_SOLVE_S = 0.05
 
 
 @dataclass
@@ -69,7 +67,7 @@ class _Picture:
         folded, cpu_s = copy.existing(), time.thread_time()
         if last and (last.position, last.ask.now) == (folded.position, ask.now):
             return last
-        present = take_picture(folded.state, time.time(), ask.now)
+        present = take_picture(folded.state, time.time(), ask.now, lagging=True)
         return cls(present, ask, folded.position, copy.upsets, time.thread_time() - cpu_s)
 
 
@@ -112,6 +110,8 @@ class Replanner:
 
     def _lead(self, name: str, mine: _Round) -> Dispatch:
         with self._turns.preparing(mine.deadline) as share_s:
+            if share_s == ALONE and mine.effort.has_time_to_learn(mine.deadline - mine.began):
+                learn_if_due(self._terminals, name)
             with self._terminals.current(name) as copy:
                 picture = _Picture.take(copy, mine.ask)
             terminal, cpu_s = picture.present.terminal, time.thread_time()
@@ -120,8 +120,7 @@ class Replanner:
         framing_s = picture.took_s + time.thread_time() - cpu_s
         is_crowded_out = share_s < mine.effort.least_s(terminal, room.realizations or 1)
         commit_s = mine.effort.longest_commit_s(situation, framing_s)
-        least_s = min(_LEAST_SOLVE_S, terminal.settings.time_limit_s)
-        with self._turns.enter(mine.deadline, commit_s, least_s) as turn:
+        with self._turns.enter(mine.deadline, commit_s, mine.effort.usual_s(situation)) as turn:
             with self._lock:
                 mine.turn, turn.deadline = turn, mine.deadline
             solution = (

@@ -1,11 +1,15 @@
-"""Work on the logs that no call waits for: following other replicas, snapshots and trimming."""
+"""Work on the logs that no call waits for: following other replicas, learning and snapshots."""
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
+from agv_dispatch.runtime.learning import learn_if_due
 from agv_dispatch.runtime.logs import log
 from agv_dispatch.runtime.metrics import Metrics
-from agv_dispatch.runtime.terminals import Terminals
+from agv_dispatch.runtime.solving.turns import Turns
+from agv_dispatch.runtime.terminals import Copy, Terminals
 from agv_dispatch.store import history
 from agv_dispatch.store.errors import Unavailable
 from agv_dispatch.store.log import Position, Snapshot
@@ -24,20 +28,20 @@ _SNAPSHOT_SHARE = 0.1
 
 class Upkeep:
     def __init__(
-        self, terminals: Terminals, retention: Retention, metrics: Metrics, stop: threading.Event
+        self, terminals: Terminals, retention: Retention, metrics: Metrics, turns: Turns
     ) -> None:
         self._terminals, self._store, self._retention = terminals, terminals.store, retention
-        self._metrics, self._stop = metrics, stop
+        self._metrics, self._turns, self._stop = metrics, turns, turns.stopping
         self.loaded = False
         self._reachable: bool | None = None
         self._write_fault: str | None = None
         self._unreadable: dict[str, Position | None] = {}
-        self._looked_at: dict[str, Position] = {}
 
     def start(self) -> None:
         for work, pause_s in (
             (self._follow, _FOLLOW_S),
-            (self._snapshot_all, _SNAPSHOT_LOOK_S),
+            (partial(self._tend, self._learn, {}), _FOLLOW_S),
+            (partial(self._tend, self._snapshot_if_due, {}), _SNAPSHOT_LOOK_S),
             (self._probe_writes, _PROBE_S),
         ):
             threading.Thread(
@@ -101,17 +105,30 @@ class Upkeep:
         self._write_fault = fault
         self._metrics.store_writable.set(not fault)
 
-    def _snapshot_all(self) -> None:
+    def _tend(self, chore: Callable[[Copy], None], seen: dict[str, Position]) -> None:
+        """Does a chore for each terminal whose log has moved, while no dispatch needs Python."""
+        copies = self._terminals.copies()
+        for name in seen.keys() - copies.keys():
+            del seen[name]
+        for name, copy in copies.items():
+            if (folded := copy.folded) and seen.get(name) != folded.position:
+                self._turns.wait_for_a_lull()
+                if self._stop.is_set():
+                    return
+                seen[name] = folded.position
+                chore(copy)
+
+    def _learn(self, copy: Copy) -> None:
+        with suppress(Unavailable):  # following the store reports that
+            learn_if_due(self._terminals, copy.name)
+
+    def _snapshot_if_due(self, copy: Copy) -> None:
         """It falls to the replica that wrote last. Two at once would do no harm."""
-        looked_at, self._looked_at = self._looked_at, {}
-        for name, copy in self._terminals.copies().items():
-            if (folded := copy.folded) and copy.wrote_last and not self._stop.is_set():
-                self._looked_at[name] = folded.position
-                try:
-                    if looked_at.get(name) != folded.position and self._is_due(name, folded):
-                        self.snapshot(name)
-                except Unavailable as error:
-                    log.warning("no snapshot was saved", terminal=name, detail=error.detail)
+        try:
+            if (folded := copy.folded) and copy.wrote_last and self._is_due(copy.name, folded):
+                self.snapshot(copy.name)
+        except Unavailable as error:
+            log.warning("no snapshot was saved", terminal=copy.name, detail=error.detail)
 
     def _is_due(self, name: str, folded: history.Folded) -> bool:
         snapshots = self._store.snapshots(name)

@@ -1,18 +1,20 @@
 """All that has been learned of a terminal: as plans use it, and as it is shown."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from agv_dispatch.estimation.learning.departures import departures
 from agv_dispatch.estimation.learning.drives import fit_drives, tabulate
-from agv_dispatch.estimation.learning.evidence import Leg, crane_history, legs
+from agv_dispatch.estimation.learning.evidence import Leg, Lift, Span, crane_history, legs
 from agv_dispatch.estimation.learning.handling import learn_side, moves_between_handovers
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.estimation.learning.yard_habit import known_habit
 from agv_dispatch.model.answers import Learned, LearnedCrane, PredictionError
+from agv_dispatch.model.layout import Layout
 from agv_dispatch.state.records import ClockError
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -27,18 +29,57 @@ class Lessons(NamedTuple):
     shown: Learned
 
 
-def lessons(state: TerminalState, new_clocks: Mapping[str, ClockError] | None = None) -> Lessons:
-    """A leg between two clocks teaches nothing if one of them has been found to be off."""
-    clocks = {source: bool(c.ahead_s) for source, c in (new_clocks or {}).items()}
-    clocks |= {
-        source: bool(c.ahead_s or c.before_s) or clocks.get(source, False)
-        for source, c in state.clocks.items()
-    }
-    suspects = {source.partition(" ")[2]: is_off for source, is_off in clocks.items()}
+class _Evidence(NamedTuple):
+    """All that is learned from. It stays as it is when the state changes."""
+
+    layout: Layout
+    legs: list[Leg]
+    histories: dict[str, tuple[list[Span], dict[str, Lift]]]  # by crane
+    reporting_ready: set[str]  # the cranes that send `crane.ready`
+    suspects: Mapping[str, bool]  # units whose clock is doubted, and whether it is off
+
+
+@dataclass
+class _Notebook:
+    """What was last learned, and on which grounds. One assignment replaces both."""
+
+    page: tuple[object, Lessons] | None = None
+
+
+def lessons(
+    state: TerminalState, new_clocks: Mapping[str, ClockError] | None = None, lagging: bool = False
+) -> Lessons:
+    """With `lagging`, the last ones stand, as the caller sees to `learning_due` itself."""
+    page = _notebook(state).page
+    if not (page and lagging) and (learn := learning_due(state, new_clocks)):
+        return learn()
+    assert page
+    return page[1]
+
+
+def learning_due(
+    state: TerminalState, new_clocks: Mapping[str, ClockError] | None = None
+) -> Callable[[], Lessons] | None:
+    """Gathers the evidence, if it is time. The call that learns from it needs no lock."""
+    notebook, suspects = _notebook(state), _suspects(state, new_clocks or {})
     growth = int(math.log(1 + sum(map(len, state.journal.values())), _ANEW_AFTER_GROWTH))
-    lately = (state.last_time or 0.0) // _ANEW_AFTER_S
-    grounds = growth, lately, len(state.retractions), state.learns_from, suspects
-    return state.recall("lessons", grounds, _learn, state, suspects)
+    grounds = growth, (state.last_time or 0.0) // _ANEW_AFTER_S, len(state.retractions), suspects
+    if notebook.page and notebook.page[0] == grounds:
+        return None
+    evidence = _Evidence(
+        state.layout,
+        [leg for agv in state.agvs for leg in legs(state, agv)],
+        {crane: crane_history(state, crane) for crane in state.cranes if state.settings.learn},
+        {crane for crane, facts in state.cranes.items() if facts.ready_at},
+        suspects,
+    )
+
+    def learn() -> Lessons:
+        found = _learn(evidence)
+        notebook.page = grounds, found
+        return found
+
+    return learn
 
 
 def mean_times(state: TerminalState) -> MeanTimes:
@@ -53,19 +94,33 @@ def learned(state: TerminalState) -> Learned:
     return shown.model_copy(update={"yard_habit": name, "yard_samples": habit.samples})
 
 
-def _learn(state: TerminalState, suspects: Mapping[str, bool]) -> Lessons:
-    layout, terminal, learns = state.layout, state.terminal, state.settings.learn
-    every_leg = [leg for agv in state.agvs for leg in legs(state, agv)]
+def _notebook(state: TerminalState) -> _Notebook:
+    """A reset begins a new one, and so does a new description of the terminal."""
+    return state.recall("lessons", state.learns_from, _Notebook)
+
+
+def _suspects(state: TerminalState, new_clocks: Mapping[str, ClockError]) -> dict[str, bool]:
+    """A leg between two clocks teaches nothing if one of them has been found to be off."""
+    clocks = {source: bool(c.ahead_s) for source, c in new_clocks.items()}
+    clocks |= {
+        source: bool(c.ahead_s or c.before_s) or clocks.get(source, False)
+        for source, c in state.clocks.items()
+    }
+    return {source.partition(" ")[2]: is_off for source, is_off in clocks.items()}
+
+
+def _learn(evidence: _Evidence) -> Lessons:
+    layout, every_leg, histories, reporting_ready, suspects = evidence
+    terminal = layout.terminal
     off = {name for name, is_off in suspects.items() if is_off}
-    sound = [leg for leg in every_leg if learns and _is_sound(leg, off)]
-    histories = {crane: crane_history(state, crane) for crane in state.cranes if learns}
+    sound = [leg for leg in every_leg if terminal.settings.learn and _is_sound(leg, off)]
     lifts = [histories[leg.crane][1].get(leg.job) if leg.crane else None for leg in sound]
     table = tabulate(layout, sound, lifts)
     drives = fit_drives(layout, table, suspects)
     cranes: dict[str, LearnedCrane] = {}
     for side in (terminal.quay_cranes, terminal.yard_cranes):
         moves = {crane: history[0] for crane, history in histories.items()}
-        if not any(state.cranes[crane.id].ready_at for crane in side):
+        if reporting_ready.isdisjoint(crane.id for crane in side):
             moves = moves_between_handovers(table, lifts, drives)
         cranes |= learn_side(layout, side, moves)
     extra_s = {c.id: cranes[c.id].handling_s - c.handling_s for c in layout.cranes}

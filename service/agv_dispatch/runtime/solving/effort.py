@@ -11,6 +11,7 @@ _REPAIR_PER_FRAME, _STORING_S = 1.5, 0.008
 _LEAST_TRIPS_PER_QUAY_CRANE = 3
 _FEWEST_DRAWS = 8  # a plan for fewer follows their luck, so mean times serve better
 _REMEMBERED_SIZE = 400
+_LEARNING_SHARE = 0.15  # of a time limit
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Effort:
 
     framing_s: float = 1.3e-4
     concluding_s: float = 0.7e-4
+    learning_s: float = 0.0  # for the whole terminal, the last time
 
     def measure(self, situation: Situation, framing_s: float, concluding_s: float) -> None:
         size = _size_of(situation)
@@ -40,10 +42,16 @@ class Effort:
         released = min(terminal.settings.release_jobs or agvs, agvs)
         return self._work_s(terminal, agvs + max(released, least), draws)
 
+    def has_time_to_learn(self, limit_s: float) -> bool:
+        return self.learning_s <= _LEARNING_SHARE * limit_s
+
+    def usual_s(self, situation: Situation) -> float:
+        return (self.framing_s + self.concluding_s) * _size_of(situation)
+
     def longest_commit_s(self, situation: Situation, framing_s: float) -> float:
         """After new events, it first frames again and checks the repaired plan.
 
-        What made this framing longer than usual, such as learning anew, is not done twice.
+        What made this framing longer than usual, such as comparing clocks, is not done twice.
         """
         concluding_s = _SPARE * self.concluding_s * _size_of(situation)
         framing_s = min(framing_s, self.framing_s * _size_of(situation))

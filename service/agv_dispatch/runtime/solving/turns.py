@@ -21,6 +21,8 @@ _LONGEST_UNSEEN_S = 0.25
 _LOOK_AGAIN_S = 0.01
 # Search slices take 2 ms, so this leaves three quarters of its core to others.
 _GIVE_WAY_S = 0.006
+_LONGEST_WAIT_FOR_A_LULL_S = 1.0
+ALONE = float("inf")  # the share of a dispatch that has the cores to itself
 
 
 class Turn(threading.Event):
@@ -28,7 +30,7 @@ class Turn(threading.Event):
 
     def __init__(self, turns: Turns, deadline: float, commit_s: float, least_s: float) -> None:
         super().__init__()
-        self.wanted_until = time.monotonic() + max(least_s, (deadline - time.monotonic()) / 2)
+        self.wanted_until = time.monotonic() + least_s
         self._turns, self.deadline, self.commit_s = turns, deadline, commit_s
         self.began: float | None = None
         self.reserved_s = 0.0  # for its own commit, and those that have to follow it
@@ -62,6 +64,12 @@ class Turns:
     def python_has_a_queue(self) -> bool:
         return max(self._in_python, self._to_prepare) > 1
 
+    def wait_for_a_lull(self) -> None:
+        """For Python work that no call waits for. Under a load that never ends, it trickles on."""
+        give_up = time.monotonic() + _LONGEST_WAIT_FOR_A_LULL_S
+        while (self._to_prepare or self._in_python) and time.monotonic() < give_up:
+            time.sleep(_LOOK_AGAIN_S)
+
     def unseen_s(self, began: float) -> float:
         """How long a call may have waited in its socket, while Python was busy with others."""
         busy_s = max(0.0, began - self._busy_since) if self._to_prepare else 0.0
@@ -77,7 +85,7 @@ class Turns:
             with _holding(self._queue, deadline), self.python_work(deadline):
                 crowd = self._to_prepare + len(self.under_way) / 2
                 left_s = deadline - time.monotonic()
-                yield _OWN_WORK_SHARE * left_s / crowd if crowd > 1 else float("inf")
+                yield _OWN_WORK_SHARE * left_s / crowd if crowd > 1 else ALONE
         finally:
             self._count_preparing(-1)
 
@@ -101,7 +109,11 @@ class Turns:
 
     @contextmanager
     def enter(self, deadline: float, commit_s: float, least_s: float = 0.0) -> Iterator[Turn]:
-        """Spans a dispatch's solve and its commit."""
+        """Spans a dispatch's solve and its commit.
+
+        A plan needs some search, so a lone solve gets `least_s` even where that is past its
+        deadline, as far as a commit of half the longest still keeps the promise.
+        """
         turn = Turn(self, deadline, commit_s, least_s)
         with self._changed:
             self.under_way.append(turn)
@@ -151,7 +163,6 @@ class Turns:
             commit_by = min(commit_by, turn.deadline + allowance_s) - turn.commit_s
             turn.reserved_s = max(0.0, turn.deadline - commit_by) + to_come * turn.commit_s
         if len(turns) == 1 and not self._to_prepare:
-            # A commit seldom takes its longest, and a plan needs some search.
             [turn] = turns
             ends = min(turn.wanted_until, turn.deadline + allowance_s - turn.commit_s / 2)
             turn.reserved_s = min(turn.reserved_s, turn.deadline - ends)
