@@ -6,6 +6,7 @@ from agv_dispatch.estimation.battery import PRESUMED, Meter
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.estimation.present import UNKNOWN_OUTAGE_S, AgvNow, ChargerNow, Down
 from agv_dispatch.model import limits
+from agv_dispatch.model.pauses import paused_until
 from agv_dispatch.model.terminal import Agv
 from agv_dispatch.state.facts import AgvFacts, ChargeOrder, Visit
 from agv_dispatch.state.reports import HANDOVERS, Report, standing, unit
@@ -107,6 +108,7 @@ class Batteries:
         for name, outage in self._state.chargers.items():
             down = Down.of(outage, self._now)
             usable, free_at = not down, down.back_at if down else outage.ended_at or 0.0
+            free_at = max(free_at, paused_until(self._state.pause_spans.get(name, ()), self._now))
             for agv in agvs.values():
                 last = agv.battery.last_charge if agv.battery else None
                 if last and last.charger == name:

@@ -1,4 +1,4 @@
-"""Reports that cannot all be true, each as an alert with what to do about it."""
+"""Reports that cannot all be true and jobs that clash, each as an alert with what to do."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -10,6 +10,7 @@ from agv_dispatch.state.facts import Outage
 from agv_dispatch.state.folding.contradictions import contradiction
 from agv_dispatch.state.records import ClockError
 from agv_dispatch.state.reports import Report, unit
+from agv_dispatch.state.restows import stranded
 from agv_dispatch.state.terminal_state import TerminalState
 
 _LISTED_S = 1800.0
@@ -22,6 +23,7 @@ def contradictions(state: TerminalState, clocks: dict[str, ClockError], now: flo
         _of_outages(state),
         clock_alerts(state, clocks),
         _duplicates(state),
+        (Alert(kind="stranded", detail=why, job=load) for load, why in stranded(state).items()),
     )
     return [*chain.from_iterable(islice(alerts, _MOST_OF_A_KIND) for alerts in kinds)]
 

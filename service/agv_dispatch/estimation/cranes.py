@@ -80,6 +80,7 @@ def crane_now(
         reports_fetches=facts.fetch is not None,
         slots=slots,
         busy_until=other.until if other and other.until > now else None,
+        excused_until=other.until if other else 0.0,
         order=tuple(job for job in to_do if name not in job.lifted_at),
     )
 
@@ -160,6 +161,8 @@ def _reached(present: Present, crane: CraneNow) -> int:
     soon, sure = present.now + _FETCH_DOUBT_S, 0
     fetch_from = present.last.fetch_from if present.last else {}
     for position, job in enumerate(crane.order):
+        if job.follows and present.jobs[job.follows] not in crane.order[:position]:
+            break
         if job.job.kind == "load":
             if position == 0 or fetch_from.get(job.id, soon) <= soon:
                 sure = position + 1
@@ -199,7 +202,7 @@ def _called_loads(present: Present) -> dict[str, Jobs]:
     return {
         job.job.yard_crane: (job,)
         for job in sorted(sent, key=lambda job: (job.id in lost, -job.rank))
-        if job.job.kind == "load" and job.is_open and not job.pickup
+        if job.job.kind == "load" and job.is_open and not (job.pickup or job.follows)
         if next_stop(present.trip(job)) is job and job.job.yard_crane not in job.lifted_at
         if not present.cranes[job.job.yard_crane].reports_fetches
     }

@@ -15,7 +15,7 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.pauses import resumes_at
 from agv_dispatch.state.facts import JobFacts, Seen
 from agv_dispatch.state.folding.blocks import block_of
-from agv_dispatch.state.restows import in_circles
+from agv_dispatch.state.restows import stranded
 from agv_dispatch.state.terminal_state import TerminalState
 
 # For each working quay crane, the default horizon has some jobs and a multiple of the longest
@@ -31,7 +31,7 @@ class JobViews:
         self, state: TerminalState, means: MeanTimes, buffers: Mapping[str, Buffer], now: float
     ) -> None:
         self._state, self._means, self._buffers, self._now = state, means, buffers, now
-        self._in_circles = in_circles(state) if state.followers else {}
+        self._stranded = stranded(state)
         self._presumed = {p.job for buffer in buffers.values() for p in buffer.presumed}
         self.made: dict[str, JobNow] = {}
         self._untouched: dict[str, JobNow] = {}
@@ -62,14 +62,15 @@ class JobViews:
 
     def _as_restow(self, view: JobNow, load: JobFacts) -> JobNow:
         if discharge := self._state.awaited(load):
-            stranded = discharge.cancelled or view.id in self._in_circles
-            return replace(view, follows=discharge.job.id, stranded=stranded, asked_at=math.inf)
-        if load.fetch or load.filled or not view.is_open or view.pickup:
-            return view
+            is_stranded = view.id in self._stranded
+            return replace(view, follows=discharge.job.id, stranded=is_stranded, asked_at=math.inf)
         discharge = self._state.job_by_id[load.job.after or ""]
+        if not view.is_open or self._state.status(discharge) != "done":
+            return view
         buffer = self._buffers.get(load.job.yard_crane)
         lifted_at = buffer.lifted_at(discharge) if buffer else None
         time = put_away_at(self._state, self._means, discharge, lifted_at, self._now)
+        time = min([time, *(seen.time for seen in (load.fetch, load.filled, load.pickup) if seen)])
         return replace(view, fetchable_at=time, asked_at=max(view.asked_at, time))
 
     def _view(self, facts: JobFacts) -> JobNow:

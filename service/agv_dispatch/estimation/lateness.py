@@ -28,12 +28,14 @@ def late_s(present: Present, agv: AgvNow) -> float:
     if job is None or agv.down or agv.charges_next:
         return 0.0
     start = present.sets_out(agv, job, agv.progressed)
+    if present.pauses and not present.trip(job)[0].pickup:  # it may have put the trip off
+        start = start._replace(free_at=max(start.free_at, present.paused_until(agv.id)))
     drive_s, drives = present.drive_s(agv, start, job), present.means.drives
     losses_s = settings.travel_loss * drive_s + present.layout.loss_s(job.next_crane)
     doubt_s = min(_DOUBT_S + _LOSSES * losses_s, _MOST_DOUBT_S, settings.overdue_s)
     if present.now <= start.free_at + drive_s + doubt_s:
         return 0.0
-    if (ready_at := _crane_ready_at(present, job, start.free_at)) is None:
+    if (ready_at := _crane_ready_at(present, agv, job, start.free_at)) is None:
         return 0.0
     due_at, last = max(start.free_at + drive_s, ready_at), present.cranes[job.next_crane].last_lift
     rest_s = drive_s
@@ -52,7 +54,7 @@ def is_on_its_way(present: Present, agv: AgvNow, job: JobNow) -> bool:
     """For one that is not late: whether it drives to that job's stop, or is awaited there."""
     start = present.sets_out(agv, job, agv.progressed)
     drives_still = present.now <= start.free_at + present.drive_s(agv, start, job)
-    return drives_still or _crane_ready_at(present, job, start.free_at) is not None
+    return drives_still or _crane_ready_at(present, agv, job, start.free_at) is not None
 
 
 def falls_silent(present: Present, agv: AgvNow, late_s: float) -> bool:
@@ -62,7 +64,7 @@ def falls_silent(present: Present, agv: AgvNow, late_s: float) -> bool:
     return late_s > overdue_s and agv.reported_at < present.now - overdue_s and not there
 
 
-def _crane_ready_at(present: Present, job: JobNow, sent_at: float) -> float | None:
+def _crane_ready_at(present: Present, agv: AgvNow, job: JobNow, sent_at: float) -> float | None:
     """None while the crane has other work to do first."""
     crane = present.cranes[job.next_crane]
     at_quay = crane.id in present.layout.quay
@@ -73,14 +75,18 @@ def _crane_ready_at(present: Present, job: JobNow, sent_at: float) -> float | No
         return None if ready_at is None else max(ready_at, opens_at)
     if crane.down or present.next_lift(crane, job) is not job:
         return None
+    done_at = crane.done_at
+    if agv.seen.place == crane.id or not agv.reports_arrivals:  # else the crane is not the cause
+        done_at = max(done_at, crane.excused_until) + present.leeway_s(crane.id)
     if job.pickup:
-        return crane.done_at
+        return done_at
     fetches = [fetch.time for fetch in job.fetches if fetch.name == crane.id]
     begun = next((time for time in fetches if time >= crane.done_at), None)
     if begun is None:
         calls = present.settings.yard_order == "first-come" and job.job.kind == "load"
         asked_at = min(job.asked_at, present.now)
-        begun = crane.done_at if fetches else max(crane.done_at, asked_at, sent_at * calls)
+        asked_at = max(asked_at, sent_at * calls) + present.leeway_s(crane.id)
+        begun = done_at if fetches else max(done_at, asked_at)
     return max(begun + present.means.handling_s(job.job, crane.id), opens_at)
 
 

@@ -30,6 +30,9 @@ OVERRUN_OUTAGE_S = 300.0
 LATER_STILL = 0.5
 # A move that is late and not reported as ended takes about this share of its mean loss more.
 RESIDUAL = 0.4
+_OTHER_MOVES_IN_A_ROW, _MOST_LEEWAY_S = 3, 900.0
+# A crane that reports its fetches has done so by this time.
+_REPORTED_WITHIN_S = 15.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -133,6 +136,7 @@ class CraneNow:
     reports_fetches: bool
     slots: Slots
     busy_until: float | None = None  # it is at a move that is not ours
+    excused_until: float = 0.0  # the end of the last such move, past or expected
     # At the quay: the front of its queue, as far as any plan looks.
     queue: Jobs = ()
     open_jobs: int = 0
@@ -285,6 +289,12 @@ class Present:
         """When a motion that is due then can begin, by the pauses that have begun."""
         return resumes_at(self.pauses.get(equipment, ()), time, self.now)
 
+    def leeway_s(self, crane: str) -> float:
+        """How long its work for others may hold ours up without a word."""
+        if self.cranes[crane].excused_until:
+            return 0.0  # it reports them
+        return min(_OTHER_MOVES_IN_A_ROW * self.means.other_work(crane)[1], _MOST_LEEWAY_S)
+
     def lead(self, job: JobNow) -> JobNow:
         """The job that stands for its quay lift."""
         return self.jobs[job.twin] if job.twin and job.job.twin_of else job
@@ -331,7 +341,11 @@ class Present:
             return self.resumes_at(crane.id, max(crane.idle_at, self.now))
         asked_at = max(min(first.asked_at, self.now), first.fetchable_at)
         time = self.resumes_at(crane.id, max(crane.idle_at, asked_at))
-        time = crane.held_since if first is crane.held else time
+        if first is crane.held:
+            time = crane.held_since
+        elif crane.reports_fetches and self.leeway_s(crane.id):  # it may be at work for others
+            is_held_up = max(time, crane.ready_at or 0.0) < self.now - _REPORTED_WITHIN_S
+            return max(time, self.now + is_held_up * self.means.other_work(crane.id)[1] / 2)
         if crane.ready_at is not None and crane.ready_at > time:  # the fetch has ended
             return crane.ready_at - self.means.handling_s(first.job, crane.id)
         return time
@@ -376,10 +390,7 @@ class Present:
             told_at = 0.0
         else:
             told_at = errand.release.at if errand and errand.release else self.now
-        free_at = max(seen.free_at, min(told_at, self.now), agv.resumed_at)
-        if self.pauses and told_at and not isinstance(errand, ChargeOrder):
-            free_at = self.resumes_at(agv.id, free_at)  # it ends a trip, and charges, in its pause
-        return seen._replace(free_at=free_at)
+        return seen._replace(free_at=max(seen.free_at, min(told_at, self.now), agv.resumed_at))
 
     def may_work(self, agv: AgvNow) -> bool:
         """Whether it gets new work."""

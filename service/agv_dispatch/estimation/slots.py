@@ -10,6 +10,7 @@ from heapq import merge
 from itertools import chain
 
 from agv_dispatch.estimation.learning.means import MeanTimes
+from agv_dispatch.model.pauses import paused_until, resumes_at
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import JobFacts, OtherMove, Sighting
 from agv_dispatch.state.records import Presumption
@@ -40,6 +41,7 @@ class Buffer:
         self.state, self.means, self.crane, self.now = state, means, crane, now
         self.facts, self.at_quay = state.cranes[crane.id], crane.id in state.queues
         self.presumed: list[Presumption] = []
+        self._pauses = state.pause_spans.get(crane.id, ())
         # Its last exchange with a slot.
         self.last = max(filter(None, (self.facts.slot, self.facts.presumed_slot)), default=None)
         self._given = [] if self.at_quay else state.yard_order_given(crane.id)
@@ -92,7 +94,7 @@ class Buffer:
         if facts.emptied or self._was_passed(facts):
             return False
         outage = self.facts.outage
-        since = max(self.lifted_at(facts) or 0.0, outage.ended_at or 0.0)
+        since = max(self.lifted_at(facts) or 0.0, outage.ended_at or 0.0, self._excused_until())
         is_recent = self.now < since + self.state.settings.overdue_s
         return bool(outage.down or self.stored or is_recent or self._others_report())
 
@@ -131,17 +133,27 @@ class Buffer:
         free = self.last.time if self.last else 0.0
         if self.last and not self.last.pickup:
             job = self.state.job_by_id.get(self.last.job)
-            free += self.means.handling_s(self._lead(job).job if job else None, self.crane.id)
+            handling_s = self.means.handling_s(self._lead(job).job if job else None, self.crane.id)
+            free = resumes_at(self._pauses, free) + handling_s
+        if other := other_move(self.state, self.means, self.crane):
+            free = max(free, other.until)
         busy_until = self.crane.free_at.timestamp() if self.crane.free_at else 0.0
         return max(free, busy_until, self.facts.outage.ended_at or 0.0, self.facts.corrected_at)
+
+    def _excused_until(self) -> float:
+        other = other_move(self.state, self.means, self.crane)
+        return max(paused_until(self._pauses, self.now), other.until if other else 0.0)
 
     def _lift_ends_at(self, facts: JobFacts) -> float:
         """On mean times, if it is the crane's next and has a slot."""
         if not self._gives(facts):
-            return max(self._free_at(), self._dropped_at(facts)) + self.crane.handover_s
-        asked_at = min(self.state.asked_at(facts), self.now)
-        begun = facts.fetch.time if facts.fetch else max(self._free_at(), asked_at)
-        return begun + self.means.handling_s(facts.job, self.crane.id) + self.crane.handover_s
+            due_at = max(self._free_at(), self._dropped_at(facts))
+        else:
+            asked_at = min(self.state.asked_at(facts), self.now)
+            begun = resumes_at(self._pauses, max(self._free_at(), asked_at))
+            due_at = facts.fetch.time if facts.fetch else begun
+            due_at += self.means.handling_s(facts.job, self.crane.id)
+        return resumes_at(self._pauses, due_at) + self.crane.handover_s
 
     def _presume(self, facts: JobFacts, time: float) -> None:
         gives, time = self._gives(facts), round(time, 3)
@@ -239,8 +251,10 @@ class Buffer:
             last_slot = len(self.stored) + len(self.parked) + 1 == self.crane.buffer
             if self._gives(job) and last_slot and facts.handover and facts.handover.pickup:
                 ends_at = max(ends_at, facts.handover.ends_at(state.layout) + self.crane.handover_s)
-            if facts.slot and not facts.outage.down and ends_at < self.now - _DOUBT_S:
-                self.overdue = job, ends_at
+                ends_at = resumes_at(self._pauses, ends_at)
+            due_at = max(ends_at, self._excused_until())
+            if facts.slot and not facts.outage.down and due_at < self.now - _DOUBT_S:
+                self.overdue = job, due_at
             if facts.slot or ends_at >= until:
                 return
             self._presume(job, ends_at)
@@ -249,6 +263,8 @@ class Buffer:
         """Not if the crane would have said so, or has no slot for it."""
         state, facts = self.state, self.facts
         if job.fetch and facts.ready_at is not None and facts.ready_at < job.fetch.time:
+            return False
+        if state.awaited(job):
             return False
         chooses = not self.at_quay and state.settings.yard_order == "first-come"
         unasked = chooses and not (job.job.id in state.releases or state.release(job))

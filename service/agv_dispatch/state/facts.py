@@ -146,6 +146,7 @@ class JobFacts:
     changes: tuple[Change, ...] = ()
     # As the host or an operator gave them, while a choice or its discharge has `job` elsewhere.
     stated_blocks: tuple[str, ...] = ()
+    called_at: float | None = None  # since when it has headed its yard crane's order
     sent_to: tuple[tuple[str, str], ...] = ()  # with a choice: each AGV, and the block it was told
 
     @property

@@ -10,7 +10,21 @@ from agv_dispatch.state.terminal_state import TerminalState
 Ranked = tuple[int, Job]
 
 
-def in_circles(
+def stranded(state: TerminalState) -> Mapping[str, str]:
+    """By load that only an operator can help: why, and what to do."""
+    if not state.followers:
+        return {}
+    # Work that goes ahead closes no circle, but it may open one.
+    had_any = state.recall("circles", (state.reorderings, len(state.retractions)), _circles, state)
+    circles = _circles(state) if had_any else {}
+    found = {load: f"{why}; change a sequence" for load, why in circles.items()}
+    for name, loads in state.followers.items():
+        for load in filter(state.awaited, loads) if state.job_by_id[name].cancelled else ():
+            found[load.job.id] = f"{load.job.id} waits for the cancelled {name}; restore that"
+    return {load: f"{why}, or cancel {load} or remove its after" for load, why in found.items()}
+
+
+def _circles(
     state: TerminalState, moved: Iterable[Ranked] = (), yard_order: YardOrder | None = None
 ) -> Mapping[str, str]:
     """By load, why. The `moved` jobs are new, restored, or take the place of those of their id."""
@@ -41,6 +55,6 @@ def new_circle(
     state: TerminalState, moved: Iterable[Ranked] = (), yard_order: YardOrder | None = None
 ) -> tuple[str, str] | None:
     """A load and its reason. One that events have made already is no fault of this call."""
-    found = in_circles(state, moved, yard_order)
-    known = in_circles(state) if found else {}
+    found = _circles(state, moved, yard_order)
+    known = _circles(state) if found else {}
     return next(((load, why) for load, why in found.items() if load not in known), None)

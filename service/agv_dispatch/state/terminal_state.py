@@ -76,6 +76,7 @@ class TerminalState:
         self.twins: dict[str, JobFacts] = {}
         self.jobs_by_vessel: Counter[str | None] = Counter()
         self.followers: dict[str, list[JobFacts]] = {}  # by discharge: the loads `after` it
+        self.reorderings = 0  # rises whenever a job joins a queue, or moves in one
         self.has_choices = False  # of block, in any job so far
         for facts in self.jobs:
             self.index(facts)
@@ -187,6 +188,7 @@ class TerminalState:
         crane, queue = facts.job.quay_crane, self.queues[facts.job.quay_crane]
         in_order = not queue or next(reversed(queue.values())).rank < facts.rank
         queue[facts.job.id] = facts
+        self.reorderings += 1
         self.open_by_vessel[facts.job.vessel] += 1
         backlog = self._backlogs.pop(crane, None)
         # A time may be hidden by that of a job that is done, and done jobs must not pile up.
@@ -222,6 +224,7 @@ class TerminalState:
 
     def sort_queue(self, crane: str) -> None:
         self.queues[crane] = dict(sorted(self.queues[crane].items(), key=lambda item: item[1].rank))
+        self.reorderings += 1
         self._backlogs.pop(crane, None)
 
     def backlog(self, crane: str) -> Backlog:

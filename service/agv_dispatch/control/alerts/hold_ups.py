@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.estimation.lateness import is_on_its_way
+from agv_dispatch.estimation.learning.drives import SURELY
 from agv_dispatch.estimation.present import AgvNow, CraneNow, JobNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.fields import stamp
@@ -46,7 +47,7 @@ def _waiting_since(present: Present, crane: CraneNow, first: JobNow) -> float:
     """When its lift could have begun, had nothing been in the way."""
     if crane.down:
         return crane.down.since
-    job, offered = first.job, first.posted_at or present.began_at
+    job, offered = first.job, max(first.posted_at or present.began_at, first.fetchable_at)
     lead_s = present.means.handling_s(job, job.pickup_crane)
     if job.kind == "discharge":
         since, drive_s = max(offered, crane.done_at) + lead_s, 0.0
@@ -86,24 +87,23 @@ class _Causes:
         if crane.is_full and slots.stored:
             return self._of_job(slots.stored[0], seen)
         if slots.overdue and slots.overdue[0].dropoff:
-            return _Cause(
-                f"{name} has not taken {slots.overdue[0].id} from its slot; check the crane"
-            )
+            return self._idle(crane, f"has not taken {slots.overdue[0].id} from its slot")
         first = self.present.next_lift(crane, job)
         is_told = job in crane.order or job in self.holder or name in self.present.layout.quay
         if (
             name == job.job.pickup_crane
             and is_told
+            and not job.follows
             and (first is job or not first or first.dropoff)
         ):
-            return _Cause(f"{name} has not put {job.id} in a slot; check the crane")
+            return self._idle(crane, f"has not put {job.id} in a slot")
         return self._of_job(job, seen)
 
     def _of_job(self, job: JobNow, seen: set[JobNow]) -> _Cause:
         if job in seen:
             return _Cause(f"{job.id} and other jobs wait for one another; withdraw or cancel one")
         seen.add(job)
-        if cause := self._too_soon(job):
+        if cause := self._too_soon(job) or self._unfetchable(job):
             return cause
         agv = self.holder.get(job) or self._pin(job)
         if agv and (trouble := self._trouble(agv)):
@@ -127,18 +127,59 @@ class _Causes:
         if job.id in self.commitments.awaited:
             return _Cause(f"later reports have passed {job.id}; send what is missing of it")
         reason = _HELD_BACK.get(self.held_back.get(job.id, ""), _NO_AGV)
-        return _Cause(f"{job.id} is not released: {reason}")
+        return _Cause(f"{job.id} is not released: {reason}", passes=self._waits_for_a_pause(job))
+
+    def _has_paused(self, *equipment: str) -> bool:
+        """Now, or so lately that what it held up has not cleared."""
+        since = self.present.now - self.present.settings.overdue_s
+        return any(self.present.paused_until(name) > since for name in equipment)
+
+    def _is_excused(self, crane: CraneNow) -> bool:
+        since = self.present.now - self.present.settings.overdue_s
+        return crane.excused_until > since or self._has_paused(crane.id)
+
+    def _idle(self, crane: CraneNow, lack: str) -> _Cause:
+        fetch_s = self.present.means.handling_s(crane.held.job, crane.id) if crane.held else 0.0
+        passes = self._is_excused(crane) or self.present.now < crane.held_since + SURELY * fetch_s
+        return _Cause(f"{crane.id} {lack}; check the crane", passes=passes)
+
+    def _waits_for_a_pause(self, job: JobNow) -> bool:
+        """At one of its blocks, or of an AGV or a crane that keeps an AGV from it."""
+        present, pin = self.present, self._pin(job)
+        if any(self._is_excused(present.cranes[j.job.yard_crane]) for j in present.trip(job)):
+            return True
+        agvs = [v for v in present.agvs if present.layout.may_serve(v, job.job.quay_crane)]
+        agvs = [pin.id] if pin else agvs
+        errands = (other.job for agv in agvs for other in self.commitments.routes[agv])
+        cranes = (crane for other in errands for crane in (other.quay_crane, other.yard_crane))
+        return self._has_paused(*agvs, *cranes, *present.chargers)
+
+    def _unfetchable(self, job: JobNow) -> _Cause | None:
+        present = self.present
+        load = next((other for other in present.trip(job) if other.follows), None)
+        if load is None or load.follows is None:
+            return None
+        discharge = present.jobs[load.follows]
+        if load.stranded:
+            return _Cause(f"{load.id} is stranded without {discharge.id}; see that alert")
+        crane = present.cranes[discharge.job.quay_crane]
+        is_coming = discharge.status != "queued" or present.next_lift(crane) is present.lead(
+            discharge
+        )
+        detail = (
+            f"{load.id} waits for {discharge.id} at {crane.id}; move that forward, or this back"
+        )
+        return _Cause(detail, passes=is_coming or self._has_paused(crane.id))
 
     def _of_agv(self, agv: AgvNow, seen: set[JobNow]) -> _Cause | None:
         """What it has to do next, if anything."""
         present, job = self.present, next_stop(self.commitments.routes[agv.id])
         if (agv.battery and agv.battery.charging) or self.commitments.charges_next(agv.id):
-            return _Cause(
-                f"{agv.id} has to charge first; withdraw its job, or add chargers", agv.id
-            )
+            detail = f"{agv.id} has to charge first; withdraw its job, or add chargers"
+            return _Cause(detail, agv.id, passes=self._has_paused(agv.id, *present.chargers))
         if job is None:
             return None
-        if cause := self._too_soon(job):
+        if cause := self._too_soon(job) or self._unfetchable(job):
             return cause
         crane = present.cranes[job.next_crane]
         if crane.down or (crane.is_full and crane.slots.left and crane.id not in job.lifted_at):
@@ -147,14 +188,16 @@ class _Causes:
         if first and crane.id not in job.lifted_at and present.lead(first) is not present.lead(job):
             if not first.dropoff:
                 return self.at_crane(crane, first, seen)
-            return _Cause(f"{crane.id} has not taken {first.id} from its slot; check the crane")
+            return self._idle(crane, f"has not taken {first.id} from its slot")
         if crane.slots.overdue and crane.id not in job.lifted_at:
             return self.at_crane(crane, job, seen)
+        is_excused = self._is_excused(crane) or self._has_paused(agv.id)
         if not agv.late_s:
             detail = f"{job.id} is under way, and {agv.id} is bound for {crane.id}"
-            return _Cause(detail, agv.id, passes=is_on_its_way(present, agv, job))
+            return _Cause(detail, agv.id, passes=is_excused or is_on_its_way(present, agv, job))
         detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
-        return _Cause(detail + ("" if job.pickup else ", or withdraw the job"), agv.id)
+        detail += "" if job.pickup else ", or withdraw the job"
+        return _Cause(detail, agv.id, passes=is_excused)
 
     def _too_soon(self, job: JobNow) -> _Cause | None:
         opens = job.job.not_before

@@ -77,7 +77,8 @@ def _of_slots(present: Present, crane: CraneNow) -> Iterator[Alert]:
         detail = f"{job.id} was cancelled while its container stood in a slot of {crane.id}"
         detail += "; have it taken away and report slot.emptied, or restore the job"
         yield Alert(kind="stranded", detail=detail, job=job.id, crane=crane.id)
-    if crane.slots.overdue and present.now > crane.slots.overdue[1] + present.settings.overdue_s:
+    allowed_s = present.settings.overdue_s + present.leeway_s(crane.id)
+    if crane.slots.overdue and present.now > crane.slots.overdue[1] + allowed_s:
         job = crane.slots.overdue[0]
         lift = f"take {job.id} from its slot" if job.dropoff else f"put {job.id} in a slot"
         detail = f"{crane.id} is overdue to {lift}; check the crane, or report crane.down"

@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
+from agv_dispatch.estimation.learning.other_work import OtherWork, signs_of_others
+from agv_dispatch.model.pauses import Spans, paused_until
 from agv_dispatch.state.facts import Mark
 from agv_dispatch.state.reports import HANDOVERS, Report, standing, unit
 from agv_dispatch.state.terminal_state import TerminalState
@@ -16,7 +18,7 @@ RECENT_MOVES, _RECENT_LEGS = 30, 24
 MOST_AHEAD = 3  # the longest line at a crane that is looked for
 _MANY_REPORTS, _FEW_REPORTS = 48, 8
 # At one moment, a move ends before the next one begins.
-_TURNS = {"ready": 0, "arrived": 0, "down": 1, "up": 2, "started": 4}
+_TURNS = {"ready": 0, "arrived": 0, "down": 1, "up": 2, "started": 4, "busy": 5}
 
 
 class Span(NamedTuple):
@@ -51,12 +53,17 @@ class Leg(NamedTuple):
     promised_at: float | None  # that start, as it was predicted at the release
 
 
-def crane_history(state: TerminalState, crane: str) -> tuple[list[Span], dict[str, Lift]]:
-    """Its recent moves, and its lifts by job."""
+class CraneHistory(NamedTuple):
+    moves: list[Span]
+    lifts: dict[str, Lift]  # by job
+    others: OtherWork | None  # in the yard
 
-    def find(reports: list[Report]) -> tuple[list[Span], dict[str, Lift]]:
+
+def crane_history(state: TerminalState, crane: str) -> CraneHistory:
+    def find(reports: list[Report]) -> CraneHistory:
         moves = [*_of_marks(state, state.cranes[crane].timeline, reports), *_moves(state, reports)]
-        return moves[-RECENT_MOVES:], dict(_lifts(state, crane, reports))
+        others = None if crane in state.queues else signs_of_others(state, crane, reports)
+        return CraneHistory(moves[-RECENT_MOVES:], dict(_lifts(state, crane, reports)), others)
 
     return _recall(state, unit("crane", crane), find)
 
@@ -74,8 +81,25 @@ def _recall(state: TerminalState, key: str, find: Callable[[list[Report]], _Foun
     """Beside many reports, a few more move no mean."""
     journal = state.journal.get(key, [])
     unseen = len(journal) % _FEW_REPORTS if len(journal) > _MANY_REPORTS else 0
-    grounds = journal[-1 - unseen :][:1], len(state.retractions), state.learns_from
-    return state.recall(("evidence", key), grounds, lambda: find(_in_service(state, journal)))
+    kind, _, name = key.partition(" ")
+    pauses = state.pause_spans.get(name, ())
+    grounds = journal[-1 - unseen :][:1], len(state.retractions), state.learns_from, pauses
+    return state.recall(
+        ("evidence", key), grounds, lambda: find(_cut(_in_service(state, journal), pauses, kind))
+    )
+
+
+def _cut(reports: list[Report], pauses: Spans, kind: str) -> list[Report]:
+    """With a `down` wherever a pause lies between two reports, so that nothing is timed across."""
+    if not pauses:
+        return reports
+    cut, before = [], -math.inf
+    for report in reports:
+        if paused_until(pauses, report.time) > max(before, 0.0):
+            cut.append(Report(report.time, "", f"{kind}.down", report.stamp, report.received))
+        cut.append(report)
+        before = report.time
+    return cut
 
 
 def _in_service(state: TerminalState, journal: list[Report]) -> list[Report]:
@@ -127,7 +151,7 @@ def _lifts(state: TerminalState, crane: str, reports: list[Report]) -> Iterator[
             last, ready_at, free_at = report, None, ends
         elif report.type in ("crane.ready", "fetch.started"):
             ready_at = report.time if report.type == "crane.ready" else None
-        elif report.type == "crane.down":
+        elif report.type in ("crane.down", "crane.busy"):
             ahead, last, ready_at, free_at = (), None, None, -math.inf
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from agv_dispatch.estimation.learning.chance import beyond_chance, doubt, tame
 from agv_dispatch.estimation.learning.drives import SURELY, Table
-from agv_dispatch.estimation.learning.evidence import RECENT_MOVES, Lift, Span
+from agv_dispatch.estimation.learning.evidence import RECENT_MOVES, CraneHistory, Leg, Lift, Span
 from agv_dispatch.estimation.learning.means import Drives
+from agv_dispatch.estimation.learning.other_work import learn_other_work
 from agv_dispatch.model.answers import LearnedCrane
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Crane
@@ -68,3 +69,16 @@ def moves_between_handovers(
         longest_s = quick_s + _WAITED_SHARE * layout.crane(crane).handling_s
         moves[crane] = [span for span in spans if span.took_s - span.nominal_s <= longest_s]
     return moves
+
+
+def with_other_work(
+    cranes: Mapping[str, LearnedCrane], histories: Mapping[str, CraneHistory], legs: Sequence[Leg]
+) -> tuple[dict[str, LearnedCrane], dict[str, tuple[float, float]]]:
+    """The cranes as they are shown, and `MeanTimes.others`."""
+    signs = {crane: history.others for crane, history in histories.items() if history.others}
+    arrivals = {(leg.job, leg.crane): leg.arrived_at for leg in legs if leg.arrived_at}
+    others, shown = learn_other_work(signs, arrivals), dict(cranes)
+    for crane, (share, move_s) in others.items():
+        fields = {"other_work_share": share, "other_move_s": move_s}
+        shown[crane] = cranes[crane].model_copy(update=fields)
+    return shown, others

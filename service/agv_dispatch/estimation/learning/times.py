@@ -9,8 +9,17 @@ import numpy as np
 
 from agv_dispatch.estimation.learning.departures import departures
 from agv_dispatch.estimation.learning.drives import fit_drives, tabulate
-from agv_dispatch.estimation.learning.evidence import Leg, Lift, Span, crane_history, legs
-from agv_dispatch.estimation.learning.handling import learn_side, moves_between_handovers
+from agv_dispatch.estimation.learning.evidence import (
+    CraneHistory,
+    Leg,
+    crane_history,
+    legs,
+)
+from agv_dispatch.estimation.learning.handling import (
+    learn_side,
+    moves_between_handovers,
+    with_other_work,
+)
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.estimation.learning.yard_habit import known_habit
 from agv_dispatch.model.answers import Learned, LearnedCrane, PredictionError
@@ -34,7 +43,7 @@ class _Evidence(NamedTuple):
 
     layout: Layout
     legs: list[Leg]
-    histories: dict[str, tuple[list[Span], dict[str, Lift]]]  # by crane
+    histories: dict[str, CraneHistory]
     reporting_ready: set[str]  # the cranes that send `crane.ready`
     suspects: Mapping[str, bool]  # units whose clock is doubted, and whether it is off
 
@@ -114,16 +123,17 @@ def _learn(evidence: _Evidence) -> Lessons:
     terminal = layout.terminal
     off = {name for name, is_off in suspects.items() if is_off}
     sound = [leg for leg in every_leg if terminal.settings.learn and _is_sound(leg, off)]
-    lifts = [histories[leg.crane][1].get(leg.job) if leg.crane else None for leg in sound]
+    lifts = [histories[leg.crane].lifts.get(leg.job) if leg.crane else None for leg in sound]
     table = tabulate(layout, sound, lifts)
     drives = fit_drives(layout, table, suspects)
     cranes: dict[str, LearnedCrane] = {}
     for side in (terminal.quay_cranes, terminal.yard_cranes):
-        moves = {crane: history[0] for crane, history in histories.items()}
+        moves = {crane: history.moves for crane, history in histories.items()}
         if reporting_ready.isdisjoint(crane.id for crane in side):
             moves = moves_between_handovers(table, lifts, drives)
         cranes |= learn_side(layout, side, moves)
     extra_s = {c.id: cranes[c.id].handling_s - c.handling_s for c in layout.cranes}
+    cranes, others = with_other_work(cranes, histories, sound)
     shown = Learned(
         cranes=cranes,
         travel_loss=drives.factor - 1,
@@ -132,7 +142,7 @@ def _learn(evidence: _Evidence) -> Lessons:
         prediction_error=_prediction_error(every_leg),
         departures=departures(drives, cranes),
     )
-    return Lessons(MeanTimes(layout, extra_s, drives), shown)
+    return Lessons(MeanTimes(layout, extra_s, drives, others), shown)
 
 
 def _is_sound(leg: Leg, off: Collection[str]) -> bool:

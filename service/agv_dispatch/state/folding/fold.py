@@ -159,7 +159,15 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
             state.job_by_id[second.job].second_stop = True
     for presumption in record.presumed:
         _presume(state, presumption)
+    _note_calls(state, record.answer, now)
     state.dispatched = record
+
+
+def _note_calls(state: TerminalState, answer: Dispatch, now: float) -> None:
+    before = state.dispatched.answer.yard_orders if state.dispatched else {}
+    for crane, order in answer.yard_orders.items():
+        if order and order[:1] != before.get(crane, [])[:1] and order[0] in state.job_by_id:
+            state.job_by_id[order[0]].called_at = now
 
 
 def _release(state: TerminalState, move: Move, now: float) -> Release:
