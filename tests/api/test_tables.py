@@ -27,7 +27,7 @@ def test_a_check_queues_nothing(client, terminal):
 def test_a_refusal_names_parameters_and_not_flags(client, terminal):
     detail = refused(post(client, terminal), 422)
     assert ("?kind" in detail, "?columns" in detail, "--" in detail) == (True, True, False)
-    assert "'kinds'" in refused(post(client, terminal, "kinds=load"), 422, "kinds")
+    assert "'kinde'" in refused(post(client, terminal, "kinde=load"), 422, "kinde")
 
 
 def test_a_doubt_is_a_note_unless_the_call_is_strict(client, terminal):

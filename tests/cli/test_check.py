@@ -21,6 +21,7 @@ def test_it_says_what_was_read(run, files):
     assert code == 0
     for said in ("'Kran' as quay_crane", "ignored 'Weight'", "travel is min", "2 jobs: 2 at QC1"):
         assert said in out
+    assert "ships: 1, twins: 0 pairs, pins: 0, choices: 0, restows: 0, rows skipped: 0" in out
 
 
 def test_a_flag_goes_before_the_terminals_exports(run, files):

@@ -13,10 +13,10 @@ def test_the_example_work_list_as_a_table_and_a_chart(run, example, tmp_path):
     code, out, err = run("plan", *example, *QUICK, "--gantt", chart, "--realizations", "4")
     assert code == 0
     moves = sum(line.startswith("TSTU") for line in out.splitlines())
-    assert f"\n{moves} moves in " in out
+    (headline,) = (line for line in out.splitlines() if line.startswith(f"{moves} moves in "))
     assert "Of 4 draws" in out
     assert "skipped row" in err
-    assert "<svg" in chart.read_text()
+    assert headline in chart.read_text()
 
 
 def test_a_request_file_is_planned_from_its_own_present(run, tmp_path):
@@ -62,3 +62,13 @@ def test_a_priority_needs_a_ship_of_the_list_and_a_number(run, small_call):
     for text, cause in (("Maren=3", "no job of the ship 'Maren'"), ("3", "takes a ship, '='")):
         code, _, err = run("plan", *small_call(), "--priority", text)
         assert (code, cause in err) == (2, True)
+
+
+def test_it_names_what_the_quay_waits_for_and_that_it_has_no_delays(run, tmp_path):
+    cranes = (
+        "quay_cranes: {count: 1, moves_per_hour: 40}\nyard_cranes: {count: 1, moves_per_hour: 9}"
+    )
+    (tmp_path / "t.yaml").write_text(f"{cranes}\nagvs: 6\ntravel_s: 20")
+    (tmp_path / "l.csv").write_text("Id,QC,Block\n" + "".join(f"{k},QC1,YC1\n" for k in range(5)))
+    out = run("plan", tmp_path / "t.yaml", tmp_path / "l.csv", "--kind", "load", *QUICK).out
+    assert ("most for the yard cranes" in out, "no random delays" in out) == (True, True)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from agv_dispatch.files.reading.load import load_jobs
+from agv_dispatch.files.reading.short_terminal import EXAMPLE
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.exports import WorkListOptions
 from agv_dispatch.model.layout import Layout
@@ -123,3 +124,79 @@ def test_jobs_in_json_keep_their_order_and_are_checked(save):
         listed(JOB, JOB)
     with pytest.raises(Invalid, match=r"jobs\[0\].yard_crane: there is no yard crane"):
         listed(JOB | {"yard_crane": "Z"})
+
+
+SHORT = """\
+quay_cranes: {count: 2, moves_per_hour: 30}
+yard_cranes: {ids: [A1, 010], moves_per_hour: 24}
+agvs: 3
+travel_s: 120
+"""
+
+
+@pytest.mark.parametrize(
+    "quay",
+    [
+        "{count: 2, moves_per_hour: 30}",
+        "{ids: [QC1, QC2], handling_s: 105}",
+        "{QC1: {moves_per_hour: 30}, QC2: {handling_s: 105, handover_s: 15}}",
+        "[{id: QC1, moves_per_hour: 30}, {count: 1, moves_per_hour: 30}]",
+    ],
+)
+def test_a_short_terminal(save, quay):
+    found = load(save("t.yaml", SHORT.replace("{count: 2, moves_per_hour: 30}", quay)))
+    cranes = [(c.id, c.handling_s + c.handover_s) for c in (*found.quay_cranes, *found.yard_cranes)]
+    assert cranes == [("QC1", 120), ("QC2", 120), ("A1", 150), ("010", 150)]
+    assert [f"{agv.id} {agv.at}" for agv in found.agvs] == ["AGV1 QC1", "AGV2 QC2", "AGV3 QC1"]
+    assert Layout(found).drive_s("010", "QC2") == 120
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "faults"),
+    [
+        (SHORT, "quay_cranes: 3\nyard_cranes: [A, B, C]\nagvs: 9", ["(and 5 more like it)"]),
+        ("count: 2, ", "", ["say which there are"]),
+        ("moves_per_hour: 30", "rate: 30", ["handling_s", "no field 'rate'"]),
+        ("yard_cranes", "blocks", ["yard_cranes: this field is required", "no field 'blocks'"]),
+        ("30", "300", ["leaves time for a handover"]),
+        ("30", "30, handling_s: 80", ["not both"]),
+        ("agvs: 3", "agvs: nine", ["a count up to 1,000, not 'nine'"]),
+        ("120", "2 min", ["travel_s: must be an object"]),
+    ],
+)
+def test_a_first_guess_draws_few_faults(save, old, new, faults):
+    with pytest.raises(Invalid) as caught:
+        load(save("t.yaml", SHORT.replace(old, new)))
+    lines = [line for line in caught.value.detail.splitlines() if "a short terminal" not in line]
+    assert [fault in line for fault, line in zip(faults, lines, strict=True)] == [True] * len(
+        faults
+    )
+
+
+def test_the_example_in_a_refusal_is_a_terminal(save):
+    assert len(load(save("t.yaml", EXAMPLE.partition(" is ")[2])).agvs) == 9
+
+
+def test_pauses_in_local_time(save):
+    pause = "pauses: {meal: {equipment: [010], start: 14.03.2027 12:00, until: 14-Mar-27 1230}}"
+    path = save("t.yaml", f"{SHORT}{pause}\nexports: {{date_order: day-first}}")
+    meal = load(path, time_zone="Europe/Amsterdam").pauses["meal"]
+    assert (meal.equipment, f"{meal.start:%H:%M} {meal.until:%H:%M}") == (["010"], "11:00 11:30")
+    with pytest.raises(Invalid, match=r"pauses\.meal\.start: .* give --time-zone"):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("agvs: 3", "agvs:\xa03", "line 3, column 6: the no-break space"),
+        ("120", "120\u200b", "line 4, column 14: the zero width space"),
+        ("count: 2", "count:\u202f2", "line 1, column 21: the narrow no-break space"),
+        ("agvs: 3", "agvs: # a\xa0 b\n\xa0 - V1", "line 4, column 1: the no-break space"),
+        ("agvs: 3", "agvs:\n  \u2013 V1", "line 4, column 3: the en dash"),
+        ("agvs: 3", "agvs\uff1a3", "line 3, column 5: the fullwidth colon"),
+    ],
+)
+def test_a_character_that_only_looks_right_is_named(save, old, new, named):
+    with pytest.raises(Invalid, match=named):
+        load(save("t.yaml", SHORT.replace(old, new)))

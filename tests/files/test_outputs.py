@@ -40,14 +40,14 @@ def small(*ids):
 
 
 def test_the_csv_holds_the_rows():
-    plan = small('a,"b"', "J2")[0]
-    rows = list(csv.DictReader(io.StringIO(schedule_csv(plan))))
-    assert rows == schedule_rows(plan)
+    planned = small('a,"b"', "J2")
+    rows = list(csv.DictReader(io.StringIO(schedule_csv(*planned))))
+    assert rows == schedule_rows(*planned)
     assert (rows[0]["job"], rows[0]["pickup_at"]) == ('a,"b"', "1970-01-01T00:01:20.000Z")
 
 
 def test_no_cell_starts_a_formula():
-    text = schedule_csv(small("=1+1", "-2", " @x", "a;+b")[0])
+    text = schedule_csv(*small("=1+1", "-2", " @x", "a;+b"))
     jobs = [row["job"] for row in csv.DictReader(io.StringIO(text))]
     assert jobs == ["'=1+1", "'-2", "' @x", "a;'+b"]
 
@@ -72,24 +72,24 @@ def test_ids_stay_text_in_the_chart(tmp_path):
     import matplotlib
 
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        write_gantt(*small("J1", "J2"), tmp_path / "plan.svg")
+        write_gantt(*small("J1", "J2"), tmp_path / "plan.svg", "")
     texts = {node.text for node in ElementTree.parse(tmp_path / "plan.svg").iter()}
     assert {"$x$", "<b>", "AGV1", "Waiting"} <= texts
 
 
 def test_a_plan_without_moves_has_a_chart(tmp_path):
-    write_gantt(*small(), tmp_path / "plan.png")
+    write_gantt(*small(), tmp_path / "plan.png", "")
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_chart_refusals(tmp_path, monkeypatch):
     with pytest.raises(Invalid, match=r"ends in \.png"):
-        write_gantt(*small("J1"), tmp_path / "plan.doc")
+        write_gantt(*small("J1"), tmp_path / "plan.doc", "")
     with pytest.raises(Invalid, match="there is no folder"):
-        write_gantt(*small("J1"), tmp_path / "nowhere" / "plan.svg")
+        write_gantt(*small("J1"), tmp_path / "nowhere" / "plan.svg", "")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(Invalid, match=r"pip install '\.\[charts\]'"):
-        write_gantt(*small("J1"), tmp_path / "plan.png")
+        write_gantt(*small("J1"), tmp_path / "plan.png", "")
 
 
 def test_a_pace_is_read_written_and_drawn(tmp_path):

@@ -74,3 +74,39 @@ def test_refusals(data, options, message):
 
 def test_the_diagonal_holds_a_crane_s_lap():
     assert travel(MATRIX + "A1,70,\n")["A1"] == {"A1": 70}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "From,To,Time,Unit\nQC1,A1,1.5,min\nQC2,A1,100,s",
+        "UoM;From;To;Value\nMinutes;QC1;A1;1,5\nsec;QC2;A1;100",
+        "From,To,Distance,Unit,Time,Time unit\nQC1,A1,1,km,1.5,min\nQC2,A1,400,m,100,s",
+        "From,To,Value,\nQC1,A1,0.36,km\nQC2,A1,100,s",
+        ",Unit,A1\nQC1,min,1.5\nQC2,s,100",
+    ],
+)
+def test_a_column_of_units(text):
+    assert travel(text, 4) == {"QC1": {"A1": 90}, "QC2": {"A1": 100}}
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("time,A1\nQC1,1.5\nAll values in minutes", 90),
+        (",A1\nQC1,1.5\n\nUnit:,min", 90),
+        ("From,To,Time\n,,[min]\nQC1,A1,1.5", 90),
+        ("From,To,Time\nQC1,A1,1.5\n* Times are minutes (measured 2026)", 90),
+        (",A1\nQC1,360\nAlle Angaben in Meter", 90),
+        ("time,A1\nQC1,1.5\nUpdated 5 min ago", 1.5),
+        ("From,To,Time,Lane\nQC1,A1,1.5,M", 1.5),
+    ],
+)
+def test_a_unit_below_the_header(text, seconds):
+    assert travel(text, 4) == {"QC1": {"A1": seconds}}
+
+
+@pytest.mark.parametrize("unit", ["m", "days"])
+def test_a_unit_that_does_not_fit_its_row(unit):
+    with pytest.raises(Invalid, match=f"row 4, column 'Time': '{unit}' is no"):
+        travel(f"From,To,Time,Unit\nQC1,A1,1,min\nQC1,A2,1,min\nQC2,A1,1,{unit}", 4)

@@ -20,8 +20,6 @@ def check(
     Example:
       agv-dispatch check terminal.yaml work-list.csv --travel travel.csv
     """
-    from agv_dispatch.model.layout import travel_notes
-
     found = load_files(terminal_file, jobs_file, files)
     work = found.work
     if as_json:
@@ -30,9 +28,10 @@ def check(
                 "travel": found.travel and found.travel.model_dump(),
                 "read": work.read and work.read.model_dump(),
                 "skipped": [skipped.model_dump() for skipped in work.skipped],
-                "notes": [*travel_notes(found.terminal), *work.notes],
+                "notes": [*found.notes, *work.notes],
                 "jobs": [job.model_dump(mode="json", exclude_none=True) for job in work.jobs],
                 "travel_s": found.terminal.travel_s,
+                "terminal": found.terminal.model_dump(mode="json", exclude_unset=True),
             }
         )
     else:

@@ -39,6 +39,12 @@ class FileOptions:
     kind: Annotated[
         Literal["discharge", "load"] | None, option("Of every move, where the list does not say.")
     ] = None
+    kinds: Annotated[
+        str | None, option("Unknown words for a kind, as LAAD:load,UMSTAU:skip.", "MAP")
+    ] = None
+    skip: Annotated[
+        str | None, option("Rows to leave out, as Stage:Complete. * is any value.", "MAP")
+    ] = None
     hidden_rows: Annotated[
         Literal["read", "skip"] | None, option("For a workbook that hides rows. By default read.")
     ] = None

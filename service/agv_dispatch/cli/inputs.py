@@ -76,13 +76,16 @@ def override(terminal: Terminal, **options: object) -> Terminal:
 
 
 def read_priorities(texts: list[str] | None, jobs: list[Job]) -> dict[str, VesselSettings]:
+    from agv_dispatch.files.reading.work_list import ship_key
     from agv_dispatch.model import limits
     from agv_dispatch.model.layout import unknown_name
     from agv_dispatch.model.requests import VesselSettings
 
     ships, vessels = {job.vessel for job in jobs if job.vessel}, {}
+    spelled = {ship_key(ship): ship for ship in ships}
     for text in texts or ():
         ship, _, number = text.rpartition("=")
+        ship = ship if ship in ships else spelled.get(ship_key(ship), ship)
         if ship and ship not in ships:
             raise Invalid(f"--priority: {unknown_name('job of the ship', ship, ships)}")
         try:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from agv_dispatch.model.answers import Charge, Plan
     from agv_dispatch.model.job import Job
     from agv_dispatch.model.requests import SolveRequest
+    from agv_dispatch.model.terminal import Terminal
 
 # The largest horizon that the default time limit is meant for.
 _ONE_HORIZON_JOBS = 200
@@ -75,7 +78,7 @@ def plan(
     if as_json and as_csv:
         raise Invalid("choose one of --json and --csv")
     start = inputs.read_time(now, "--now")
-    vessels = {}
+    vessels, pauses = {}, {}
     if jobs_file:
         terminal, jobs = read_files(terminal_file, jobs_file, files)
     elif replace(files, terminal_encoding=None) != FileOptions():
@@ -84,7 +87,7 @@ def plan(
         refuse_a_table(terminal_file)
         request = load_request(terminal_file, files.terminal_encoding)
         terminal, jobs, start = request.terminal, request.jobs, start or request.now
-        vessels = request.vessels
+        vessels, pauses = request.vessels, request.pauses
         for line in travel_notes(terminal):
             note(line)
     terminal = inputs.override(
@@ -101,60 +104,91 @@ def plan(
         whole = 0 < len(jobs) <= _ONE_HORIZON_JOBS
         terminal = inputs.override(terminal, horizon_jobs=len(jobs) if whole else None)
     vessels = vessels | inputs.read_priorities(priority, jobs)
-    request = SolveRequest.model_construct(now=start, terminal=terminal, jobs=jobs, vessels=vessels)
-    result = _solve(request)
+    result, waits_for = _solve(
+        SolveRequest.model_construct(
+            now=start, terminal=terminal, jobs=jobs, vessels=vessels, pauses=pauses
+        )
+    )
+    terminal = terminal.model_copy(update={"pauses": terminal.pauses | pauses})
     if as_json:
         print(result.model_dump_json(indent=2, ensure_ascii=True))
     elif as_csv:
         from agv_dispatch.files.tables.table import listed
         from agv_dispatch.files.writing.schedule import ids_at_risk, schedule_csv
 
-        sys.stdout.buffer.write(schedule_csv(result).encode())
+        sys.stdout.buffer.write(schedule_csv(result, terminal, jobs).encode())
         if at_risk := ids_at_risk(result):
             note(
                 f"A spreadsheet may take the ids {listed(at_risk)} for numbers or dates."
                 " Import those columns as text, or use --json."
             )
     else:
-        _print_plan(result, jobs)
+        _print_plan(result, terminal, jobs, waits_for())
     if result.solve.status == "fallback":
         note("A solver gave no plan in time, so a rule stood in. Try a longer --time-limit.")
     if gantt:
         from agv_dispatch.files.writing.gantt import write_gantt
 
-        write_gantt(result, terminal, jobs, gantt)
+        write_gantt(result, terminal, jobs, gantt, _headline(result, waits_for()))
         note(f"The chart is in {gantt}")
 
 
-def _solve(request: SolveRequest) -> Plan:
+def _solve(request: SolveRequest) -> tuple[Plan, Callable[[], str | None]]:
+    """With what the quay cranes wait for, which is traced only on demand."""
+    from agv_dispatch.analysis.waits import quay_waits_for
     from agv_dispatch.offline.shifting import plan_shifting
 
     inputs.load_solvers(request.terminal)
     trips = sum(not job.twin_of for job in request.jobs)
     shifts = (request.terminal.settings.horizon_jobs or 0) < trips
+    planned: list[Any] = []
     label = "Jobs planned" if trips == len(request.jobs) else "Trips planned"
     with progress_bar(label, trips) if shifts else nullcontext(lambda done: None) as show:
-        return plan_shifting(request, time.time(), progress=lambda done, _: show(done))
+        result = plan_shifting(
+            request,
+            time.time(),
+            progress=lambda done, _: show(done),
+            on_planned=lambda *found: planned.extend(found),
+        )
+    return result, cache(lambda: quay_waits_for(*planned))
 
 
-def _print_plan(result: Plan, jobs: list[Job]) -> None:
+def _headline(result: Plan, waits_for: str | None) -> str:
+    """For the text and the chart alike."""
+    end = max((move.dropoff_at for move in result.moves), default=result.now)
+    minutes, waited = (end - result.now).total_seconds() / 60, sum(result.quay_wait_s.values()) / 60
+    waits = f"wait {waited:.1f} min in all, most for {waits_for}" if waits_for else "never wait"
+    took = f"{len(result.moves):,} moves in {minutes:.1f} min, up to the last drop-off"
+    return f"{took}. The quay cranes {waits}."
+
+
+def _print_plan(result: Plan, terminal: Terminal, jobs: list[Job], waits_for: str | None) -> None:
+    from agv_dispatch.files.writing.schedule import passed_over, pauses_during
+
     if not result.moves:
         say("There is no job to plan.")
         return
     end = max(move.dropoff_at for move in result.moves)
     clock = "%H:%M:%S" if end.date() == result.now.date() else "%m-%d %H:%M:%S"
+    listed, pauses = passed_over(result, jobs), pauses_during(result, terminal)
     rows = [
         [move.job, move.kind, move.agv, move.pickup_crane, move.dropoff_crane]
+        + [listed.get(move.job, "")] * bool(listed)
         + [f"{at:{clock}}" for at in (move.depart_at, move.pickup_at, move.dropoff_at)]
         for move in result.moves
     ]
-    print_table(["Job", "Kind", "AGV", "From", "To", "Departs", "Pick-up", "Drop-off"], rows, 5)
+    names = ["Job", "Kind", "AGV", "From", "To"] + ["Listed block"] * bool(listed)
+    print_table([*names, "Departs", "Pick-up", "Drop-off"], rows, len(names))
     if result.charges:
         _print_charges(result.charges, clock)
-    minutes, solve = (end - result.now).total_seconds() / 60, result.solve
-    say(f"\n{len(rows):,} moves in {minutes:.1f} min, from {result.now:%Y-%m-%d %H:%M:%S} UTC.")
+    say(f"\n{_headline(result, waits_for)}")
     waits = ", ".join(f"{crane} {s / 60:.1f}" for crane, s in result.quay_wait_s.items())
-    say(f"Minutes that the quay cranes wait for AGVs: {waits}.")
+    say(f"Work starts at {result.now:%Y-%m-%d %H:%M:%S} UTC. Minutes of waiting: {waits}.")
+    for name, pause in pauses.items():
+        span = f"from {pause.start:{clock}} until {pause.until:{clock}}"
+        say(f"Pause {name}, {span}: {', '.join(pause.equipment)}.")
+    if others := len(terminal.pauses) - len(pauses):
+        say(f"Pauses outside this plan: {others}. --now sets when work starts.")
     ships = {job.id: job.vessel for job in jobs}
     ends = {
         ships[move.job]: move.quay_lift_at
@@ -165,6 +199,9 @@ def _print_plan(result: Plan, jobs: list[Job]) -> None:
     if risk := result.uncertainty:
         late = max(finish.p90_at for finish in risk.crane_finish.values())
         say(f"Of {risk.realizations} draws, each crane is done by {late:{clock}} in 9 out of 10.")
+    else:
+        say("Every move takes its mean time: a plan has no random delays, and simulate adds them.")
+    solve = result.solve
     proof = "proven optimal" if solve.status == "optimal" else "not proven optimal"
     say(f"Planned by {solve.solver} in {solve.took_s:.1f} s: {proof}.")
 

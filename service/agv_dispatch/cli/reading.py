@@ -23,15 +23,15 @@ _SKIPPED_ROWS_NAMED = 5
 @dataclass(frozen=True)
 class Files:
     terminal: Terminal
+    notes: list[str]
+    """On the terminal."""
     travel_file: Path | None
     travel: TravelRead | None
     jobs_file: Path
     work: WorkList
 
     def lines(self) -> Iterator[str]:
-        from agv_dispatch.model.layout import travel_notes
-
-        yield from travel_notes(self.terminal)
+        yield from self.notes
         if self.travel:
             said = [*_table_lines(self.travel.table), f"{self.travel.drives:,} drives"]
             yield from (f"{self.travel_file}: {line}" for line in (*said, *self.travel.notes))
@@ -56,12 +56,16 @@ def load_files(terminal_file: Path, jobs_file: Path, options: FileOptions) -> Fi
     """One refusal says what is wrong with the travel times and with the work list."""
     from agv_dispatch.files.reading import load
     from agv_dispatch.model.exports import Exports
+    from agv_dispatch.model.layout import travel_notes
 
     refuse_a_table(terminal_file)
-    terminal, travel_file = load.read_terminal(terminal_file, options.terminal_encoding)
+    given = Exports.model_construct(**asdict(options))
+    notes: list[str] = []
+    terminal, travel_file = load.read_terminal(
+        terminal_file, options.terminal_encoding, given, notes
+    )
     terminal, travel_file = load.with_speed(terminal, options.speed), options.travel or travel_file
-    given = {name: value for name, value in asdict(options).items() if name in Exports.model_fields}
-    exports = (terminal.exports or Exports()).overridden(Exports.model_construct(**given))
+    exports = (terminal.exports or Exports()).overridden(given)
     travel, faults = None, []
     try:
         if travel_file:
@@ -69,7 +73,7 @@ def load_files(terminal_file: Path, jobs_file: Path, options: FileOptions) -> Fi
         load.check_terminal(terminal_file, terminal)
     except Invalid as fault:
         if fault.field == ("travel_s",) and not travel_file:
-            fault.detail += "\nA table of travel times or distances goes after --travel."
+            fault.detail += "\ntravel_s: 120 sets every drive, and a table goes after --travel."
         if not load.holds_a_table(jobs_file):
             raise
         faults.append(fault.detail)
@@ -79,7 +83,7 @@ def load_files(terminal_file: Path, jobs_file: Path, options: FileOptions) -> Fi
         faults.append(fault.detail)
     if faults:
         raise Invalid("\n".join(faults))
-    return Files(terminal, travel_file, travel, jobs_file, work)
+    return Files(terminal, [*notes, *travel_notes(terminal)], travel_file, travel, jobs_file, work)
 
 
 def refuse_a_table(terminal_file: Path) -> None:
@@ -89,16 +93,21 @@ def refuse_a_table(terminal_file: Path) -> None:
 
 
 def _work_lines(work: WorkList) -> Iterator[str]:
+    from agv_dispatch.files.tables.table import listed
+
     for table in work.read.tables if work.read else ():
         yield from _table_lines(table)
-    counts = work.read.jobs_by_crane.items() if work.read else ()
-    total = f"{len(work.jobs):,} job{'s' * (len(work.jobs) != 1)}"
-    yield f"{total}: " + (", ".join(f"{n:,} at {c}" for c, n in counts) or "none")
+    if work.read:
+        by_crane = ", ".join(f"{n:,} at {crane}" for crane, n in work.read.jobs_by_crane.items())
+        yield f"{len(work.jobs):,} job{'s' * (len(work.jobs) != 1)}: {by_crane or 'none'}"
+        counts = {name.replace("_", " "): f"{n:,}" for name, n in work.read.counts}
+        ships = dict.fromkeys(job.vessel for job in work.jobs if job.vessel)
+        counts["ships"] += f" ({listed(ships)})" * bool(ships)
+        counts["twins"] += f" pair{'s' * (work.read.counts.twins != 1)}"
+        yield ", ".join(f"{name}: {count}" for name, count in counts.items())
     for skipped in work.skipped[:_SKIPPED_ROWS_NAMED]:
         sheet = f" of the sheet {skipped.sheet!r}" if skipped.sheet else ""
         yield f"skipped row {skipped.row}{sheet}: {skipped.detail}"
-    if len(work.skipped) > _SKIPPED_ROWS_NAMED:
-        yield f"skipped {len(work.skipped)} rows in all"
     yield from work.notes
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from agv_dispatch.model.fields import Message
-from agv_dispatch.model.job import JobKind
+from agv_dispatch.model.job import Job, JobKind
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -30,6 +31,10 @@ class WorkListOptions(Message):
     """For a number such as 1,234, where no other number tells."""
     kind: JobKind | None = None
     """Of every move, for a list that does not say."""
+    kinds: _Text | None = None
+    """Words for a kind that are not known, as `LAAD:load,UMSTAU:skip`."""
+    skip: _Text | None = None
+    """Rows to leave out, by header and value, as `Stage:Complete`. `*` is any value."""
     hidden_rows: Literal["read", "skip"] | None = None
     """For a workbook that hides rows. By default they are read, with a note."""
     strict: bool | None = None
@@ -70,11 +75,40 @@ class TableRead(Message):
     """By field. Durations are converted to seconds."""
 
 
+class Counts(Message):
+    """What was made of a work list."""
+
+    ships: int
+    """Jobs that name none count as one."""
+    twins: int
+    """Pairs."""
+    pins: int
+    choices: int
+    """Discharges with a choice of block."""
+    restows: int
+    """Loads that wait for a discharge."""
+    rows_skipped: int
+
+
 class Reading(Message):
     """What was read in a work list."""
 
     tables: list[TableRead]
     jobs_by_crane: dict[str, int]
+    counts: Counts
+
+    @classmethod
+    def of(cls, jobs: list[Job], tables: list[TableRead], rows_skipped: int) -> Reading:
+        counts = Counts(
+            ships=len({job.vessel for job in jobs if job.vessel or not job.twin_of}),
+            twins=sum(bool(job.twin_of) for job in jobs),
+            pins=sum(bool(job.agv) for job in jobs),
+            choices=sum(bool(job.other_yard_cranes) for job in jobs),
+            restows=sum(bool(job.after) for job in jobs),
+            rows_skipped=rows_skipped,
+        )
+        by_crane = Counter(job.quay_crane for job in jobs)
+        return cls(tables=tables, jobs_by_crane=by_crane, counts=counts)
 
 
 class TravelRead(Message):

@@ -1,5 +1,6 @@
 """A terminal's queue, and what an operator can change in it."""
 
+from functools import partial
 from typing import Annotated
 
 from anyio import to_thread
@@ -12,7 +13,7 @@ from agv_dispatch.api.reading.bodies import is_json, media_type, read_message, w
 from agv_dispatch.api.routing import TERMINAL, PathId, TerminalName, answer, api_router
 from agv_dispatch.api.spec import examples
 from agv_dispatch.api.spec.openapi import reference, request_body
-from agv_dispatch.files.reading.work_list import WorkList, read_work_list, restow_id
+from agv_dispatch.files.reading.work_list import WorkList, as_first_read, read_work_list
 from agv_dispatch.model.answers import JobHistory, JobPage, JobsAdded, JobView, Skipped
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.exports import WorkListOptions
@@ -46,7 +47,7 @@ async def add_jobs(
     listed = await (_read_table(t, request, given) if is_table else _read_batch(request))
 
     def add(state: TerminalState, wall: float) -> tuple[Record | None, JobsAdded]:
-        jobs = [_as_first_read(state, job) for job in listed.jobs] if is_table else listed.jobs
+        jobs = as_first_read(listed.jobs, partial(_as_posted, state)) if is_table else listed.jobs
         record, added = commands.add_jobs(state, jobs, wall)
         return None if given.check else record, added
 
@@ -81,13 +82,9 @@ def _at_its_row(listed: WorkList, skipped: Skipped) -> Skipped:
     return skipped.model_copy(update={"row": line.number, "sheet": line.sheet} if line else {})
 
 
-def _as_first_read(state: TerminalState, job: Job) -> Job:
-    """A list may be sent again without a restow's first move, or now that its ships are read."""
-    known = state.job_by_id.get(job.id)
-    if known and known.job.kind != job.kind and restow_id(job) in state.job_by_id:
-        return job.model_copy(update={"id": restow_id(job)})
-    unnamed = known and job.vessel and known.job.vessel is None
-    return job.model_copy(update={"vessel": None}) if unnamed else job
+def _as_posted(state: TerminalState, job: str) -> Job | None:
+    known = state.job_by_id.get(job)
+    return known.posted or known.job if known else None
 
 
 @router.get("/jobs", response_model=JobPage)

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -15,24 +16,20 @@ from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
 from agv_dispatch.model.validation import quoted
 
-_ID_FIELDS = {
-    "id",
-    "at",
-    "quay_crane",
-    "yard_crane",
-    "container",
-    "agv",
-    "twin_of",
-    "vessel",
-    "pool",
-}
-_ID_FIELDS |= {"sheet", "travel_sheet", "travel"}
+_ID_FIELDS = {"id", "ids", "at", "pool", "equipment", "quay_cranes", "yard_cranes", "agvs"}
+_ID_FIELDS |= {"quay_crane", "yard_crane", "other_yard_cranes", "container", "agv", "vessel"}
+_ID_FIELDS |= {"twin_of", "after", "sheet", "travel_sheet", "travel"}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 # YAML 1.1 reads 010 as 8 and 1:30 as 90. Here they stay text, which a number's field refuses.
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]{0,30})")
 _REAL = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _TOO_LARGE = "the file is nested too deeply or holds too many values"
+# Past comments and texts in quotes: spaces, quotes, colons and dashes of a word processor.
+_LOOK_ALIKE = re.compile(
+    r"""#.*|"[^"\n]*"|'[^'\n]*'|\w[\xa0\u2019\u2013](?=\w)|([\xa0\xad\u2000-\u200f\u2013\u2014"""
+    r"\u2018\u2019\u201c-\u201e\u202f\u2060\u2212\u3000\ufeff\uff0c\uff1a])"
+)
 
 
 def read_document(data: bytes, encoding: str | None, *, is_json: bool) -> Any:
@@ -45,6 +42,19 @@ def read_document(data: bytes, encoding: str | None, *, is_json: bool) -> Any:
     if guessed and not repr(document).isascii():
         raise Invalid(f"some letters are uncertain: {NAME_THE_ENCODING}")
     return document
+
+
+def look_alike(data: bytes, encoding: str | None) -> str | None:
+    """Names the first character that looks like a plain one, and is none."""
+    try:
+        text = decode(data, encoding)[0]
+    except Invalid:
+        return None
+    if (found := next((m for m in _LOOK_ALIKE.finditer(text) if m[1]), None)) is None:
+        return None
+    lines = text[: found.end()].splitlines()
+    name = f"the {unicodedata.name(found[1]).lower()} (U+{ord(found[1]):04X})"
+    return f"line {len(lines)}, column {len(lines[-1])}: {name} stands here; retype it"
 
 
 def _read_json(text: str) -> Any:
@@ -154,7 +164,7 @@ class _Yaml:
         """Counts again, because each use of an alias is now a copy."""
         self._count(depth)
         if isinstance(node, list):
-            return [self._typed(item, False, depth + 1) for item in node]
+            return [self._typed(item, is_id, depth + 1) for item in node]
         if isinstance(node, dict):
             return {k: self._typed(v, k in _ID_FIELDS, depth + 1) for k, v in node.items()}
         if not isinstance(node, _Bare):

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from agv_dispatch.files.reading.kinds import kind_of
 from agv_dispatch.files.reading.names import Names
@@ -43,16 +43,26 @@ NAMES = {
     "ship name, ship id | visit, visit id, carrier visit",
     "length": "length ft, container length, nominal length, len, size, size ft, container size, "
     "cntr size, ctr size, sz | iso, iso code, iso type, type iso, size type, sz tp, feet, ft",
-    "twin_of": "twin of id",
-    "fetch_che": "fetch che name?, fetch che id?, fetch crane?, fetch equipment?, from che?",
-    "carry_che": "carry che name?, carry che id?, carry equipment? | vehicle?, vehicle id?",
-    "put_che": "put che name?, put che id?, put crane?, put equipment?, to che?",
-    "fetch_time": "time of fetch?, time fetched?, fetched?, fetched at?, t fetch?, pickup time? "
-    "| start?, start time?, started?, started at?, time started?, move start?",
-    "put_time": "time completed?, time of put?, t put?, completed at?, completion time?, "
-    "complete time?, completed time?, dropoff time? | end?, end time?, finish?, finish time?, "
-    "finished at?, move end?, move time?, timestamp?",
+    "twin_of": "twin of id | twin with?, twin?, twins?, twin partner?, twin unit?, twin lift?, "
+    "twin container?, twin flag?, is twin?, twin pair?, twinned with?, paired with?, pair?",
+    "other_yard_cranes": "other yard crane, alt yard block, alt block, alternative block, "
+    "alternate block, alternative yard block, other block, allowed block, candidate block",
+    "after": "after job, after move, after discharge, restow of, depends on, predecessor",
+    "inbound_carrier": "inbound visit, inbound vessel, ib carrier, ib visit, ib vessel, "
+    "ib actual visit, carrier in, vessel in, arrival carrier, discharge vessel, from vessel",
+    "outbound_carrier": "outbound visit, outbound vessel, ob carrier, ob visit, ob vessel, "
+    "ob actual visit, carrier out, vessel out, departure carrier, load vessel, to vessel",
+    "fetch_che": "fetch crane, fetch equipment, from che, pick che",
+    "carry_che": "carry equipment | vehicle",
+    "put_che": "put crane, put equipment, to che, drop che",
+    "fetch_time": "time of fetch, time fetched, fetched, fetched at, t fetch, pickup time "
+    "| start, start time, started, started at, time started, move start",
+    "put_time": "time completed, time of put, t put, completed, completed at, completion time, "
+    "complete time, completed time, dropoff time | end, end time, finish, finish time, "
+    "finished, finished at, move end, move time, timestamp",
 }
+# Lists were accepted with these columns unread, so what is wrong in one is only a doubt.
+_LATER = [*NAMES][[*NAMES].index("other_yard_cranes") :]
 _KNOWN = {
     word(name): (field, vague)
     for field, names in NAMES.items()
@@ -60,6 +70,14 @@ _KNOWN = {
     for name in group.split(",")
 }
 _GUESSES = {word(name) for name in re.findall(r"[\w ]+\?", ",".join(NAMES.values()))}
+# What a known name may have around it, by field: `QC_name`, `Unit Length`, `Alt Block 2`.
+_LABEL = "(name|id|no|nr|nbr|number|code)$"
+_AFFIXES = {
+    **dict.fromkeys(["container", "quay_crane", "agv", "vessel", "twin_of", *_LATER], _LABEL),
+    "yard_crane": f"(?<!stack){_LABEL}",
+    "length": "^(unit|container|cntr|ctr|box|equipment|eq|basic|nom)|(code|(in)?f(ee)?t)$",
+    "other_yard_cranes": r"s?\d*$",
+}
 _SHIPS = {key for key, (field, _) in _KNOWN.items() if field == "vessel"}
 _YARD = ("yard_crane", "yard_position", "from_position", "to_position")
 _SIDES = {"from_position", "to_position"}
@@ -81,6 +99,8 @@ class Headers:
     """The user's header for a field, or an empty one if no column holds it."""
     quay_cranes: Names
     kind_is_given: bool
+    skipped_by: frozenset[str] = frozenset()
+    """The headers by which the user leaves rows out, as words."""
     unread: frozenset[str] = frozenset()
     """Headers that were guessed wrong."""
     guessing: bool = True
@@ -97,12 +117,13 @@ class Headers:
     def lacking(self, fields: Collection[str], sheet: str | None) -> list[str]:
         """A move's two places, or the name of its sheet, can tell its kind and its quay crane."""
         has_sides = self.guessing and _SIDES.issubset(fields)
+        has_che = "fetch_che" in fields and "put_che" in fields
         name = (sheet or "") if self.guessing else ""
         known = {
             "id": "id" in fields or "container" in fields,
             "kind": has_sides or self.kind_is_given or kind_of(name) in ("load", "discharge"),
-            "quay_crane": has_sides or name in self.quay_cranes,
-            "yard_crane": any(field in fields for field in _YARD),
+            "quay_crane": has_sides or has_che or name in self.quay_cranes,
+            "yard_crane": has_che or any(field in fields for field in _YARD),
         }
         return [field for field, is_told in known.items() if not (is_told or field in fields)]
 
@@ -110,22 +131,28 @@ class Headers:
         key = _key(header)
         return (key in _SHIPS or _may_mislead(header)) and key not in self._mapped_words
 
+    def is_tentative(self, header: str) -> bool:
+        """Whether it is read only if what stands under it fits."""
+        key = _key(header)
+        return _is_recent(key) and key not in self._mapped_words
+
     def _meaning(self, header: str, key: str) -> tuple[str, int] | None:
-        """Its field, and whether it is a vague name for that."""
+        """Its field, and how vague a name it is for that."""
         if header in self.unread or (not self.guessing and _may_mislead(header)):
             return None
         duration = "handling" in key and _DURATIONS.get(without_unit(header))
-        return (duration, 0) if duration else _KNOWN.get(key)
+        return (duration, 0) if duration else _known(key)
 
     def claims(self, cells: list[str]) -> dict[str, list[int]]:
+        """By field, the columns with the clearest name for it."""
         keys = [_key(cell) for cell in cells]
-        clear: dict[str, list[int]] = {}
-        vague: dict[str, list[int]] = {}
+        tiers: list[dict[str, list[int]]] = [{}, {}, {}]
         for column, key in enumerate(keys):
             if key not in self._mapped_words and (meaning := self._meaning(cells[column], key)):
-                field, is_vague = meaning
+                field, vagueness = meaning
                 if field not in self.mapped:
-                    (vague if is_vague else clear).setdefault(field, []).append(column)
+                    tiers[vagueness].setdefault(field, []).append(column)
+        clear, vague = tiers[0], tiers[2] | tiers[1]
         for field, name in self.mapped.items():
             exact = [column for column, cell in enumerate(cells) if cell == name]
             alike = [column for column, key in enumerate(keys) if key == _key(name)]
@@ -147,11 +174,27 @@ class Headers:
         return ""
 
 
+@lru_cache(maxsize=1024)
+def _known(key: str) -> tuple[str, int] | None:
+    if key in _KNOWN:
+        return _KNOWN[key]
+    for field, affixes in _AFFIXES.items():
+        if (found := _KNOWN.get(re.sub(affixes, "", key))) and found[0] == field:
+            return found if field in _LATER else (field, 2)
+    return None
+
+
+def _is_recent(key: str) -> bool:
+    field, vagueness = _known(key) or ("", 0)
+    return field in _LATER or vagueness == 2
+
+
 def _may_mislead(header: str) -> bool:
-    """Whether reading it can be the cause of a fault in another column."""
+    """Whether reading it can be the cause of a fault in another column. A length cannot: twins
+    of 40 ft are wrong, whatever their column is called."""
     key = _key(header)
     has_unit = "handling" in key and key not in _KNOWN and stated_in(header).units != {"s"}
-    return key in _GUESSES or has_unit
+    return key in _GUESSES or has_unit or (_is_recent(key) and _known(key) != ("length", 2))
 
 
 def _key(header: str) -> str:
@@ -175,3 +218,11 @@ def parse_mapping(columns: str) -> dict[str, str]:
             raise Invalid(f"--columns names {field} twice", ("columns",))
         mapped[field] = header
     return mapped
+
+
+def parse_pairs(text: str | None, option: str, example: str) -> list[tuple[str, str]]:
+    pairs = [pair.partition(":") for pair in (text or "").split(",") if pair.strip()]
+    if not all(left.strip() and right.strip() for left, _, right in pairs):
+        cause = f"--{option} takes pairs such as {example}, not {quoted(text)}"
+        raise Invalid(cause, (option,))
+    return [(left.strip(), right.strip()) for left, _, right in pairs]

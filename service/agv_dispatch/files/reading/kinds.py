@@ -13,7 +13,8 @@ SPELLINGS = {
     "chargement, imbarco, 装船",
     OTHER: "yard, yard move, yard shift, shft, shift, shob, shift on board, rehandle, "
     "housekeeping, dlvr, delivery, deliver, recv, receival, receive, gate in, gate out, "
-    "rail load, rlod, rail discharge, rdsc",
+    "rail load, rlod, rail discharge, rdsc, shifting, yard shifting, rehandling, reshuffle, "
+    "shuffle, restack, marshalling, premarshalling, relocation, skip",
 }
 _KINDS = {word(name): kind for kind, names in SPELLINGS.items() for name in names.split(",")}
 

@@ -27,6 +27,7 @@ class Leg(NamedTuple):
     origin: str
     target: str
     value: str
+    unit: str
 
 
 class Shape(NamedTuple):
@@ -36,10 +37,10 @@ class Shape(NamedTuple):
     target: int | None
     values: list[int]
 
-    def legs(self, table: Table) -> list[Leg]:
+    def legs(self, table: Table, unit: int | None) -> list[Leg]:
         titles = table.header.cells
         return [
-            Leg(row.number, titles[k], row.cell(self.origin), target, row.cell(k))
+            Leg(row.number, titles[k], row.cell(self.origin), target, row.cell(k), row.cell(unit))
             for row in table.rows
             for k in self.values
             for target in [titles[k] if self.target is None else row.cell(self.target)]
@@ -67,7 +68,8 @@ def find_shape(table: Table, places: Names) -> Shape:
     if ends := _ends(header.cells):
         origin, target = (max(end, key=count_places) for end in ends)
         others = [k for k in columns if header.cell(k) and k not in (origin, target)]
-        return Shape(origin, target, [_value_column(table, others)])
+        values = [k for k in others if not units.is_column_of_units(table, k)]
+        return Shape(origin, target, [_value_column(table, values or others)])
     origin = max((k for k in columns if header.cell(k) not in places), key=count_places, default=-1)
     if origin < 0 or not count_places(origin):
         cause = "no column names the cranes where the drives start, under a corner cell"

@@ -1,42 +1,55 @@
 """Terminals and jobs from files on disk. Each line of a refusal starts with the file's name."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from agv_dispatch.files.reading.documents import read_document
+from agv_dispatch.files.reading import short_terminal
+from agv_dispatch.files.reading.documents import look_alike, read_document
 from agv_dispatch.files.reading.travel import read_travel, with_drives
 from agv_dispatch.files.reading.work_list import WorkList, read_work_list
 from agv_dispatch.files.tables import sizes
 from agv_dispatch.files.tables.problems import LISTED
 from agv_dispatch.model import limits
 from agv_dispatch.model.errors import Invalid
-from agv_dispatch.model.exports import Reading, TravelOptions, TravelRead, WorkListOptions
+from agv_dispatch.model.exports import Exports, Reading, TravelOptions, TravelRead, WorkListOptions
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.requests import JobBatch, SolveRequest
+from agv_dispatch.model.restows import check_restows
 from agv_dispatch.model.terminal import Terminal
 from agv_dispatch.model.twins import check_twins
 from agv_dispatch.model.validation import explain, field_text
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_FAULTS_COUNTED = 5_000
 
 
-def read_terminal(path: Path, encoding: str | None = None) -> tuple[Terminal, Path | None]:
-    """With the travel table that it names. Its routes are not checked, as that may give them."""
-    with _naming(path):
-        try:
-            document = _document(path, encoding)
-        except Invalid as fault:
-            raise Invalid(fault.detail.replace("--encoding", "--terminal-encoding")) from None
-        exports = document.get("exports") if isinstance(document, dict) else None
+def read_terminal(
+    path: Path,
+    encoding: str | None = None,
+    options: WorkListOptions | None = None,
+    notes: list[str] | None = None,
+) -> tuple[Terminal, Path | None]:
+    """With the travel table that it names. Its routes are not checked, as that may give them.
+
+    `options` go before its own `exports`, and `notes` gains what was assumed.
+    """
+    with _document(path, encoding, "--terminal-encoding") as document:
+        if not isinstance(document, dict):
+            raise Invalid(f"must be an object\n{short_terminal.EXAMPLE}")
+        exports = document.get("exports")
         travel = exports.pop("travel", None) if isinstance(exports, dict) else None
         if not isinstance(travel, str | None) or "\0" in (travel or ""):
             raise Invalid("exports.travel: must be the name of a file")
-        return _validate(Terminal, document), path.parent / travel if travel else None
+        own = _validate(Exports, exports or {}, ("exports",))
+        short_terminal.read_times(document.get("pauses"), own.overridden(options or own))
+        whole = short_terminal.written_out(document, [] if notes is None else notes)
+        return _validate(Terminal, whole), path.parent / travel if travel else None
 
 
 def with_speed(terminal: Terminal, speed_m_s: float | None) -> Terminal:
@@ -63,10 +76,11 @@ def holds_a_table(path: Path) -> bool:
 
 def load_jobs(path: Path, terminal: Terminal, options: WorkListOptions) -> WorkList:
     """A work list, or `{"jobs": [...]}` in a .json, .yaml or .yml file, which keeps its order."""
-    with _naming(path):
-        if holds_a_table(path):
+    if holds_a_table(path):
+        with _naming(path):
             return read_work_list(_read(path), terminal, options)
-        jobs = _validate(JobBatch, _document(path, options.encoding)).jobs
+    with _document(path, options.encoding) as document:
+        jobs = _validate(JobBatch, document).jobs
         with _naming_the_field():
             layout, seen = Layout(terminal), set()
             for k, job in enumerate(jobs):
@@ -75,13 +89,12 @@ def load_jobs(path: Path, terminal: Terminal, options: WorkListOptions) -> WorkL
                     raise Invalid(f"the id {job.id!r} is used twice", ("jobs", k, "id"))
                 seen.add(job.id)
             check_twins(jobs)
-        counts = Counter(job.quay_crane for job in jobs)
-        return WorkList(jobs, read=Reading(tables=[], jobs_by_crane=counts))
+            check_restows(jobs, terminal.settings.yard_order)
+        return WorkList(jobs, read=Reading.of(jobs, [], 0))
 
 
 def load_request(path: Path, encoding: str | None = None) -> SolveRequest:
-    with _naming(path):
-        document = _document(path, encoding)
+    with _document(path, encoding, "--terminal-encoding") as document:
         if not isinstance(document, dict) or "terminal" not in document:
             raise Invalid("this is no /v1/solve request; give a terminal and then a work list")
         return _validate(SolveRequest, document)
@@ -98,20 +111,38 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def _document(path: Path, encoding: str | None) -> Any:
-    return read_document(_read(path), encoding, is_json=path.suffix.lower() == ".json")
+@contextmanager
+def _document(path: Path, encoding: str | None, flag: str = "--encoding") -> Iterator[Any]:
+    """A character that only looks right causes faults far from it, so it is named first."""
+    with _naming(path):
+        data = _read(path)
+        try:
+            yield read_document(data, encoding, is_json=path.suffix.lower() == ".json")
+        except Invalid as fault:
+            detail = look_alike(data, encoding) or fault.detail.replace("--encoding", flag)
+            raise Invalid(detail, fault.field) from None
 
 
-def _validate(model: type[_Model], document: Any) -> _Model:
+def _validate(model: type[_Model], document: Any, under: tuple[str, ...] = ()) -> _Model:
+    """A fault that runs through a list is said once."""
     for name, value in document.items() if isinstance(document, dict) else ():
         if isinstance(value, list) and len(value) > limits.JOBS_PER_CALL:
             raise Invalid(f"{name[:60]}: a list holds at most {limits.JOBS_PER_CALL:,} entries")
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        faults = explain(error.errors()[:LISTED], model)
-        more = ["and there are more"] if error.error_count() > LISTED else []
-        raise Invalid("\n".join([*map(_with_field, faults), *more]), faults[0].field) from None
+        alike = defaultdict(list)
+        for fault in explain(error.errors()[:_FAULTS_COUNTED], model):
+            key = "travel_s" if "travel_s" in fault.field else fault.field[-1:]
+            alike[key, fault.detail].append(Invalid(fault.detail, (*under, *fault.field)))
+        lines = [
+            _with_field(first) + f" (and {len(more):,} more like it)" * bool(more)
+            for first, *more in islice(alike.values(), LISTED)
+        ]
+        lines += ["and there are more"] * (len(alike) > LISTED)
+        if model is Terminal and any(found["type"] == "missing" for found in error.errors()):
+            lines.append(short_terminal.EXAMPLE)
+        raise Invalid("\n".join(lines), next(iter(alike.values()))[0].field) from None
 
 
 def _with_field(fault: Invalid) -> str:

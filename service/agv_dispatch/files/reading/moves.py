@@ -8,29 +8,26 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from agv_dispatch.files.reading.columns import Columns, Equipment
-from agv_dispatch.files.reading.kinds import OTHER, kind_of
+from agv_dispatch.files.reading.columns import CHOICES, TIMES, Columns, Equipment
 from agv_dispatch.files.reading.ranks import UNRANKED, Entry, Ranks
+from agv_dispatch.files.reading.rows import PLACES, RANKS, SIDES, Rows
 from agv_dispatch.files.tables import units
 from agv_dispatch.files.tables.cells import Numbers, Row, formula_trouble, is_blank, read_id
-from agv_dispatch.files.tables.problems import Line
 from agv_dispatch.files.tables.times import Times, find_zone
-from agv_dispatch.model.answers import Skipped
+from agv_dispatch.model import limits
 from agv_dispatch.model.exports import TableRead, WorkListOptions
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.validation import explain, quoted
 
-_REMARK = re.compile(
-    r"#|//|[-=_*]{3}|\(?\d+ (row|record|move|job)s?\b"
-    r"|((sub|grand )?totals?|sum|count|page|end of|printed|generated|exported|notes?|source)\b",
-    re.IGNORECASE,
-)
+Reader = Callable[[str], Any]
+
 _DURATIONS = ("quay_handling_s", "yard_handling_s")
-_RANKS = ("sequence", "work_queue_sequence")
-_SIDES = ("from_position", "to_position")
-_PLACES = ("yard_crane", "yard_position", *_SIDES)
+# As `SIDES` and `TIMES`, these pairs have a discharge's quay first, and a load's last.
+_CRANES = ("fetch_che", "put_che")
+_CARRIERS = ("inbound_carrier", "outbound_carrier")
 _LABELS = {"vessel", "length", "twin_of", "work_queue"}
-_NEEDED = {"id", "quay_crane", *_PLACES, *_RANKS}
+_NEEDED = {"id", "quay_crane", *PLACES, *RANKS, *_CRANES}
+_ON_A_SHIP = re.compile(r"V-([A-Za-z].{0,60})-\d{6,7}")
 
 
 class Moves:
@@ -38,35 +35,36 @@ class Moves:
         table = self._table = columns.table
         self._header, self._problems = columns.line, columns.problems
         self._known, self._options = known, options
-        self._columns, self._ignored = dict(columns.fields), columns.ignored
+        self.rows = Rows(columns, known, options)
+        self._columns, self.titles, self._cell = self.rows.fields, self.rows.titles, self.rows.cell
+        self._ignored = columns.ignored
         self._forgiving = (_LABELS | columns.guessed) - _NEEDED  # of a formula's error
-        self.named_by_container = "id" not in self._columns
-        if self.named_by_container:
-            self._columns["id"] = self._columns.pop("container")
-        self.titles = {name: table.header.cells[k] for name, k in self._columns.items()}
-        self.skipped: list[Skipped] = []
+        self.named_by_container = "id" not in columns.fields
         self.notes = list(columns.notes)
-        self._rows = table.rows
+        self.body = table.rows
         self._units: dict[str, str] = {}
+        self._unit_columns: dict[str, int | None] = {}
         self._shown_units: dict[str, set[str]] = defaultdict(set)
         self._find_units()
-        self._block = cache(known.yard.in_positions(self._column(*_PLACES), self.notes))
+        self._block = cache(known.yard.in_positions(self._column(*PLACES), self.notes))
+        self._quay_crane = cache(known.quay.find)
+        self._choices = [name for name in self._columns if name.startswith(CHOICES)]
         self._readers = {n: read for n, read in self._all_readers().items() if n in self._columns}
 
     def _column(self, *names: str) -> Iterator[str]:
         columns = [self._columns[name] for name in names if name in self._columns]
-        return (row.cell(column) for column in columns for row in self._rows)
+        return (row.cell(column) for column in columns for row in self.body)
 
-    def _all_readers(self) -> dict[str, Callable[[str], Any]]:
+    def _all_readers(self) -> dict[str, Reader]:
         options, durations = self._options, map(units.bare_number, self._column(*_DURATIONS))
-        ranks = {name: Ranks([*self._column(name)], options.decimal) for name in _RANKS}
-        plain = (cell for name in _RANKS if not ranks[name].dotted for cell in self._column(name))
+        ranks = {name: Ranks([*self._column(name)], options.decimal) for name in RANKS}
+        plain = (cell for name in RANKS if not ranks[name].dotted for cell in self._column(name))
         numbers = Numbers([*durations, *plain], options.decimal, self._table.separator)
-        for name in (name for name in _RANKS if ranks[name].dotted):
+        for name in (name for name in RANKS if ranks[name].dotted):
             self.notes.append(
                 f"in {quoted(self.titles[name])}, dots part the steps: 1.10 follows 1.9"
             )
-        for name in (name for name in _RANKS if ranks[name].unclear):
+        for name in (name for name in RANKS if ranks[name].unclear):
             cause = (
                 f"{quoted(ranks[name].unclear)} could be a number, or steps that a dot parts; "
                 "give --decimal . for a number, or --decimal , for steps"
@@ -74,27 +72,42 @@ class Moves:
             self._problems.doubt(self._header, self.titles[name], cause, "a dot is a decimal point")
         zone = find_zone(options.time_zone) if options.time_zone else None
         an_id = partial(read_id, guessed_encoding=self._table.guessed_encoding)
+        self._numbers = numbers
+        order = Times.for_spans(self._column(*TIMES), None, options.date_order)
         return {
-            **dict.fromkeys(("id", "container", "twin_of"), an_id),
-            **{name: partial(self._duration_s, numbers, name) for name in _DURATIONS},
-            **{name: partial(ranks[name].read, numbers=numbers) for name in _RANKS},
-            "quay_crane": cache(self._known.quay.find),
+            **dict.fromkeys(("id", "container", "twin_of", "after"), an_id),
+            **{name: partial(ranks[name].read, numbers=numbers) for name in RANKS},
+            **dict.fromkeys(TIMES, lambda cell: order.read(cell).timestamp()),
+            **dict.fromkeys(("vessel", *_CARRIERS), lambda cell: " ".join(cell.split())),
+            **dict.fromkeys(self._choices, self._blocks),
             "agv": self._known.agvs.find,
             "not_before": Times(self._column("not_before"), zone, options.date_order).read,
             "work_queue": str.casefold,
-            "vessel": lambda cell: " ".join(cell.split()),
             "length": str,
         }
 
+    def _blocks(self, cell: str) -> list[str]:
+        """One block, or a list of them."""
+        parts = (
+            [cell] if cell in self._known.yard else re.split(r"\s*[,;|/\n]\s*", cell.strip("[]"))
+        )
+        names = (name for p in parts for name in ([p] if p in self._known.yard else p.split()))
+        return [self._block(name.strip("'\"")) for name in names]
+
     def _find_units(self) -> None:
-        """In a duration's header, in a row of units below it, or else in the title."""
-        below = self._rows[0] if self._rows else Row(0, [""])
+        """In a duration's header, in a row of units below it, or else above or below the list."""
+        below = self.body[0] if self.body else Row(0, [""])
         filled = [cell.strip("()[].").casefold() for cell in below.cells if cell]
         is_row_of_units = bool(filled) and all(cell in units.UNITS for cell in filled)
-        self._rows = self._rows[is_row_of_units:]
-        in_title = re.findall(r"\bin \w+|[(\[]\w+[)\]]", self._table.title)
+        self.body = self.body[is_row_of_units:]
         for name in (name for name in _DURATIONS if name in self._columns):
-            title = self.titles[name]
+            title, remarks = (
+                self.titles[name],
+                (r for r in self.body if not self.rows.is_in_yard(r)),
+            )
+            in_title = units.phrases([*self._table.above, *remarks])
+            column = self._unit_columns[name] = units.column_for(self._table, self._columns[name])
+            self._ignored = [h for h in self._ignored if h != self._table.header.cell(column)]
             texts = [title, self._cell(below, name) * is_row_of_units, *in_title]
             stated = [units.stated_in(text).units for text in texts]
             found = next(filter(None, stated), {"s"})
@@ -107,8 +120,8 @@ class Moves:
                 found = {"s"}
             self._units[name] = min(found)
 
-    def _duration_s(self, numbers: Numbers, name: str, cell: str) -> float:
-        value, unit = units.read_measure(cell, numbers)
+    def _duration_s(self, row: Row, name: str, cell: str) -> float:
+        value, unit = units.read_measure(cell, self._numbers, row.cell(self._unit_columns[name]))
         if (unit := unit or self._units[name]) not in units.SECONDS:
             raise ValueError(f"{quoted(cell)} is no time; write s or min")
         self._shown_units[name].add(unit)
@@ -122,100 +135,53 @@ class Moves:
             units={n: ", ".join(sorted(self._shown_units[n])) or u for n, u in self._units.items()},
         )
 
-    def rows(self) -> list[Row]:
-        """Those that are meant as moves."""
-        for row in self._table.above:
-            if all(self._signs(row)) and any(self._cell(row, name) for name in _PLACES):
-                self._problems.add(self._line(row), None, "this move stands above the header")
-        moves = []
-        for row in self._rows:
-            if why := self._reason_to_skip(row) or self._reason_to_hide(row):
-                self.skipped.append(Skipped(row=row.number, detail=why, sheet=self._header.sheet))
-            else:
-                moves.append(row)
-        return moves
-
-    def _line(self, row: Row) -> Line:
-        return self._header._replace(number=row.number)
-
-    def _cell(self, row: Row, name: str) -> str:
-        return row.cell(self._columns.get(name))
-
-    def _kind(self, row: Row) -> str | None:
-        """Without a column for it: as given, by the side that lies in the yard, or by the sheet."""
-        if written := self._cell(row, "kind"):
-            return kind_of(written)
-        if self._options.kind or "kind" in self._columns:
-            return self._options.kind
-        leaves, enters = (self._known.yard.may_hold(self._cell(row, side)) for side in _SIDES)
-        if all(side in self._columns for side in _SIDES) and (leaves or enters):
-            return OTHER if leaves and enters else "load" if leaves else "discharge"
-        return kind_of(self._table.name or "")
-
-    def _reason_to_skip(self, row: Row) -> str | None:
-        kind, first = self._kind(row), next(filter(None, row.cells))
-        if kind == OTHER:
-            move = quoted(written) if (written := self._cell(row, "kind")) else "the move"
-            move += f" of {quoted(self._cell(row, 'id'))}"
-            return f"{move} is no move between the quay and the yard"
-        if all(signs := self._signs(row)):
-            return None
-        filled = {name for name in self._columns if self._cell(row, name)}
-        if not filled or _REMARK.match(first) or formula_trouble(first):
-            return self._as_remark(row, first, any(signs))
-        is_numbered = filled <= {*_RANKS} and first[0].isdigit()
-        return "it has only a sequence number" if is_numbered else None
-
-    def _signs(self, row: Row) -> tuple[bool, bool]:
-        """Of a move: a kind, and a quay crane."""
-        kind, crane = self._cell(row, "kind"), self._cell(row, "quay_crane")
-        return bool(kind_of(kind)), crane in self._known.quay
-
-    def _as_remark(self, row: Row, first: str, has_a_sign: bool) -> str | None:
-        """A total may name a kind or a crane, and formulas may run on below the list."""
-        in_yard = any(self._known.yard.may_hold(self._cell(row, name)) for name in _PLACES)
-        if has_a_sign and (in_yard or re.match(r"#\S", first)):  # which may be an id
-            return None
-        if has_a_sign or formula_trouble(first):
-            cause = formula_trouble(first) or "it begins as a remark, but has a part of a move"
-            self._problems.doubt(self._line(row), None, cause, "a row is skipped")
-        return f"{quoted(first)} is a remark, not a move"
-
-    def _reason_to_hide(self, row: Row) -> str | None:
-        sheet, wish = self._table.sheet, self._options.hidden_rows
-        if not sheet or row.number not in sheet.hidden:
-            return None
-        if wish is None:
-            cause = f"a filter hides row {row.number}" if sheet.filtered else "it is hidden"
-            cause += "; give --hidden-rows read or skip"
-            self._problems.doubt(self._line(row), None, cause, "hidden rows are read")
-        return "it is hidden" if wish == "skip" else None
-
     def entry(self, row: Row) -> Entry | None:
-        line, kind = self._line(row), self._kind(row)
+        line, kind = self.rows.line(row), self.rows.kind(row)
         if kind is None:
             self._problems.add(line, self.titles.get("kind"), self._unknown_kind(row))
             return None
         values: dict[str, Any] = {"kind": kind}
-        yard = self._yard_field(row, kind)
-        readers: list[tuple[str, Callable[[str], Any]]]
-        readers = [*self._readers.items(), (yard, self._block)]
-        quay = "quay_crane"
-        if quay not in self._columns and self._table.name in self._known.quay:
-            values[quay] = self._known.quay.find(self._table.name or "")
-        elif quay not in self._columns:
-            readers.append((quay := _SIDES[kind == "load"], self._known.quay.find))
-        if not all([self._read(row, name, read, values) for name, read in readers]):  # noqa: C419
+        is_load = kind == "load"
+        yard, quay = self._yard_field(row, is_load), self._quay_field(row, is_load)
+        readers = self._readers | {n: partial(self._duration_s, row, n) for n in self._units}
+        readers |= {yard: self._block} | ({quay: self._quay_crane} if quay else {})
+        if not all([self._read(row, *reader, values) for reader in readers.items()]):  # noqa: C419
             return None
-        values["yard_crane"], values["quay_crane"] = values.pop(yard), values.pop(quay)
-        queue, length = values.pop("work_queue", ""), values.pop("length", "")
-        ranks = values.pop("work_queue_sequence", UNRANKED), values.pop("sequence", UNRANKED)
+        values["yard_crane"] = values.pop(yard)
+        values["quay_crane"] = (
+            values.pop(quay) if quay else self._quay_crane(self._table.name or "")
+        )
+        values[CHOICES] = self._other_blocks(row, values)
+        carriers = [values.pop(name, None) for name in _CARRIERS]
+        values.setdefault("vessel", carriers[is_load])
+        times = [values.pop(name) for name in (TIMES[::-1] if is_load else TIMES) if name in values]
+        on_a_ship = _ON_A_SHIP.fullmatch(self._cell(row, SIDES[is_load]))
+        beside: dict[str, Any] = {
+            "queue_rank": values.pop("work_queue_sequence", UNRANKED),
+            "rank": values.pop("sequence", UNRANKED),
+            **{name: values.pop(name, "") for name in ("work_queue", "length", "twin_of", "after")},
+            "container": values.get("id" if self.named_by_container else "container", ""),
+            "visit": on_a_ship[1] if on_a_ship else None,
+        }
         try:
-            return Entry(line, Job.model_validate(values), queue, *ranks, length)
+            return Entry(line, Job.model_validate(values), times=tuple(times), **beside)
         except ValidationError as error:
             for fault in explain(error.errors(), Job):
-                self._problems.add(line, self.titles[str(fault.field[0])], fault.detail)
+                title = self.titles.get(str(fault.field[0])) or self.titles[_CARRIERS[is_load]]
+                self._problems.add(line, title, fault.detail)
             return None
+
+    def _other_blocks(self, row: Row, values: dict[str, Any]) -> list[str]:
+        named = {block: name for name in self._choices for block in values.pop(name, ())}
+        others = [block for block in named if block != values["yard_crane"]]
+        most = limits.OTHER_YARD_CRANES if values["kind"] == "discharge" else 0
+        if others[most:]:
+            cause = (
+                f"a choice is of {most} other blocks at most" if most else "a load has no choice"
+            )
+            title, reading = self.titles[named[others[most]]], "a block is left out of a choice"
+            self._problems.add_or_doubt(self.rows.line(row), title, cause, reading)
+        return others[:most]
 
     def _unknown_kind(self, row: Row) -> str:
         if "kind" not in self._columns:
@@ -223,18 +189,15 @@ class Moves:
         written = self._cell(row, "kind")
         if trouble := formula_trouble(written):
             return trouble
-        cause = f"{quoted(written)} is no known kind of move" if written else "it is empty"
-        return f"{cause}; write discharge or load, or yard for a move to skip"
+        if not written:
+            return "it is empty; write discharge or load, or yard for a move to skip"
+        cure = f"--kinds {quoted(f'{written}:skip')}, or with load or discharge for skip"
+        return f"{quoted(written)} is no known kind of move; give {cure}"
 
-    def _read(
-        self, row: Row, name: str, read: Callable[[str], Any], values: dict[str, Any]
-    ) -> bool:
-        cell, line, title = self._cell(row, name), self._line(row), self.titles.get(name)
-        if (trouble := formula_trouble(cell)) and name in self._forgiving:
-            self._problems.doubt(line, title, trouble, "a cell counts as empty")
-            return True
+    def _read(self, row: Row, name: str, read: Reader, values: dict[str, Any]) -> bool:
+        cell, title = self._cell(row, name), self.titles.get(name)
         try:
-            if trouble:
+            if trouble := formula_trouble(cell):
                 raise ValueError(trouble)
             if not is_blank(cell):
                 values[name] = read(cell)
@@ -242,15 +205,36 @@ class Moves:
                 held = f"{quoted(cell)} is no value" if cell else "it is empty"
                 raise ValueError(f"{held}, and a {values['kind']} needs its {name}")
         except ValueError as error:
-            self._problems.add(line, title, str(error))
-            if name in _SIDES and name in self.titles and read is self._block:
+            if name in self._forgiving and (trouble or name in (*self._choices, *TIMES)):
+                self._problems.doubt(
+                    self.rows.line(row), title, str(error), "a cell counts as empty"
+                )
+                return True
+            self._problems.add(self.rows.line(row), title, str(error))
+            if name in SIDES and name in self.titles and read is self._block:
                 taken = f"{quoted(self.titles[name])} is taken for a yard position"
                 self._problems.closing.append(f"{taken}; if it is none, give --columns {name}:")
             return False
         return True
 
-    def _yard_field(self, row: Row, kind: str) -> str:
+    def _yard_field(self, row: Row, is_load: bool) -> str:
         """A load comes from the yard, and a discharge goes to it."""
-        side = _SIDES[kind != "load"]
-        held = [name for name in ("yard_crane", side, "yard_position") if name in self._columns]
-        return next((name for name in held if self._cell(row, name)), held[0] if held else side)
+        side, machine = SIDES[not is_load], _CRANES[not is_load]
+        held = [n for n in ("yard_crane", side, "yard_position", machine) if n in self._columns]
+        field = next((name for name in held if self._cell(row, name)), held[0] if held else side)
+        # A terminal's yard cranes may be its machines, and not its blocks.
+        is_known = self._cell(row, machine) in self._known.yard
+        return (
+            machine if is_known and not self._known.yard.may_hold(self._cell(row, field)) else field
+        )
+
+    def _quay_field(self, row: Row, is_load: bool) -> str | None:
+        """None where the sheet's name tells."""
+        side, machine = SIDES[is_load], _CRANES[is_load]
+        if "quay_crane" in self._columns:
+            is_empty = is_blank(self._cell(row, "quay_crane"))
+            return machine if is_empty and self._cell(row, machine) else "quay_crane"
+        if self._table.name in self._known.quay:
+            return None
+        is_at_side = machine not in self._columns or self._cell(row, side) in self._known.quay
+        return side if is_at_side else machine

@@ -4,14 +4,21 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from itertools import islice
+from typing import NamedTuple
 
 from agv_dispatch.model import limits
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 
 _YARD_PREFIXES = (re.compile(r"(y|yard|block)[\W_]+"), re.compile(r"y-[^\W\d][^\W_]*-"))
-_ROW_AND_COLUMN = re.compile(r"\d\d[^\W_]+")
+_ROW_AND_COLUMN = re.compile(r"(?=\d\d[^\W_])(\d+)([^\W_]*)(.?)")
 _SAMPLE = 2_000
+
+
+class _Row(NamedTuple):
+    digits: int
+    then: str  # only positions of one form can be compared
+    text: str
 
 
 class Names:
@@ -43,20 +50,33 @@ class Names:
         return bool(self._parted(cell) or self._run_on(cell))
 
     def in_positions(self, cells: Iterable[str], notes: list[str]) -> Callable[[str], str]:
-        """Where a block runs on into its row, the positions with one reading tell its width."""
+        """Where a block runs on into its row, the positions with one reading tell its width.
+
+        A row that is wider than the others has taken a digit from a block that is not known.
+        """
         sample = {cell for cell in islice(cells, _SAMPLE) if not self._parted(cell)}
         clear = {cell: found for cell in sorted(sample) if len(found := self._run_on(cell)) == 1}
-        widths = {width for found in clear.values() for width in found.values()}
-        for cell, [block] in list(clear.items())[:1]:
-            notes.append(f"a block runs on into its row, so {quoted(cell)} is read as in {block!r}")
+        rows = sorted((row, b, cell) for cell, found in clear.items() for b, row in found.items())
+        widths = {row.then: row.digits for row, *_ in reversed(rows)}  # the least
+        for row, block, cell in rows[:1]:
+            said = f"a block runs on into its row, so {quoted(cell)} is read as in {block!r}"
+            may_be_other = row.digits % 2 and block[-1].isdigit()
+            notes.append(said + ", though a block with one more digit may be meant" * may_be_other)
 
         def find(cell: str) -> str:
             if found := self._parted(cell):
                 return self._only(cell, found)
             blocks = self._run_on(cell)
-            return self._only(
-                cell, [b for b, width in blocks.items() if width in widths] or [*blocks]
-            )
+            extra = {b: row.digits - widths.get(row.then, row.digits) for b, row in blocks.items()}
+            fitting = [block for block in blocks if not extra[block]]
+            found = fitting or [b for b in blocks if extra[b] < 0 or not b[-1].isdigit()]
+            if blocks and not found:
+                block = max(blocks, key=len)
+                name = block + blocks[block].text[: extra[block]]
+                raise ValueError(
+                    f"{quoted(cell)} lies in {name!r}, and there is no such {self._what}"
+                )
+            return self._only(cell, found)
 
         return find
 
@@ -73,10 +93,10 @@ class Names:
                 return self._folded[position[:end]]
         return []
 
-    def _run_on(self, cell: str) -> dict[str, int]:
-        """The blocks that it may begin with, each with the width of the row and column after it."""
+    def _run_on(self, cell: str) -> dict[str, _Row]:
+        """The blocks that it may begin with, each with the row after it."""
         return {
-            name: match.end() - end
+            name: _Row(len(match[1]), "column" if match[2] else match[3], match[1])
             for rest in _without_prefix(cell)
             for end in self._lengths
             if rest[:end] in self._folded and (match := _ROW_AND_COLUMN.match(rest, end))

@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from itertools import groupby, pairwise, zip_longest
+from itertools import groupby, pairwise
 
 from agv_dispatch.files.reading import twins
 from agv_dispatch.files.reading.ranks import Entry, Rank
+from agv_dispatch.files.reading.restows import in_turns
 from agv_dispatch.files.tables.problems import Line, Problems
 from agv_dispatch.model.job import Job
-from agv_dispatch.model.twins import in_trips
 from agv_dispatch.model.validation import quoted
 
 _DIGITS = re.compile(r"\d+")
@@ -27,18 +27,41 @@ def in_queue_order(
     by_crane: dict[str, list[Entry]] = {crane: [] for crane in quay_cranes}
     for entry in entries:
         by_crane[entry.job.quay_crane].append(entry)
-    queues = [_order_crane(own, titles, problems, notes) for own in by_crane.values() if own]
-    for queue in queues if is_whole else ():  # else the first twin may be what is missing
-        twins.check_named(queue, titles.get("twin_of"), problems)
-    turns = zip_longest(*(in_trips(entry.job for entry in queue) for queue in queues))
-    return [job for turn in turns for trip in turn for job in trip or ()]
+    queues, assumed = [], []
+    for own in filter(None, by_crane.values()):
+        queues.append(queue := _order_crane(own, titles, problems, notes))
+        if is_whole and "twin_of" in titles:  # else the other twin may be what is missing
+            twins.pair_named(queue, titles["twin_of"], problems)
+        if "sequence" in titles:
+            place = {entry.row: k for k, entry in enumerate(own)}
+            assumed += twins.pair_up(queue, place, titles["sequence"], problems)
+    if assumed:
+        others = f", and so are {len(assumed) - 1:,} more pairs" if assumed[1:] else ""
+        cause = "they share a sequence number, and no length column says otherwise"
+        notes.insert(
+            0, "rows {} and {} are read as twins".format(*min(assumed)) + f"{others}: {cause}"
+        )
+    if times := [quoted(titles[name]) for name in ("fetch_time", "put_time") if name in titles]:
+        notes.append(
+            f"each crane's moves go by their time at the quay, in {' and '.join(times)}, and none"
+            " waits for that time; --columns fetch_time:,put_time: keeps the order of the rows"
+        )
+    return in_turns(queues, titles.get("after"), problems, notes) if is_whole else []
+
+
+def _by_time(entries: list[Entry]) -> list[Entry]:
+    """The rows with a time trade places. Within one minute, they go as the list runs."""
+    timed = [entry for entry in entries if entry.times]
+    is_newest_first = sum((a.times > b.times) - (a.times < b.times) for a, b in pairwise(timed)) > 0
+    in_order = iter(sorted(timed[::-1] if is_newest_first else timed, key=lambda e: e.times[0]))
+    return [next(in_order) if entry.times else entry for entry in entries]
 
 
 def _order_crane(
     entries: list[Entry], titles: dict[str, str], problems: Problems, notes: list[str]
 ) -> list[Entry]:
-    sequence, place = titles.get("sequence"), {entry.row: k for k, entry in enumerate(entries)}
-    on_sheets = entries[0].row.tab != entries[-1].row.tab
+    sequence, on_sheets = titles.get("sequence"), entries[0].row.tab != entries[-1].row.tab
+    entries = _by_time(entries)
     if on_sheets:  # each sheet is a queue, or has its own
         entries = [e._replace(work_queue=f"{e.row.tab + 1}: {e.work_queue}") for e in entries]
     if "work_queue_sequence" in titles:
@@ -53,7 +76,6 @@ def _order_crane(
         return entries
     for _, group in groupby(entries, lambda entry: entry.queue_rank):
         _check_comparable(sorted((entry.row, entry.rank) for entry in group), sequence, problems)
-    twins.pair_up(entries, place, sequence, problems)
     return entries
 
 

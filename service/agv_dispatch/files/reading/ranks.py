@@ -31,7 +31,18 @@ class Entry(NamedTuple):
     work_queue: str
     queue_rank: Rank
     rank: Rank
-    length: str = ""
+    length: str
+    twin_of: str
+    """As it is written: the other's id or container, or a mark that both have."""
+    after: str
+    container: str
+    visit: str | None
+    """The ship in its position."""
+    times: tuple[float, ...]
+    """Of a move that was made. That at the quay comes first."""
+
+    def changed(self, **fields: object) -> "Entry":
+        return self._replace(job=self.job.model_copy(update=fields))
 
 
 UNRANKED = Rank("", ())

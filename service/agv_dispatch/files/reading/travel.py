@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from functools import cached_property, partial
 
 from agv_dispatch.files.reading.legs import Leg, find_shape, likeness
 from agv_dispatch.files.reading.names import Names
 from agv_dispatch.files.tables import units
-from agv_dispatch.files.tables.cells import Numbers, formula_trouble, is_blank
+from agv_dispatch.files.tables.cells import Numbers, Row, formula_trouble, is_blank
 from agv_dispatch.files.tables.problems import Problems, bad_row
 from agv_dispatch.files.tables.table import Table, find_tables, listed
 from agv_dispatch.model import limits
@@ -20,6 +21,7 @@ from agv_dispatch.model.validation import quoted
 Drives = dict[str, dict[str, float]]  # from, to, seconds
 
 _SAMPLE_ROWS = 200
+_REMARKS_NAMED = 5
 
 
 def read_travel(
@@ -29,16 +31,17 @@ def read_travel(
     spots = (*terminal.quay_cranes, *terminal.yard_cranes, *terminal.chargers, *terminal.places)
     places = Names("crane or place", (spot.id for spot in spots))
     table, notes = _find_table(data, places, options)
+    table, remarks = _without_remarks(table, places, notes)
     shape, title = find_shape(table, places), table.header.cell
-    legs = _without_other_equipment(shape.legs(table), places, terminal, notes)
+    unit = units.column_for(table, shape.values[-1]) if shape.values else None
+    used = {*shape[:2], *shape.values, unit}
+    _note_unread_units(table, used, notes)
+    legs = _without_other_equipment(shape.legs(table, unit), places, terminal, notes)
     label = title(shape.origin if shape.target is None else shape.values[0])
-    values = _Values(legs, table, label, file_name, options, terminal.speed_m_s)
+    values = _Values(legs, table, [label, table.title, remarks], file_name, options, terminal)
     drives = _drives(legs, values, places, {place.id for place in terminal.places}, table)
     _drop_the_empty_half(drives, notes)
-    ends, used = (
-        {"from": title(shape.origin), "to": title(shape.target)},
-        {*shape[:2], *shape.values},
-    )
+    ends = {"from": title(shape.origin), "to": title(shape.target)}
     read = TableRead(
         sheet=table.name,
         columns={} if shape.target is None else ends | {"travel_s": label},
@@ -62,7 +65,7 @@ def _drives(
             origin, target = places.find(leg.origin), places.find(leg.target)
             if is_blank(leg.value) or (origin == target and leg.value in ("x", "X")):
                 continue
-            seconds = values.seconds(leg.value)
+            seconds = values.seconds(leg.value, leg.unit)
             if origin == target and seconds and origin in parking:
                 continue  # no lap is driven there, so it is a placeholder
             if drives.setdefault(origin, {}).setdefault(target, seconds) != seconds:
@@ -105,6 +108,27 @@ def _find_table(data: bytes, places: Names, options: TravelOptions) -> tuple[Tab
         raise bad_row(found[0].header.number, None, cause)
     others = [table.name for table in found if table is not fitting[0]]
     return fitting[0], notes + [f"the sheet {listed(others)} is not read"] * bool(others)
+
+
+def _without_remarks(table: Table, places: Names, notes: list[str]) -> tuple[Table, str]:
+    """With the units that they name. A remark is a row with no number and no place."""
+    rows, remarks = list[Row](), list[Row]()
+    for row in table.rows:
+        has_number = any(re.fullmatch(r"\W{0,3}\d[\d\W]*\w{0,9}\.?", cell) for cell in row.cells)
+        (rows if has_number or any(cell in places for cell in row.cells) else remarks).append(row)
+    said = ((row.number, " ".join(filter(None, row.cells))) for row in remarks[:_REMARKS_NAMED])
+    notes += [f"row {number} is a remark: {quoted(text)}" for number, text in said]
+    return replace(table, rows=rows), " ".join(units.phrases(remarks))
+
+
+def _note_unread_units(table: Table, used: set[int | None], notes: list[str]) -> None:
+    """Nothing tells whether a unit in a remark beside a row is for that row or for all."""
+    for row in table.rows:
+        unread = [c for k, c in enumerate(row.cells) if k not in used and len(c) > 1]
+        if unread and units.phrases(row._replace(cells=[cell]) for cell in unread):
+            said = f"row {row.number} says {quoted(' '.join(unread))}, which is not read"
+            notes.append(f"{said}; write a unit in the header, or give --travel-unit")
+            return
 
 
 def _names_a_place(table: Table, places: Names) -> bool:
@@ -151,23 +175,25 @@ class _Values:
         self,
         legs: list[Leg],
         table: Table,
-        label: str,
+        texts: list[str],
         file_name: str,
         options: TravelOptions,
-        speed_m_s: float | None,
+        terminal: Terminal,
     ) -> None:
         written = (units.bare_number(leg.value) for leg in legs)
         self._numbers = Numbers(written, options.decimal, table.separator)
-        self._stated = [units.stated_in(label), units.stated_in(table.title)]
+        self._stated = [*map(units.stated_in, texts)]
         self._names = {"sheet": table.name or "", "file": file_name}
-        self._given, self._speed_m_s = options.travel_unit, speed_m_s
+        self._given, self._speed_m_s = options.travel_unit, terminal.speed_m_s
         self.units: set[str] = set()
         self.trouble: list[str] = []
 
-    def seconds(self, cell: str) -> float:
+    def seconds(self, cell: str, beside: str) -> float:
         if trouble := formula_trouble(cell):
             raise ValueError(trouble)
-        value, own_unit = units.read_measure(cell, self._numbers)
+        value, own_unit = units.read_measure(cell, self._numbers, beside)
+        if beside and own_unit in units.METRES and self._stated[0].measures == {"time"}:
+            raise ValueError(f"{quoted(beside)} is no unit of time; write s or min")
         unit = own_unit or self._usual_unit
         if unit in units.METRES and not self._speed_m_s and unit not in self.units:
             self.trouble.append(

@@ -41,7 +41,7 @@ class StoredNumber(str):
 
 
 class StoredMeasure(StoredNumber):
-    """One whose format shows a unit after it."""
+    """One whose format shows a unit with it."""
 
     unit: str
 

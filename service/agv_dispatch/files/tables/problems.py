@@ -68,6 +68,7 @@ class Problems:
         self._found: list[Problem] = []
         self._counts: Counter[str | None] = Counter()
         self.closing: list[str] = []  # what would settle them
+        self.guessed: set[str] = set()  # the headers that are read on a guess
 
     def __bool__(self) -> bool:
         return bool(self._found)
@@ -89,6 +90,13 @@ class Problems:
             self.add(line, column, cause)
         else:
             self._doubts.setdefault((column, reading), []).append(Problem(line, column, cause))
+
+    def add_or_doubt(self, line: Line, column: str | None, cause: str, reading: str) -> None:
+        """A column that is read on a guess must not cost the list."""
+        if column is None or column in self.guessed:
+            self.doubt(line, column, cause, reading)
+        else:
+            self.add(line, column, cause)
 
     def notes(self) -> list[str]:
         """One for each kind of doubt."""

@@ -30,12 +30,13 @@ _DAMAGE = (
     *(LookupError, ValueError, OverflowError, NotImplementedError, RuntimeError),
 )
 _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
-_LITERALS = re.compile(r'"[^"]*"|\\.|\[(?![hms]+\])[^\]]*\]')
+_LITERALS = re.compile(r'"[^"]*"|\\.|[_*].|\[(?![hms]+\])[^\]]*\]')
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d+)")
 _CHUNK_BYTES = 2**18
 _CELL_CHARS = 2**16
-_SHOWN_UNIT = re.compile(r'[0#?][^;]*?(?:"\s*([^"\d]+?)\.?\s*"|((?:\\[^\W\d])+))')
+# A format's text: in quotes, after a backslash, or as a currency. Padding shows nothing.
+_SHOWN = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|;.*')
 _ROW_WITH_VALUE = re.compile(rb"<(?:\w+:)?row\b[^>]*>(?=.{0,600}?<(?:\w+:)?(?:v|is)>)", re.DOTALL)
 _STRAYS_NAMED = 5
 
@@ -153,8 +154,9 @@ class _Workbook:
         for tag, attributes in self._outline(path):
             if tag == "numFmt":
                 code = _LITERALS.sub("", attributes["formatCode"][:255].lower())
-                if unit := _SHOWN_UNIT.match(attributes["formatCode"][:255]):
-                    shown[int(attributes["numFmtId"])] = unit[1] or unit[2].replace("\\", "")
+                text = "".join(map("".join, _SHOWN.findall(attributes["formatCode"][:255])))
+                if any(map(str.isalpha, text)):
+                    shown[int(attributes["numFmtId"])] = text.strip()
                 codes[int(attributes["numFmtId"])] = "date" if set(code) & set("dmyhs") else code
             elif tag in ("cellXfs", "cellStyleXfs"):
                 for_cells = tag == "cellXfs"

@@ -6,12 +6,13 @@ from datetime import datetime
 from itertools import groupby
 from typing import Literal, NamedTuple
 
+from agv_dispatch.model import pauses
 from agv_dispatch.model.answers import Charge, Move, Plan
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 from agv_dispatch.model.terminal import Agv, Crane, Terminal
 
-Activity = Literal["discharge", "load", "handover", "empty", "waiting", "charge"]
+Activity = Literal["discharge", "load", "handover", "empty", "waiting", "charge", "chosen", "pause"]
 
 _ROUNDING_S = 0.01
 
@@ -32,12 +33,28 @@ class Activities:
         self._plan, self._settings, self._layout = plan, terminal.settings, Layout(terminal)
         self._jobs = {job.id: job for job in jobs}
         self._handover_s = {crane.id: crane.handover_s for crane in self._layout.cranes}
+        self._moves, now = {move.job: move for move in plan.moves}, plan.now.timestamp()
+        self._pauses = {
+            name: tuple((start - now, until - now) for start, until in spans)
+            for name, spans in pauses.by_equipment(terminal.pauses.values()).items()
+        }
 
     def of_crane(self, crane: Crane) -> list[Span]:
-        return _lasting(self._crane_spans(crane))
+        return _lasting(self._with_pauses(self._crane_spans(crane), crane.id))
 
     def of_agv(self, agv: Agv) -> list[Span]:
-        return _lasting(self._agv_spans(agv))
+        return _lasting(self._with_pauses(self._agv_spans(agv), agv.id))
+
+    def _with_pauses(self, spans: Iterator[Span], unit: str) -> Iterator[Span]:
+        """Nothing waits in its pause."""
+        own = self._pauses.get(unit, ())
+        for span in spans:
+            for start, until in own if span.activity == "waiting" else ():
+                if start < span.end_s and until > span.start_s:
+                    yield span._replace(end_s=start)
+                    span = span._replace(start_s=until)
+            yield span
+        yield from (Span("pause", max(0.0, start), until, "") for start, until in own)
 
     def _crane_spans(self, crane: Crane) -> Iterator[Span]:
         visits = [
@@ -47,8 +64,11 @@ class Activities:
             if not (crane.id in self._layout.quay_ids and self._jobs[move.job].twin_of)
         ]
         free = max(0.0, self._seconds(crane.free_at or self._plan.now))
+        own = self._pauses.get(crane.id, ())
         for start, gives, move in sorted(visits, key=lambda visit: visit[0]):
             handling_s = self._handling_s(crane, move)
+            if gives:
+                free = pauses.resumes_at(own, max(free, self._in_yard_s(move)))
             ready = min(free + handling_s, start) if gives else free
             yield Span(move.kind, free, ready, move.job)
             if gives or crane.id in self._layout.quay_ids:  # an empty yard crane is merely idle
@@ -56,8 +76,18 @@ class Activities:
             free = start + crane.handover_s
             yield Span("handover", start, free, move.job)
             if not gives:
-                yield Span(move.kind, free, free + handling_s, move.job)
-                free += handling_s
+                free = pauses.resumes_at(own, free) + handling_s
+                is_chosen = move.dropoff_crane != self._jobs[move.job].dropoff_crane
+                yield Span("chosen" if is_chosen else move.kind, free - handling_s, free, move.job)
+
+    def _in_yard_s(self, load: Move) -> float:
+        """When the discharge that it comes after has been put away."""
+        if (move := self._moves.get(self._jobs[load.job].after or "")) is None:
+            return 0.0
+        crane = self._layout.crane(move.dropoff_crane)
+        handed_s = self._seconds(_lift_at(move, gives=False)) + crane.handover_s
+        begins_s = pauses.resumes_at(self._pauses.get(crane.id, ()), handed_s)
+        return begins_s + self._handling_s(crane, move)
 
     def _agv_spans(self, agv: Agv) -> Iterator[Span]:
         place, emptied = agv.at, False

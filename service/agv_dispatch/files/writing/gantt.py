@@ -37,7 +37,9 @@ class _Look(NamedTuple):
 
 # Each differs in height, lightness or hatching too, so that the chart reads in grey.
 _LOOKS: dict[Activity, _Look] = {
+    "pause": _Look("Pause", 1.0, {"facecolor": "#d9d9d9"}),
     "discharge": _Look("Discharge: handling or carrying", 0.66, {"facecolor": "#2a6aa5"}),
+    "chosen": _Look("Put away in another block", 0.66, {"facecolor": "#7b4fa3", "hatch": "...."}),
     "load": _Look("Load: handling or carrying", 0.66, {"facecolor": "#a9d8c4"}),
     "handover": _Look("Handover", 0.86, {"facecolor": "#1c1c1c"}),
     "empty": _Look("Driving empty", 0.18, {"facecolor": "#777777"}),
@@ -54,21 +56,21 @@ class _Lane(NamedTuple):
     spans: list[Span]
 
 
-def write_gantt(plan: Plan, terminal: Terminal, jobs: list[Job], path: Path) -> None:
+def write_gantt(plan: Plan, terminal: Terminal, jobs: list[Job], path: Path, title: str) -> None:
     """The file's ending chooses PNG, SVG or PDF."""
     check_chart(path)
     import matplotlib
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _draw(plan, terminal, Activities(plan, terminal, jobs))
+        figure = _draw(plan, terminal, Activities(plan, terminal, jobs), title)
         try:
             figure.savefig(path, dpi=120)
         except OSError as error:
             raise Invalid(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _draw(plan: Plan, terminal: Terminal, activities: Activities) -> Figure:
+def _draw(plan: Plan, terminal: Terminal, activities: Activities, title: str) -> Figure:
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
@@ -91,16 +93,14 @@ def _draw(plan: Plan, terminal: Terminal, activities: Activities) -> Figure:
     for heading, heading_y in headings.items():
         place = axes.get_yaxis_transform()
         axes.text(0, heading_y + 0.25, heading, transform=place, weight="bold", size=10)
-    end_s = max((span.end_s for lane in lanes for span in lane.spans), default=60)
+    end_s = max(
+        (span.end_s for lane in lanes for span in lane.spans if span.activity != "pause"),
+        default=60,
+    )
     axes.set(xlim=(0, end_s / 60 * 1.005), ylim=(y - 0.6, -0.5))
     axes.set_xlabel(f"Minutes after {plan.now:%Y-%m-%d %H:%M:%S} UTC")
-    waited_min = sum(plan.quay_wait_s.values()) / 60
-    axes.set_title(
-        f"{len(plan.moves):,} moves in {end_s / 60:.1f} min; "
-        f"the quay cranes wait {waited_min:.1f} min in all for AGVs",
-        loc="left",
-        size=13,
-    )
+    axes.set_title(title, loc="left", size=13)
+    drawn = {s.activity for lane in lanes for s in lane.spans if s.start_s < end_s}
     strokes: dict[str, Any] = {
         "handover": {"linestyle": "", "marker": "|", "markersize": 12, "markeredgewidth": 3},
         "empty": {"linewidth": 3},
@@ -110,7 +110,7 @@ def _draw(plan: Plan, terminal: Terminal, activities: Activities) -> Figure:
         if activity in strokes
         else Patch(label=look.label, linewidth=0.5, **look.paint)
         for activity, look in _LOOKS.items()
-        if plan.charges or activity != "charge"
+        if activity in drawn or activity == "waiting"
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     return figure
@@ -146,7 +146,8 @@ def _box(span: Span, y: float, height: float) -> list[tuple[float, float]]:
 
 def _waited(spans: list[Span]) -> str:
     waited_s = sum(span.end_s - span.start_s for span in spans if span.activity == "waiting")
-    return f"waits {waited_s / 60:.1f} min" if spans else "no work"
+    works = any(span.activity != "pause" for span in spans)
+    return f"waits {waited_s / 60:.1f} min" if works else "no work"
 
 
 def _shortened(name: str) -> str:
