@@ -29,6 +29,7 @@ def says(work, text):
     [
         ("Time Completed", ["15-Mar-27 0002", "14-Mar-27 2359", "14-Mar-27 2350"]),
         ("Time Completed", ["27-Apr-01 0002", "27-Mar-31 2359", "27-Mar-31 2359"]),
+        ("Time Completed", ["00:02", "23:59:30", "23:50"]),
         ("End Time", ["01/02/2027 10:00", "01/02/2027 09:30", "01/02/2027 9:00"]),
         ("Start,End", [f"2027-03-04 09:0{k},2027-03-04 09:1{9 - k}" for k in (1, 2, 3)]),
         ("Timestamp", ["2027-03-04T09:00:00Z", "2027-03-04T09:30:00+01:00", "2027-03-04T08:00Z"]),
@@ -83,8 +84,9 @@ def test_a_block_that_only_begins_like_a_known_one(sound, unknown):
     assert ("row 2" in detail, "'A12'" in detail, "row 3" in detail) == (True, True, False)
 
 
-def test_rows_of_three_digits_are_read_with_a_warning():
-    work = read(table("Unit,Kind,QC,From", "C1,load,QC1,Y-TML-A1210B.2"))
+def test_rows_of_three_digits_are_read_with_a_warning_if_a_block_can_have_them():
+    assert "'A12'" in refusal(table("Unit,Kind,QC,From", "C1,load,QC1,Y-TML-A1210B.2"))
+    work = read(table("Unit,Kind,QC,From", "C1,load,QC1,Y-TML-A1012B.2"))
     assert (work.jobs[0].yard_crane, says(work, "one more digit")) == ("A1", True)
 
 
@@ -106,7 +108,12 @@ def test_twins_however_they_are_marked(header, cells):
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("Twin With", ["C3", "", "C1"]), ("Twin,Size", ["Y,40", "Y,40"]), ("Twin", ["Y", "N"])],
+    [
+        ("Twin With", ["C3", "", "C1"]),
+        ("Twin,Size", ["Y,40", "Y,40"]),
+        ("Twin", ["Y", "N"]),
+        ("Twin", ["non", "non"]),
+    ],
 )
 def test_a_mark_that_makes_no_twins_is_named(header, cells):
     work = read(loads(header, *cells))
@@ -161,6 +168,9 @@ def test_one_ship_in_two_spellings(other):
         ("Voyage", ["12N", "7S"], "'vessel:Voyage'"),
         ("Second choice", ["A2", "B1"], "'other_yard_cranes:Second choice'"),
         ("Tandem lift", ["Y", "Y"], "'twin_of:Tandem lift'"),
+        ("Lift", ["TWIN", "TWIN"], "'twin_of:Lift'"),
+        ("Seq,Twin Seq", ["1,2", "2,1"], "'twin_of:Twin Seq'"),
+        ("Move time", ["02:30", "01:45"], "'put_time:Move time'"),
         ("Start", ["120", "0"], "'sequence:Start'"),
         ("ETA", ["10:00", "09:00"], "'ETA' holds times"),
     ],

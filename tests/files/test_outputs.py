@@ -12,8 +12,9 @@ from agv_dispatch.control.releasing.presenting import present_plan
 from agv_dispatch.files.writing.activities import Activities
 from agv_dispatch.files.writing.gantt import write_gantt
 from agv_dispatch.files.writing.schedule import schedule_csv, schedule_rows
-from agv_dispatch.model.answers import SolveReport
+from agv_dispatch.model.answers import Move, Plan, SolveReport
 from agv_dispatch.model.errors import Invalid
+from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.timing import time_schedule
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import SolveRequest
@@ -101,3 +102,52 @@ def test_a_pace_is_read_written_and_drawn(tmp_path):
     assert berth.model_dump()["agvs"][0]["pace"] == 1.5
     spans = Activities(greedy_plan(berth, jobs), berth, jobs).of_agv(berth.agvs[0])
     assert [s.end_s - s.start_s for s in spans if s.activity == "discharge"] == [150]
+
+
+def restow_with_pauses():
+    """D goes to A2 in place of A1, which puts it away after a break. L waits for that."""
+    pauses = {
+        "meal": {"equipment": ["A2"], "start": moment(195), "until": moment(300)},
+        "shift": {"equipment": ["QC1"], "start": moment(100), "until": moment(400)},
+        "night": {"equipment": ["AGV1"], "start": moment(9000), "until": moment(9900)},
+    }
+    berth = terminal(
+        ("QC1",), ("A1", "A2"), travel_s={"QC1": {"A1": 150, "A2": 100}}, pauses=pauses
+    )
+    jobs = [
+        Job(id="D", kind="discharge", quay_crane="QC1", yard_crane="A1", other_yard_cranes=["A2"]),
+        Job(id="L", kind="load", quay_crane="QC1", yard_crane="A1", after="D"),
+    ]
+    rows = [
+        ("D", "AGV1", "discharge", "QC1", "A2", *map(moment, (0, 80, 190))),
+        ("L", "AGV1", "load", "A2", "QC1", *map(moment, (200, 460, 570))),
+    ]
+    moves = [Move(**dict(zip(Move.model_fields, row, strict=False))) for row in rows]
+    waits = {"QC1": 180}
+    plan = Plan(
+        plan_version=0, now=moment(0), moves=moves, yard_orders={}, solve=REPORT, quay_wait_s=waits
+    )
+    return plan, berth, jobs
+
+
+def test_a_schedule_shows_the_chosen_block_and_the_pauses_that_it_meets():
+    rows = csv.DictReader(io.StringIO(schedule_csv(*restow_with_pauses())))
+    assert [(r["job"], r["dropoff_crane"], r["listed_block"], r["equipment"]) for r in rows] == [
+        ("D", "A2", "A1", ""),
+        ("shift", "", "", "QC1"),
+        ("meal", "", "", "A2"),
+        ("L", "QC1", "A1", ""),
+    ]
+
+
+def test_in_a_chart_no_motion_begins_and_nothing_waits_in_a_pause():
+    plan, berth, jobs = restow_with_pauses()
+    quay, yard = map(
+        Activities(plan, berth, jobs).of_crane, (berth.quay_cranes[0], berth.yard_cranes[1])
+    )
+    assert [span[1:3] for span in quay if span.activity == "waiting"] == [(90, 100), (400, 570)]
+    assert [span[:3] for span in yard if span.activity != "handover"] == [
+        ("chosen", 300, 380),
+        ("load", 380, 460),
+        ("pause", 195, 300),
+    ]

@@ -98,6 +98,7 @@ def test_a_column_of_units(text):
         ("From,To,Time\n,,[min]\nQC1,A1,1.5", 90),
         ("From,To,Time\nQC1,A1,1.5\n* Times are minutes (measured 2026)", 90),
         (",A1\nQC1,360\nAlle Angaben in Meter", 90),
+        ("time,A1,,Unit: minutes\nQC1,1.5", 90),
         ("time,A1\nQC1,1.5\nUpdated 5 min ago", 1.5),
         ("From,To,Time,Lane\nQC1,A1,1.5,M", 1.5),
     ],

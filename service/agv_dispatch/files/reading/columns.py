@@ -9,12 +9,12 @@ from typing import NamedTuple
 from agv_dispatch.files.reading.headers import Headers
 from agv_dispatch.files.reading.kinds import kind_of
 from agv_dispatch.files.reading.names import Names
-from agv_dispatch.files.reading.twins import LENGTH
+from agv_dispatch.files.reading.twins import LENGTH, YES
 from agv_dispatch.files.tables import units
 from agv_dispatch.files.tables.cells import is_blank, word
 from agv_dispatch.files.tables.problems import Line, Problems
 from agv_dispatch.files.tables.table import Table
-from agv_dispatch.files.tables.times import looks_like_a_time
+from agv_dispatch.files.tables.times import looks_like_a_time, time_of_day_s
 from agv_dispatch.model.layout import unknown_name
 from agv_dispatch.model.validation import quoted
 
@@ -28,8 +28,9 @@ _READY_LIKE = re.compile("ready|avail|releas|after|bereit|gereed")
 _CLOSED = re.compile(
     "cancel|delet|void|done|complet|finish|closed|executed|discharged|loaded|erledigt|(on)?hold$"
 )
+# Under another header, 02:30 may be a duration.
+_OF_A_MOMENT = re.compile("fetch|put|complet|start|end|finish")
 _STATUS_LIKE = re.compile("status|stage|state|phase")
-_YES = {"y", "yes", "true", "1", "x", "j", "ja"}
 _MOST_STATES = 30
 _NO_KIND = (
     "no column is known as kind, so the list does not tell load from discharge; name its header"
@@ -97,8 +98,11 @@ class Columns:
         return dict(sorted(fields.items(), key=lambda item: item[1]))
 
     def _may_be(self, field: str, column: int) -> bool:
-        is_sure = field not in self._fits or not self._headers.is_tentative(self._cells[column])
-        return is_sure or self._holds(column, self._fits[field])
+        header = self._cells[column]
+        if field not in self._fits or not self._headers.is_tentative(header):
+            return True
+        may_be_clock = field in TIMES and _OF_A_MOMENT.search(word(header))
+        return self._holds(column, _is_time_or_clock if may_be_clock else self._fits[field])
 
     def _unread(self) -> list[int]:
         return [k for k in range(len(self._cells)) if k not in self.fields.values()]
@@ -154,6 +158,7 @@ class Columns:
         """A file without an order or a time still reads, so such a column must not pass unseen."""
         header, is_time = self._cells[column], self._holds(column, _is_time_or_clock)
         resembled = self._headers.resembled(header)
+        resembled = resembled if self._is_open(resembled) else ""
         field = resembled or next(filter(self._is_open, self._suspected(column)), "")
         if self._is_open(field):
             pair = quoted(f"{field}:{header}")
@@ -164,11 +169,12 @@ class Columns:
                 self.problems.doubt(self.line, header, cause, "a column is not read")
             if resembled or field in ("sequence", "not_before"):
                 self._proposed.setdefault(field, header)
-        elif is_time and self._is_open("not_before"):
-            pair = quoted(f"not_before:{header}")
-            said = f"{quoted(header)} holds times that are not read; --columns {pair} would"
-            by_time = f", and {quoted(f'put_time:{header}')} would order the moves by them"
-            self.notes.append(said + by_time * ("sequence" not in self.fields))
+        elif is_time:
+            has_date = self._holds(column, looks_like_a_time)
+            uses = ["not_before"] * has_date + ["put_time"] * ("sequence" not in self.fields)
+            pairs = " or ".join(quoted(f"{use}:{header}") for use in uses if self._is_open(use))
+            cure = f"; --columns {pairs} would" * bool(pairs)
+            self.notes.append(f"{quoted(header)} holds times that are not read{cure}")
 
     def _suspected(self, column: int) -> list[str]:
         """The fields that an unknown column may hold, by its header and by its values."""
@@ -179,7 +185,7 @@ class Columns:
         signs = {
             "not_before": _READY_LIKE.search(key) and holds(_is_time_or_clock),
             "sequence": _ORDER_LIKE.search(key) and _is_another_order(values),
-            "twin_of": re.search("twin|tandem", key),
+            "twin_of": re.search("twin|tandem", key) or "twin" in map(word, values),
             "after": "restow" in key,
             "vessel": re.search("vessel|^ship(?!p)|carrier|voyage", key)
             and len(set(values)) > 1
@@ -200,7 +206,7 @@ class Columns:
         if _CLOSED.search(word(header)) and "" in cells and self._holds(column, _is_time_or_clock):
             closed = ["*"]
         elif _CLOSED.search(word(header)):
-            closed += [state for state in states if word(state) in _YES]
+            closed += [state for state in states if word(state) in YES]
         if not closed and states[1:] and _STATUS_LIKE.search(word(header)):
             closed = ["WORD"]
         if closed and word(header) not in self._headers.skipped_by:
@@ -223,4 +229,4 @@ def _is_another_order(values: list[str]) -> bool:
 
 
 def _is_time_or_clock(cell: str) -> bool:
-    return bool(looks_like_a_time(cell) or re.fullmatch(r"\d\d?(:\d\d){1,2}", cell))
+    return bool(looks_like_a_time(cell) or time_of_day_s(cell) is not None)

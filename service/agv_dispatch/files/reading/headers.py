@@ -56,10 +56,11 @@ NAMES = {
     "carry_che": "carry equipment | vehicle",
     "put_che": "put crane, put equipment, to che, drop che",
     "fetch_time": "time of fetch, time fetched, fetched, fetched at, t fetch, pickup time "
-    "| start, start time, started, started at, time started, move start",
+    "| start, start time, started, started at, time started, move start, "
+    "time of discharge, discharge time, discharged at",
     "put_time": "time completed, time of put, t put, completed, completed at, completion time, "
     "complete time, completed time, dropoff time | end, end time, finish, finish time, "
-    "finished, finished at, move end, move time, timestamp",
+    "finished, finished at, move end, move time, timestamp, time of load, load time, loaded at",
 }
 # Lists were accepted with these columns unread, so what is wrong in one is only a doubt.
 _LATER = [*NAMES][[*NAMES].index("other_yard_cranes") :]

@@ -140,7 +140,8 @@ def _validate(model: type[_Model], document: Any, under: tuple[str, ...] = ()) -
             for first, *more in islice(alike.values(), LISTED)
         ]
         lines += ["and there are more"] * (len(alike) > LISTED)
-        if model is Terminal and any(found["type"] == "missing" for found in error.errors()):
+        missing = {found["loc"][0] for found in error.errors() if found["type"] == "missing"}
+        if missing & {"quay_cranes", "yard_cranes", "agvs"}:
             lines.append(short_terminal.EXAMPLE)
         raise Invalid("\n".join(lines), next(iter(alike.values()))[0].field) from None
 

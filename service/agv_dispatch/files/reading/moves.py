@@ -13,7 +13,7 @@ from agv_dispatch.files.reading.ranks import UNRANKED, Entry, Ranks
 from agv_dispatch.files.reading.rows import PLACES, RANKS, SIDES, Rows
 from agv_dispatch.files.tables import units
 from agv_dispatch.files.tables.cells import Numbers, Row, formula_trouble, is_blank, read_id
-from agv_dispatch.files.tables.times import Times, find_zone
+from agv_dispatch.files.tables.times import Times, find_zone, time_of_day_s
 from agv_dispatch.model import limits
 from agv_dispatch.model.exports import TableRead, WorkListOptions
 from agv_dispatch.model.job import Job
@@ -27,6 +27,7 @@ _CRANES = ("fetch_che", "put_che")
 _CARRIERS = ("inbound_carrier", "outbound_carrier")
 _LABELS = {"vessel", "length", "twin_of", "work_queue"}
 _NEEDED = {"id", "quay_crane", *PLACES, *RANKS, *_CRANES}
+_DAY_S = 86_400
 _ON_A_SHIP = re.compile(r"V-([A-Za-z].{0,60})-\d{6,7}")
 
 
@@ -73,11 +74,10 @@ class Moves:
         zone = find_zone(options.time_zone) if options.time_zone else None
         an_id = partial(read_id, guessed_encoding=self._table.guessed_encoding)
         self._numbers = numbers
-        order = Times.for_spans(self._column(*TIMES), None, options.date_order)
         return {
             **dict.fromkeys(("id", "container", "twin_of", "after"), an_id),
             **{name: partial(ranks[name].read, numbers=numbers) for name in RANKS},
-            **dict.fromkeys(TIMES, lambda cell: order.read(cell).timestamp()),
+            **dict.fromkeys(TIMES, self._moment_reader()),
             **dict.fromkeys(("vessel", *_CARRIERS), lambda cell: " ".join(cell.split())),
             **dict.fromkeys(self._choices, self._blocks),
             "agv": self._known.agvs.find,
@@ -85,6 +85,19 @@ class Moves:
             "work_queue": str.casefold,
             "length": str,
         }
+
+    def _moment_reader(self) -> Callable[[str], float]:
+        """For an order. Times without a date begin after their longest gap, as a night shift's."""
+        times = Times.for_spans(self._column(*TIMES), None, self._options.date_order)
+        clocks = sorted({s for s in map(time_of_day_s, self._column(*TIMES)) if s is not None})
+        gaps = {clock: (clock - clocks[k - 1]) % _DAY_S for k, clock in enumerate(clocks)}
+        first = max(gaps, key=gaps.__getitem__, default=0)
+
+        def read(cell: str) -> float:
+            clock = time_of_day_s(cell)
+            return times.read(cell).timestamp() if clock is None else (clock - first) % _DAY_S
+
+        return read
 
     def _blocks(self, cell: str) -> list[str]:
         """One block, or a list of them."""

@@ -20,6 +20,12 @@ class _Row(NamedTuple):
     then: str  # only positions of one form can be compared
     text: str
 
+    @property
+    def likely_digits(self) -> int:
+        """No block has 200 bays."""
+        has_bay_of_three = self.digits == (3 if self.then == "column" else 5)
+        return self.digits - (has_bay_of_three and self.text >= "2")
+
 
 class Names:
     def __init__(self, what: str, ids: Iterable[str]) -> None:
@@ -57,7 +63,9 @@ class Names:
         sample = {cell for cell in islice(cells, _SAMPLE) if not self._parted(cell)}
         clear = {cell: found for cell in sorted(sample) if len(found := self._run_on(cell)) == 1}
         rows = sorted((row, b, cell) for cell, found in clear.items() for b, row in found.items())
-        widths = {row.then: row.digits for row, *_ in reversed(rows)}  # the least
+        widths: dict[str, int] = {}
+        for row, *_ in rows:
+            widths[row.then] = min(row.likely_digits, widths.get(row.then, row.digits))
         for row, block, cell in rows[:1]:
             said = f"a block runs on into its row, so {quoted(cell)} is read as in {block!r}"
             may_be_other = row.digits % 2 and block[-1].isdigit()

@@ -22,6 +22,7 @@ Drives = dict[str, dict[str, float]]  # from, to, seconds
 
 _SAMPLE_ROWS = 200
 _REMARKS_NAMED = 5
+_REMARK = re.compile(r"(?i)^\(|^unit|^in |^all ")  # and not the header of an empty column
 
 
 def read_travel(
@@ -118,6 +119,9 @@ def _without_remarks(table: Table, places: Names, notes: list[str]) -> tuple[Tab
         (rows if has_number or any(cell in places for cell in row.cells) else remarks).append(row)
     said = ((row.number, " ".join(filter(None, row.cells))) for row in remarks[:_REMARKS_NAMED])
     notes += [f"row {number} is a remark: {quoted(text)}" for number, text in said]
+    filled = {k for row in rows for k, cell in enumerate(row.cells) if cell}
+    beside = [cell for k, cell in enumerate(table.header.cells) if k not in filled]
+    remarks += [Row(0, [cell]) for cell in beside if cell not in places and _REMARK.search(cell)]
     return replace(table, rows=rows), " ".join(units.phrases(remarks))
 
 

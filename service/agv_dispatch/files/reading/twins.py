@@ -14,6 +14,7 @@ LENGTH = re.compile(
     r"(nom|basic)?(20|40|45)([.,]0+)?([^\d.,]\D*)?|[24L]\w[A-Z]\w|[24][0-5][0-9]0", re.I
 )
 _NO = {"", "n", "no", "false", "0", "single", "s", "nee", "nein"}
+YES = {"y", "yes", "true", "1", "x", "j", "ja", "t", "twin"}
 
 
 def pair_named(queue: list[Entry], title: str, problems: Problems) -> None:
@@ -21,10 +22,12 @@ def pair_named(queue: list[Entry], title: str, problems: Problems) -> None:
     names = [{word(entry.job.id), word(entry.container)} - {""} for entry in queue]
     known, k = set().union(*names), 0
     marks = ["" if (m := word(e.twin_of)) in _NO and m not in known else m for e in queue]
+    # Another word may mean anything, such as no.
+    shared = {m for m in marks if m in YES or len(m) == 1 or not m.isalpha()} - known
     while k < len(queue):
         both, fault = {*marks[k : k + 2]} - {""}, None
         is_pair = k + 1 < len(queue) and (
-            (marks[k] == marks[k + 1] and both - known)
+            (marks[k] == marks[k + 1] and both & shared)
             or (
                 (marks[k] in names[k + 1] or marks[k + 1] in names[k])
                 and both <= names[k] | names[k + 1]

@@ -41,6 +41,11 @@ def looks_like_a_time(cell: str) -> re.Match[str] | None:
     return _TIME.fullmatch(cell)
 
 
+def time_of_day_s(cell: str) -> int | None:
+    match = re.fullmatch(r"(\d\d?):(\d\d)(?::(\d\d))?", cell)
+    return 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3] or 0) if match else None
+
+
 class Times:
     """Reads `01/02/2026` or `14-Mar-27` only where the user or the other dates tell the day."""
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from agv_dispatch.files.tables.cells import Numbers, Row, StoredMeasure, is_blank
+from agv_dispatch.files.tables.cells import Numbers, Row, StoredMeasure, is_blank, word
 from agv_dispatch.files.tables.table import Table
 from agv_dispatch.model.validation import quoted
 
@@ -79,8 +79,9 @@ def is_column_of_units(table: Table, column: int) -> bool:
     """A letter alone may be a lane or a size, unless its header speaks of units."""
     cells = [c for row in table.rows[:_SAMPLE_ROWS] if not is_blank(c := row.cell(column))]
     named = [cell for cell in cells if _unit(cell)]
-    is_meant = _OF_UNITS.search(table.header.cell(column)) or any(cell[1:] for cell in named)
-    return 2 * len(named) > len(cells) and bool(is_meant)
+    if _OF_UNITS.search(table.header.cell(column)):
+        return bool(named)
+    return 2 * len(named) > len(cells) and any(cell[1:] for cell in named)
 
 
 def column_for(table: Table, values: int) -> int | None:
@@ -98,7 +99,7 @@ def column_for(table: Table, values: int) -> int | None:
 
 
 def _unit(name: str) -> str | None:
-    return UNITS.get(name.strip("()[].").casefold())
+    return UNITS.get(word(name)) if len(name) < 16 and "/" not in name else None
 
 
 def without_unit(header: str) -> str:
