@@ -32,11 +32,16 @@ def all_routes(horizon):
 
 
 def all_crane_orders(horizon):
-    by_crane = []
-    for crane, locked in enumerate(horizon.crane_locked):
-        rest = np.flatnonzero(horizon.free_lifts & (horizon.work.crane == crane)).tolist()
-        by_crane.append([[*locked, *order] for order in permutations(rest)])
-    return [list(orders) for orders in product(*by_crane)]
+    free = np.flatnonzero(horizon.free_lifts).tolist()
+    orders = []
+    for cranes in product(*(horizon.blocks.get(e, [horizon.work.crane[e]]) for e in free)):
+        by_crane = []
+        for crane, locked in enumerate(horizon.crane_locked):
+            rest = [lift for lift, there in zip(free, cranes, strict=True) if there == crane]
+            turns = [rest] if horizon.yard_order == "fixed" else permutations(rest)
+            by_crane.append([[*locked, *order] for order in turns])
+        orders += map(list, product(*by_crane))
+    return orders
 
 
 def valid_schedules(horizon, crane_orders=None):
@@ -85,3 +90,4 @@ def assert_proves_optimum(horizon, start, *backends):
         assert result.proven, backend
         assert check(horizon, result.schedule) == pytest.approx(optimum, abs=2e-3), backend
         assert optimum - 0.01 <= result.bound <= optimum + 1e-6, backend
+    return optimum

@@ -9,6 +9,7 @@ from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Schedule, Wait
 from agv_dispatch.model.graph.noise import sample_noise
 from agv_dispatch.model.graph.objective import stated_objective
+from agv_dispatch.model.graph.pauses import pause_table
 from agv_dispatch.model.graph.work import WorkBuilder
 from agv_dispatch.model.terminal import Weights
 
@@ -155,3 +156,47 @@ def with_habits(horizon, seed, paces=True):
     agv_paces = np.array([rng.choice([0.8, 1, 1.7]) for _ in horizon.agv_ids]) if paces else None
     added_s = np.array([float(rng.choice([-30, 0, 25])) for _ in range(work.size)])
     return dataclasses.replace(horizon, agv_paces=agv_paces, added_s=added_s, turns=turns)
+
+
+def with_blocks(horizon, start, seed, restows=True):
+    """Most free discharges get other blocks, and a later load at the same block may be a restow."""
+    rng, work, yard = (
+        random.Random(seed),
+        horizon.work,
+        range(horizon.quay_cranes, horizon.yard.stop),
+    )
+    free = [s for s in work.stops if s.crane in yard and NONE not in (s.lift, s.handover)]
+    free = [stop for stop in free if not horizon.locked[work.trip[stop.lift]]]
+    blocks, after = {}, {}
+    for stop in (stop for stop in free if not stop.gives):
+        later = (s.lift for s in free if s.gives and s.crane == stop.crane and s.lift > stop.lift)
+        load = next((lift for lift in later if lift not in after), None)
+        lifts = [stop.lift]
+        if load is not None and restows and rng.random() < 0.7:
+            after[load] = stop.lift
+            lifts.append(load)
+        alike = [c for c in yard if bool(horizon.buffer[c]) == bool(horizon.buffer[stop.crane])]
+        if alike[1:] and rng.random() < 0.85:
+            rng.shuffle(alike)
+            for lift in lifts:
+                blocks[lift] = {c: float(rng.randint(40, 160)) for c in alike}
+                blocks[lift][stop.crane] = horizon.handling_s.item(lift)
+    locked = [
+        [e for e in order if not any(c in b and lift <= e for lift, b in blocks.items())]
+        for c, order in enumerate(horizon.crane_locked)
+    ]
+    lines = [
+        line[: len(line) - len(was) + len(now)] if line else []
+        for line, was, now in zip(horizon.slot_locked, horizon.crane_locked, locked, strict=True)
+    ]
+    changes = {"blocks": blocks, "restows": after, "crane_locked": locked, "slot_locked": lines}
+    return dataclasses.replace(horizon, **changes), start
+
+
+def with_pauses(horizon, seed):
+    """Half of the cranes and a third of the AGVs pause once or twice."""
+    rng, spans = random.Random(seed), []
+    for chance in [0.5] * len(horizon.crane_ids) + [0.3] * len(horizon.agv_ids):
+        times = sorted(rng.uniform(0, 1500) for _ in range(rng.choice([2, 4])))
+        spans.append(list(zip(times[::2], times[1::2], strict=True)) * (rng.random() < chance))
+    return dataclasses.replace(horizon, pauses=pause_table(spans))

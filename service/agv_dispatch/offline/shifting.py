@@ -20,13 +20,13 @@ from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.offline.fixing import Call
 from agv_dispatch.offline.oneshot import queued_state
-from agv_dispatch.planning.bounds import lower_bound
+from agv_dispatch.planning.bounds import drives_in_a_bound, lower_bound
 from agv_dispatch.planning.charging import complete, settle_charges
 from agv_dispatch.planning.planner import plan
 from agv_dispatch.planning.solution import Solution, as_it_stands, checked
 from agv_dispatch.state.terminal_state import TerminalState
 
-# Jobs times AGVs and cranes. Past this the bound would take too much memory, and is given as 0.
+# Past this the bound would take too much memory, and is given as 0.
 _MOST_BOUNDED_DRIVES = 5_000_000
 
 # Solves one horizon within so many seconds.
@@ -115,8 +115,7 @@ def shift_through(
     source = Counter(solution.source for solution in solutions).most_common(1)[0][0]
     stood_in = any(solution.stood_in for solution in solutions)
     whole = call.whole
-    drives = whole.trips * (len(whole.agv_ids) + len(whole.crane_ids))
-    bound = lower_bound(whole) if drives <= _MOST_BOUNDED_DRIVES else 0.0
+    bound = lower_bound(whole) if drives_in_a_bound(whole) <= _MOST_BOUNDED_DRIVES else 0.0
     solution = checked(whole, call.fixed, source)
     if whole.batteries:
         charged = complete(whole, solution.schedule, call.charges)

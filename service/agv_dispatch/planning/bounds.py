@@ -13,7 +13,7 @@ from agv_dispatch.model.graph.paths import longest_paths
 
 # Each pass lets the AGVs that are busy, and those that come by way of another trip, arrive later.
 _PASSES = 4
-# Past this many trips times AGVs and cranes times realizations, the bound takes the draws' means.
+# Past this many trips times origins times realizations, the bound takes the draws' means.
 _MOST_DRIVES = 1_000_000
 
 
@@ -27,19 +27,31 @@ def lower_bound(horizon: Horizon) -> float:
         return 0.0
     if (horizon.work.is_charge & ~horizon.locked).any():
         return 0.0  # other charges could do better, and this would not hold for them
+    if horizon.lacks_blocks:
+        return 0.0
     draws = horizon.draws
-    origins = len(horizon.agv_ids) + len(horizon.crane_ids)
-    if horizon.trips * origins * draws.handling_s.shape[1] > _MOST_DRIVES:
+    if drives_in_a_bound(horizon) * draws.handling_s.shape[1] > _MOST_DRIVES and horizon.noise:
+        if horizon.has_pauses:
+            return 0.0
         # A schedule's cost is convex in the durations, so their mean costs no more than they do.
+        # With pauses it is not.
         draws = Noise(draws.handling_s.mean(1)[:, None], draws.drive_factor.mean(1)[:, None])
     return mean_plus_worst(horizon, _UnlimitedFleet(horizon, draws).costs())
 
 
+def drives_in_a_bound(horizon: Horizon) -> int:
+    return horizon.trips * (len(horizon.agv_ids) + len(horizon.crane_ids) + len(horizon.blocks))
+
+
 class _UnlimitedFleet:
-    """Only the arcs that every schedule has, and the soonest AGV for each trip that is free."""
+    """Only the arcs that every schedule has, and the soonest AGV for each trip that is free.
+
+    A stop with a choice has the best of each of its blocks, and waits for no other lift there.
+    """
 
     def __init__(self, horizon: Horizon, draws: Noise) -> None:
         self.horizon, self.work, self.lags = horizon, horizon.work, Lags(horizon, draws)
+        self.lags.leave_blocks_open(list(horizon.blocks))
         self.free = np.flatnonzero(~horizon.locked)
         self.locked_legs = self.lags.legs(horizon.agv_locked, frozenset())
         ways = [(t, way) for t in self.free.tolist() for way in self.work.trips[t].ways]
@@ -52,7 +64,8 @@ class _UnlimitedFleet:
         lifts = [pair for order in locked for pair in pairwise([NONE, *order])]
         last = [order[-1] if order else NONE for order in locked]
         cranes = self.work.crane.tolist()
-        lifts += [(last[cranes[e]], e) for e in np.flatnonzero(horizon.free_lifts).tolist()]
+        free = np.flatnonzero(horizon.free_lifts).tolist()
+        lifts += [(NONE if e in horizon.blocks else last[cranes[e]], e) for e in free]
         for window in horizon.windows.values():
             sequence = list(window)
             lifts += [(sequence[reach - 1], lift) for lift, reach in window.items() if reach]
@@ -61,6 +74,7 @@ class _UnlimitedFleet:
                 lags.vehicle(*self.locked_legs),
                 lags.either_way(self.free.tolist()),
                 lags.crane(*ends(lifts)),
+                lags.restows(),
                 lags.stored(),
                 lags.gates(),
                 lags.slot(*lags.slot_pairs(horizon.slot_locked)),
@@ -73,7 +87,7 @@ class _UnlimitedFleet:
         routes = enumerate(horizon.agv_locked, work.size)
         after_locked = [work.trips[r[-1]].handovers[-1] if r else start for start, r in routes]
         _, first, self.exit_crane = np.unique(
-            work.crane[self.exits], return_index=True, return_inverse=True
+            self.lags.place[self.exits], return_index=True, return_inverse=True
         )
         self.origins = np.array([*after_locked, *self.exits[first]], dtype=np.int64)
         self.drive = self.lags.drawn_drive_s(self.origins[:, None], self.entry)
@@ -96,10 +110,10 @@ class _UnlimitedFleet:
     def starts(self) -> Floats:
         sure, start = self._sure_arcs(), np.zeros_like(self.lags.fetch_s)
         set_out = self.lags.vehicle(np.full(len(self.entry), self.work.size), self.entry)
-        arrivals = self._arrivals(start)
+        arrivals, pausing = self._arrivals(start), self.lags.pausing(*self.locked_legs)
         for _ in range(_PASSES):
             arcs = join([sure, replace(set_out, lag_s=arrivals)])
-            start = longest_paths(self.horizon, arcs, cushioned=True).start_s
+            start = longest_paths(self.horizon, arcs, cushioned=True, pausing=pausing).start_s
             arrivals, before = self._arrivals(start), arrivals
             if (arrivals == before).all():
                 break
@@ -119,7 +133,7 @@ class _UnlimitedFleet:
         """In whatever order, a crane does one move at a time, and none before it can begin."""
         fetch_s, busy_s, last = self.lags.fetch_s, self.lags.busy_s, []
         lifts = np.flatnonzero(self.work.is_lift)
-        cranes = self.work.crane[lifts]
+        cranes = self.lags.place[lifts]
         for crane in np.unique(
             cranes[(cranes >= self.horizon.yard.start) & (cranes < self.horizon.yard.stop)]
         ):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE, Floats
+from agv_dispatch.model.graph.blocks import placed
 from agv_dispatch.model.graph.energy import Use, check_batteries, first_shortfall, follow
 from agv_dispatch.model.graph.horizon import Batteries, Finish, Horizon, Noise, Schedule
 from agv_dispatch.model.graph.objective import mean_plus_worst, timed_costs
@@ -101,6 +102,8 @@ class _Planner:
         self.chargers, self.all_down = up or list(chargers), not up
         # By charger: the spans in which it is taken.
         self.taken = {c: [(-math.inf, base.crane_free_s.item(c))] for c in chargers}
+        for charger in chargers if base.has_pauses else ():
+            self.taken[charger] += map(tuple, base.pauses[charger].tolist())
         for event in self.batteries.until:
             start = self.timing.start_s.item(event)
             self.taken[base.work.crane.item(event)].append((start, start + base.handling_s[event]))
@@ -301,10 +304,14 @@ def _extended(base: Horizon, batteries: Batteries, wishes: list[Wish]) -> Horizo
 
 
 def settle_charges(base: Horizon, horizon: Horizon, solution: Solution) -> tuple[Horizon, Solution]:
-    """A solution in which no battery falls short, and its cost without the charges' own terms."""
+    """A solution in which no battery falls short, and its cost without the charges' own terms.
+
+    The horizon that comes with it has the solution's blocks.
+    """
+    schedule = solution.schedule
+    base, horizon = placed(base, schedule), placed(horizon, schedule)
     if base.batteries is None:
         return horizon, solution
-    schedule = solution.schedule
     try:
         check_batteries(horizon, schedule, time_schedule(horizon, schedule))
     except InvalidSchedule:

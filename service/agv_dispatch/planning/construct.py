@@ -83,7 +83,7 @@ class _Builder:
             self.horizon.free_lifts & in_yard & (work.handover == NONE)
         ).tolist():
             parked.setdefault(work.crane.item(lift), []).append(lift)
-        for lift in lifts:
+        for lift in filter(play.may_order, lifts):
             crane = self.stop_of[lift].crane
             waiting = [p for p in parked.get(crane, ()) if p not in play.ordered]
             room = play.buffer[crane] - len(play.lines[crane])
@@ -266,9 +266,9 @@ class _Builder:
             before, ahead = None, play.coming(stop.crane)
         else:
             ahead = [lift for lift in play.coming(stop.crane, 2) if lift != before.lift][:1]
-        is_next = ahead in ([], [stop.lift])
+        is_next = ahead in ([], [stop.lift]) and play.may_order(stop.lift)
         if not play.buffer[stop.crane]:
-            return is_next and play.may_order(stop.lift)
+            return is_next
         is_next &= stop.crane not in self.horizon.windows  # those order their discharges themselves
         if stop.gives and (play.ready_s(h) is not None or not is_next):
             return play.ready_s(h) is not None

@@ -1,4 +1,4 @@
-"""When each event is due, if each quay crane waits for nothing but its first containers."""
+"""When each event is due, if each quay crane waits for nothing but first containers and pauses."""
 
 from itertools import pairwise
 
@@ -7,6 +7,7 @@ import numpy as np
 from agv_dispatch.model.graph.arcs import Lags, ends
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.pauses import resumed
 
 
 def unhindered_starts(horizon: Horizon) -> Floats:
@@ -23,15 +24,17 @@ def unhindered_starts(horizon: Horizon) -> Floats:
     fetch_s, busy_s = lags.fetch_s[:, 0].tolist(), lags.busy_s[:, 0].tolist()
     trips, due = work.trip.tolist(), [0.0] * work.size
     for crane, order in enumerate(horizon.sequences):
-        free = horizon.crane_free_s.item(crane)
+        free, pauses = horizon.crane_free_s.item(crane), horizon.pause_unit[crane] != NONE
         for lift in order:
             stop = work.stop_of[lift]
             handovers = work.trips[trips[lift]].handovers if trips[lift] != NONE else ()
+            free = resumed(horizon.pauses, crane, free) if pauses else free
             if stop.gives:
                 start = max(free + fetch_s[lift], horizon.earliest_s.item(stop.handover))
             else:
                 ways = (offered[h] + along[stop.handover] - along[h] for h in handovers[:-1])
                 start = max(free, 0.0, *ways)
+            start = resumed(horizon.pauses, crane, start) if pauses else start
             for h in handovers:
                 due[h] = start + along[h] - along[stop.handover]
             due[lift], free = start, start + busy_s[lift]

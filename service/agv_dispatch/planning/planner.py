@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agv_dispatch.model.graph import paths
+from agv_dispatch.model.graph.blocks import chosen_blocks
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import realization_costs, worst_case_weight
 from agv_dispatch.model.graph.timing import InvalidSchedule
@@ -33,6 +35,7 @@ from agv_dispatch.planning.search.annealing import (
     Effort,
     cost_of_a_second,
     run_annealing,
+    send_back,
 )
 from agv_dispatch.planning.search.building import best_schedule, build_graph, seeded_copy
 from agv_dispatch.planning.search.graph import Graph
@@ -42,7 +45,7 @@ from agv_dispatch.planning.windows import FIRST_CREDIT, WINDOW_TRIPS, choose_win
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
 # What follows the solvers takes about as long as this many checks of a plan.
-_CHECKS_AFTERWARDS = 4
+_CHECKS_AFTERWARDS, _CHECKS_TO_SEND_BACK = 4, 2
 # With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
 _CHECKS_FOR_A_WINDOW = 20
 # With up to so many free trips a proof is likely, so its start gets only a share of the time.
@@ -151,6 +154,7 @@ class _Run:
         self.check_s = time.thread_time() - cpu_s
         # Where cranes choose, half of that time went to predicting them, which most checks skip.
         checks = _CHECKS_AFTERWARDS / (2 if horizon.has_choosers else 1)
+        checks += _CHECKS_TO_SEND_BACK * bool(horizon.blocks)
         kept_s = min(checks * self.check_s, max(self.check_s, options.time_limit_s / 5))
         self.deadline = began + options.time_limit_s - kept_s
         self.best = dataclasses.replace(first, bound=lower_bound(horizon))
@@ -164,16 +168,31 @@ class _Run:
         self.is_small = self.free_trips <= most_trips and not horizon.has_choosers
 
     def solve(self) -> Solution:
-        if self.best.optimal:
-            return self.best
-        if self.options.solver == "auto":
-            self.search_then_milp()
-        elif self.options.solver == "search":
-            self.search(self.deadline, _SEARCH_THREADS)
-        else:
-            self.exact_alone(self.options.solver)
+        if not self.best.optimal:
+            self.improve(self.options.solver)
+        self.prefer_posted_blocks()
         stood_in = self.failure is not None and not self.solved
         return dataclasses.replace(self.best, failure=self.failure, stood_in=stood_in)
+
+    def improve(self, solver: SolverName) -> None:
+        if solver == "auto":
+            self.search_then_milp()
+        elif solver == "search":
+            self.search(self.deadline, _SEARCH_THREADS)
+        else:
+            self.exact_alone(solver)
+
+    def prefer_posted_blocks(self) -> None:
+        """Solvers take any of equal blocks. This needs the kernels, so it never compiles them."""
+        horizon, best = self.horizon, self.best
+        chosen = chosen_blocks(horizon, best.schedule).items()
+        elsewhere = any(crane != next(iter(horizon.blocks[lift])) for lift, crane in chosen)
+        if elsewhere and (self.searches or paths.compiled_relax) and self.failure != NO_TIME:
+            graph = send_back(seeded_copy(build_graph(horizon, best.schedule), [self.options.seed]))
+            found = checked(horizon, best_schedule(horizon, graph), best.source)
+            if found.objective <= best.objective + TOLERANCE / 2:
+                bound = found.objective if best.optimal else min(best.bound, found.objective)
+                self.best = dataclasses.replace(found, bound=bound, milp_won=best.milp_won)
 
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""

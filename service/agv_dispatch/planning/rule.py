@@ -16,6 +16,7 @@ import numpy as np
 from agv_dispatch.model.graph.arcs import Lags
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.pauses import resumed
 from agv_dispatch.planning.construct import Hint
 from agv_dispatch.planning.due_times import unhindered_starts
 
@@ -53,6 +54,8 @@ class _Rule:
         self.delay_s = [0.0] * horizon.quay_cranes
         # By AGV: where and when it ends its last trip. A drop-off may not have its gap yet.
         self.place, self.free = horizon.agv_place.copy(), horizon.agv_free_s.copy()
+        units = horizon.pause_unit[len(horizon.crane_ids) :].tolist()
+        self.pausing_agvs = [(agv, unit) for agv, unit in enumerate(units) if unit != NONE]
         self.unplaced: dict[int, tuple[int, float]] = {}
         # By crane: the spans in which it is at work, and the AGVs that wait for a gap.
         self.spans = [[(-np.inf, free)] for free in horizon.crane_free_s.tolist()]
@@ -67,7 +70,9 @@ class _Rule:
             for lift in horizon.crane_locked[crane]:
                 self.bound[lift] = max(0.0, free + self.fetch_s[lift])
                 free = self.bound[lift] + self.busy_s[lift]
+            pauses = horizon.pauses[crane].tolist() if horizon.has_pauses else []
             self.spans[crane] = [(-np.inf, free)]
+            self.spans[crane] += ((max(s, free), end) for s, end in pauses if free < end < np.inf)
         parked = self.work.is_lift & (self.work.handover == NONE) & horizon.free_lifts
         for lift in np.flatnonzero(parked & (self.work.crane >= horizon.quay_cranes)).tolist():
             self._occupy(lift, self._first_gap(lift, 0.0))
@@ -117,6 +122,10 @@ class _Rule:
         ready = self.free + (np.maximum(drive, self.fetch_s[stop.lift]) if awaits else drive)
         if stop.handover in self.horizon.turns:
             ready = np.maximum(ready, self._in_turn_s(stop.handover, drive))
+        for agv, unit in self.pausing_agvs:
+            pickup_s = max(ready.item(agv), self.due[stop.handover])
+            if (later_s := resumed(self.horizon.pauses, unit, pickup_s, 0, drive[agv])) > pickup_s:
+                ready[agv] = later_s
         return int((ready + _DRIVE_COST * drive + self.barred[trip]).argmin())
 
     def _in_turn_s(self, handover: int, drive_s: _Drive) -> _Drive:
@@ -180,6 +189,9 @@ class _Rule:
             soonest = sent_at + self.fetch_s[lift]
         if lift == handover:
             soonest = max(soonest, arrival)
+        if (discharge := self.horizon.restows.get(lift, NONE)) != NONE:
+            put_away_s = self.start.get(discharge, self.due[discharge]) + self.busy_s[discharge]
+            soonest = max(soonest, put_away_s + self.fetch_s[lift])
         lifted = self._occupy(lift, self._first_gap(lift, soonest))
         return max(arrival, lifted + self.hold_s[lift] * (lift != handover))
 

@@ -44,7 +44,8 @@ def warm_up() -> None:
     def load() -> None:
         run_annealing(horizon, graph, Effort(np.inf, moves=1))
         ints, floats = np.zeros(2, dtype=np.int64), np.zeros(2)
-        relax((ints, ints, floats), (ints, ints, floats, floats), (ints - 1, floats, floats))
+        tables = (ints, ints, floats), (ints, ints, floats, floats), (ints - 1, floats, floats)
+        relax(*tables, horizon.pauses, paths.NO_PAUSING)
 
     first_call(load)
     paths.compiled_relax = relax

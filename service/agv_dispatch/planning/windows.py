@@ -5,6 +5,7 @@ import random
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE, Floats, Ints
+from agv_dispatch.model.graph.blocks import placed
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import quay_finishes
 from agv_dispatch.model.graph.timing import Timing, time_schedule
@@ -33,6 +34,7 @@ def next_credit(credit: float, won: bool | None) -> float:
 
 def choose_window(horizon: Horizon, schedule: Schedule, rng: random.Random) -> list[int]:
     """The free trips that a costly wait at the quay goes back to, and their best partners."""
+    horizon = placed(horizon, schedule)
     work, timing = horizon.work, time_schedule(horizon, schedule, cushioned=True)
     free = np.flatnonzero(~horizon.locked).tolist()
     if len(free) <= WINDOW_TRIPS:

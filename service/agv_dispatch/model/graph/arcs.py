@@ -15,6 +15,7 @@ import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
 from agv_dispatch.model.graph.horizon import Horizon, Noise, Schedule
+from agv_dispatch.model.graph.pauses import Pausing
 
 # A limit at a crane makes room at the first dispatch after the stop is reported.
 NEXT_DISPATCH_S = 10.0
@@ -76,6 +77,39 @@ class Lags:
         # By lift and realization: what its crane does before it starts, and from then on.
         self.fetch_s: Floats = draws.handling_s * work.gives[:, None]
         self.busy_s: Floats = draws.handling_s - self.fetch_s + exchange_s[:, None]
+        self.first_free_s: Floats = horizon.crane_free_s[work.crane]
+        self.travel_s, self.lap_s = horizon.travel_s, horizon.lap_s
+
+    def leave_blocks_open(self, lifts: Sequence[int]) -> None:
+        """Each stop gets a place of its own, as near and as quick as the best of its blocks."""
+        horizon, work, places = self.horizon, self.work, len(self.travel_s)
+        options = [list(horizon.blocks[lift]) for lift in lifts]
+        if not options:
+            return
+        there = np.column_stack([self.travel_s, *(self.travel_s[:, o].min(1) for o in options)])
+        self.travel_s = np.vstack([there, *(there[blocks].min(axis=0) for blocks in options)])
+        self.lap_s = np.pad(self.lap_s, (0, len(lifts)))
+        for place, (lift, blocks) in enumerate(zip(lifts, options, strict=True), places):
+            events, exchange_s = [lift, work.handover[lift]], horizon.handover_s[blocks].min()
+            self.busy_s[lift] += exchange_s - self.hold_s[lift]
+            shorter_s = horizon.handling_s[lift] - min(horizon.blocks[lift].values())
+            (self.fetch_s if work.gives[lift] else self.busy_s)[lift] -= shorter_s
+            self.place[events], self.hold_s[events] = place, exchange_s
+            self.first_free_s[lift] = horizon.crane_free_s[blocks].min()
+
+    def pausing(self, origin: Ints, handover: Ints) -> Pausing | None:
+        """Given a plan's `legs`. An AGV's pause holds back only the trips that it has not got."""
+        horizon, work, cranes = self.horizon, self.work, len(self.horizon.crane_ids)
+        if not horizon.has_pauses:
+            return None
+        place, trip = self.place[: work.size], work.trip[handover]
+        agv, drive_s = np.full(work.size, NONE), np.zeros_like(self.fetch_s)
+        is_new = self.sets_out(origin, handover) & ~horizon.locked[trip] & ~work.is_charge[trip]
+        agv[handover[is_new]] = cranes + np.maximum.accumulate(origin - work.size)[is_new]
+        drive_s[handover] = self.drawn_drive_s(origin, handover)
+        crane = np.where(work.is_lift & (place < cranes), place, NONE)
+        lead_s = self.hold_s[: work.size] * (~work.gives & (place < horizon.yard.stop))
+        return Pausing(crane, agv, lead_s, self.fetch_s, drive_s)
 
     def set_paces(self, origin: Ints, handover: Ints) -> None:
         """To those of the AGVs that make these `legs`."""
@@ -85,14 +119,14 @@ class Lags:
         """The mean drive. The two arrays broadcast."""
         here, there = self.place[origin], self.place[handover]
         laps = (here == there) & self.emptied[origin] & self.work.gives[handover]
-        drive = self.horizon.travel_s[here, there] + laps * self.horizon.lap_s[there]
+        drive = self.travel_s[here, there] + laps * self.lap_s[there]
         paced: Floats = drive * self.pace[origin] + (drive > 0) * self.added_s[handover]
         return np.maximum(paced, 0.0)
 
     def one_drive_s(self, origin: int, handover: int) -> float:
         here, there = self.place.item(origin), self.place.item(handover)
         laps = here == there and self.emptied[origin] and self.work.gives[handover]
-        drive = self.horizon.lap_s.item(there) if laps else self.horizon.travel_s.item(here, there)
+        drive = self.lap_s.item(there) if laps else self.travel_s.item(here, there)
         return (
             max(0.0, drive * self.pace.item(origin) + self.added_s.item(handover)) if drive else 0.0
         )
@@ -114,9 +148,13 @@ class Lags:
 
     def crane(self, earlier: Ints, later: Ints) -> Arcs:
         """A crane's first lift follows NONE."""
-        first_free = self.horizon.crane_free_s[self.work.crane[later], None]
+        first_free = self.first_free_s[later, None]
         free = np.where(earlier[:, None] == NONE, first_free, self.busy_s[earlier])
         return self._arcs(Kind.CRANE, earlier, later, free + self.fetch_s[later])
+
+    def restows(self) -> Arcs:
+        loads, discharges = ends(self.horizon.restows.items())
+        return self.crane(discharges, loads)
 
     def stored(self) -> Arcs:
         work = self.work
@@ -261,6 +299,8 @@ class Lags:
                 horizon.slot_line(c, orders[c]) if b else [] for c, b in enumerate(horizon.buffer)
             ]
             parts += [self.stored(), self.slot(*self.slot_pairs(lines))]
+        if horizon.restows:
+            parts.append(self.restows())
         if horizon.turns:
             parts.append(self.in_turn(origin, handover)[0])
         first = self.sets_out(origin, handover)

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.blocks import placed
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import cost
 from agv_dispatch.model.graph.timing import InvalidSchedule, Timing, time_schedule
@@ -24,6 +25,7 @@ def check(horizon: Horizon, schedule: Schedule) -> float:
     """Returns the schedule's cost, or raises `InvalidSchedule` with the rule that it breaks."""
     check_routes(horizon, schedule)
     check_crane_orders(horizon, schedule.crane_orders)
+    horizon = placed(horizon, schedule)
     timing = time_schedule(horizon, schedule, cushioned=True)  # finds any deadlock
     if timing not in _PASSED:
         check_times(horizon, schedule, timing.start_s.tolist())
@@ -61,16 +63,24 @@ def check_crane_orders(horizon: Horizon, orders: list[list[int]]) -> None:
     cranes = work.crane.tolist()
     for c, (order, locked) in enumerate(zip(orders, horizon.crane_locked, strict=True)):
         crane = horizon.crane_ids[c]
-        if any(cranes[lift] != c for lift in order):
+        if any(cranes[lift] != c and c not in horizon.blocks.get(lift, ()) for lift in order):
             raise InvalidSchedule(f"{crane} has another crane's lift")
         if order[: len(locked)] != locked:
             raise InvalidSchedule(f"{crane} does not keep its sequence")
+        rest = order[len(locked) :]
+        if horizon.yard_order == "fixed" and not horizon.chooses[c] and rest != sorted(rest):
+            raise InvalidSchedule(f"{crane} does not keep the order of the queue")
         if c in horizon.windows:
             _check_window(horizon, c, order)
         if buffer := horizon.buffer.item(c):
             for take in horizon.slot_line(c, order)[buffer:]:
                 if work.fill[take] == NONE:
                     raise InvalidSchedule(f"{crane} gives away the slot of {work.job_id(take)}")
+    turns = enumerate(orders if horizon.restows else ())
+    turn = {lift: (crane, place) for crane, order in turns for place, lift in enumerate(order)}
+    for load, discharge in horizon.restows.items():
+        if turn[load][0] != turn[discharge][0] or turn[load] < turn[discharge]:
+            raise InvalidSchedule(f"{work.job_id(load)} is fetched from a block that lacks it")
 
 
 def _check_window(horizon: Horizon, crane: int, order: list[int]) -> None:
@@ -114,12 +124,41 @@ def _check_releases(horizon: Horizon, schedule: Schedule, start: list[float]) ->
             require(trip, ahead, rules.trips_per_agv or math.inf, "trips_per_agv")
 
 
+def _check_pauses(horizon: Horizon, schedule: Schedule, start: list[float]) -> None:
+    """No fetch, handover or put-away begins in one, and no new trip is picked up in one."""
+    work, cranes = horizon.work, len(horizon.crane_ids)
+
+    def begins(unit: int, time: float) -> float:
+        spans = horizon.pauses[unit].tolist()
+        return next((end for begin, end in spans if begin + _ROUNDING_S <= time < end), time)
+
+    def require(event: int, time: float) -> None:
+        if start[event] < time - _ROUNDING_S:
+            raise InvalidSchedule(f"{work.job_id(event)} is planned in a pause")
+
+    for c, order in enumerate(schedule.crane_orders):
+        free = horizon.crane_free_s.item(c)
+        for lift in order if horizon.pause_unit[c] != NONE else ():
+            handling_s, gives = horizon.handling_s.item(lift), work.stop_of[lift].gives
+            require(lift, max(begins(c, start[lift]), begins(c, free) + handling_s * gives))
+            free = start[lift] + horizon.handover_s.item(c)
+            if not gives and c < horizon.yard.stop:
+                free = begins(c, free) + handling_s
+    for v, route in enumerate(schedule.routes):
+        for trip in route[len(horizon.agv_locked[v]) :]:
+            if not work.is_charge[trip]:
+                pickup = work.way(trip, schedule.turned)[0]
+                require(pickup, begins(cranes + v, start[pickup]))
+
+
 def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> None:
     """`start` has each event's time, on mean durations."""
     work, exchange_s = horizon.work, horizon.handover_s.tolist()
     earliest, handling_s = horizon.earliest_s.tolist(), horizon.handling_s.tolist()
     releases, chargers = np.append(work.release, NONE)[work.trip].tolist(), horizon.yard.stop
     _check_releases(horizon, schedule, start)
+    if horizon.has_pauses:
+        _check_pauses(horizon, schedule, start)
 
     def require(event: int, ready: float, what: str) -> None:
         if start[event] < ready - _ROUNDING_S or start[event] < earliest[event]:

@@ -5,7 +5,8 @@ A quay crane takes the first load in its window that has arrived, and a charger 
 In the yard, a load asks once its AGV is sent, and a second twin once the first is being fetched.
 A discharge asks when its AGV arrives, and takes a slot if there is one. A free crane takes the
 asking load that is first in the queue, else the discharge that has waited longest. Where loads do
-not go first, a crane without slots takes whichever asked first.
+not go first, a crane without slots takes whichever asked first. A restow's load asks no sooner
+than its discharge is taken.
 """
 
 import heapq
@@ -16,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.blocks import placed
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.play import Play
 from agv_dispatch.model.graph.timing import InvalidSchedule
@@ -25,7 +27,7 @@ _ASKS, _CHOOSES = 0, 1  # at one moment, all ask before any crane chooses
 
 def predict_orders(horizon: Horizon, schedule: Schedule) -> Schedule:
     """The same routes, with the orders that those cranes would choose."""
-    prediction = _Prediction(horizon, schedule)
+    prediction = _Prediction(placed(horizon, schedule), schedule)
     prediction.run()
     if None in prediction.play.start:
         raise InvalidSchedule("deadlock: AGVs wait for one another")
@@ -46,13 +48,14 @@ class _Prediction:
         # By crane: the discharges that have a slot, and no place in its order yet.
         self.parked: list[deque[int]] = [deque() for _ in horizon.crane_ids]
         self.second_twin: dict[int, int] = {}  # by the lift that it asks after
+        self.restowed: dict[int, int] = {}  # the same for the loads that await their discharges
         self.chooses: list[bool] = horizon.chooses.tolist()
         self.unreleased: dict[int, None] = {}  # the AGVs that wait for their next trip's release
         for agv, route in enumerate(schedule.routes):
             for trip in route:
                 self.play.releases.assign(agv, trip, work.way(trip, schedule.turned)[-1])
         for crane in np.flatnonzero(~horizon.chooses).tolist():
-            for lift in schedule.crane_orders[crane][len(horizon.crane_locked[crane]) :]:
+            for lift in schedule.crane_orders[crane][len(self.play.orders[crane]) :]:
                 self.play.order(lift)
         self.has_asked = set(self.play.ordered)
         for lift in np.flatnonzero(work.is_lift & (work.handover == NONE)).tolist():
@@ -82,7 +85,9 @@ class _Prediction:
             heapq.heappush(self.agenda, (time, _CHOOSES, crane, NONE))
 
     def _ask(self, time: float, lift: int) -> None:
-        if lift != NONE and lift not in self.has_asked:
+        if lift in self.play.horizon.restows and not self.play.may_order(lift):
+            self.restowed[self.play.horizon.restows[lift]] = lift
+        elif lift != NONE and lift not in self.has_asked:
             self.has_asked.add(lift)
             heapq.heappush(self.agenda, (time, _ASKS, self.stop_of[lift].crane, lift))
 
@@ -144,12 +149,14 @@ class _Prediction:
             if now < play.crane_free[crane]:
                 self._choose_at(play.crane_free[crane], crane)
             elif parked and not self._may_pass(first, parked):
-                play.order(parked.popleft())
+                play.order(first := parked.popleft())
+                self._ask(now, self.restowed.get(first, NONE))
                 return True
             else:
                 del asking[first]
                 play.order(first, len(parked))
-                self._ask(now, self.second_twin.get(first, NONE))
+                for waiting in (self.second_twin, self.restowed):
+                    self._ask(now, waiting.get(first, NONE))
                 return True
         arrived = [lift for lift in asking if not self.stop_of[lift].gives]
         if play.buffer[crane] and arrived:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE, Bools, Floats, Ints
+from agv_dispatch.model.graph.pauses import pause_table
 from agv_dispatch.model.graph.work import Work
 
 if TYPE_CHECKING:  # solver processes do without pydantic
@@ -22,7 +23,7 @@ if TYPE_CHECKING:  # solver processes do without pydantic
 
 
 class Finish(NamedTuple):
-    """A weight on the latest of some events, each with the time that is left after it."""
+    """A weight on the latest of some events, each with its crane's work that is left after it."""
 
     weight: float
     events: list[int]
@@ -71,6 +72,9 @@ class Noise:
 
     handling_s: Floats
     drive_factor: Floats  # multiplies the mean drive that leads to a handover
+
+    def plus(self, handling_s: Floats) -> Noise:
+        return Noise(self.handling_s + handling_s[:, None], self.drive_factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +127,7 @@ class Horizon:
     handover_s: Floats
     crane_free_s: Floats
     # The lifts that a crane does first, in order: all of them for a quay crane with no window,
-    # and for a yard crane in `fixed` order.
+    # and for a yard crane in `fixed` order all that no lift with a choice of block can come before.
     crane_locked: list[list[int]]
     buffer: Ints
     # The stops that get its slots first, each as its take: those of `crane_locked`, and the
@@ -152,6 +156,22 @@ class Horizon:
     agv_paces: Floats | None = None  # by AGV: a factor on its drives, if any is not 1
     added_s: Floats | None = None  # by handover: what comes on top of any drive to it
     turns: dict[int, Wait] = field(default_factory=dict)  # by handover
+    pauses: Floats = field(default_factory=lambda: pause_table([]))
+    # By yard lift with a choice of block: its handling at each, the posted one first. They all have
+    # a buffer, or none has. A restow's load has the blocks of its discharge.
+    blocks: dict[int, dict[int, float]] = field(default_factory=dict)
+    lacks_blocks: bool = False  # those of the other kind, so that no bound holds
+    restows: dict[int, int] = field(default_factory=dict)  # by a load's lift: its discharge's
+
+    @property
+    def has_pauses(self) -> bool:
+        return bool(self.pauses.size)
+
+    @cached_property
+    def pause_unit(self) -> Ints:
+        """By crane, then by AGV: its number in `pauses`, or NONE if it has none."""
+        units = np.arange(len(self.crane_ids) + len(self.agv_ids))
+        return np.where(self.has_pauses and self.pauses[:-1, 0, 0] < np.inf, units, NONE)
 
     @property
     def yard(self) -> slice:
@@ -258,7 +278,7 @@ class Horizon:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The switching decisions. Every time follows from them."""
+    """The switching decisions. Every time follows from them, and a lift's block from its order."""
 
     routes: list[list[int]]  # by AGV: its trips, in order
     crane_orders: list[list[int]]  # by crane: its lifts, in order

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agv_dispatch.model.graph.arrays import Floats
+from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Noise, Objective, Schedule
+from agv_dispatch.model.graph.pauses import worked_until
 from agv_dispatch.model.graph.timing import Timing, time_schedule
 
 if TYPE_CHECKING:
@@ -45,9 +46,20 @@ def _with_passed_lifts(horizon: Horizon, finish: Finish) -> Finish:
 def quay_costs(horizon: Horizon, start_s: Floats) -> Floats:
     """By realization: all of the cost that does not depend on drives or on the yard's ends."""
     costs: Floats = horizon.objective.event_weight @ start_s
-    for weight, events, tail_s, floor_s in quay_finishes(horizon):
-        costs += weight * (start_s[events] + np.array(tail_s)[:, None]).max(axis=0, initial=floor_s)
+    for finish in quay_finishes(horizon):
+        ends_s = start_s[finish.events] + tails_s(horizon, finish, start_s)
+        costs += finish.weight * ends_s.max(axis=0, initial=finish.floor_s)
     return costs
+
+
+def tails_s(horizon: Horizon, finish: Finish, start_s: Floats) -> Floats:
+    """By member and realization, with the pauses that fall in them."""
+    tails = np.tile(np.array(finish.tail_s, dtype=float)[:, None], start_s.shape[1])
+    for k, event in enumerate(finish.events if horizon.has_pauses else ()):
+        if (tail_s := finish.tail_s[k]) and event != NONE:
+            crane = horizon.work.crane.item(event)
+            tails[k] = [worked_until(horizon.pauses, crane, s, tail_s) - s for s in start_s[event]]
+    return tails
 
 
 def laden_waits_s(horizon: Horizon, timing: Timing) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from agv_dispatch.model.graph.arcs import Lags, slot_window
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.pauses import resumed
 from agv_dispatch.model.graph.releases import Releases
 
 
@@ -27,6 +28,7 @@ class Play:
         self._hold_s: list[float] = lags.hold_s.tolist()
         self._earliest_s: list[float] = horizon.earliest_s.tolist()
         self._cushion_s: list[float] = (horizon.objective.cushion_s * cushioned).tolist()
+        self._pauses = horizon.has_pauses
         # By lift: when its crane is called on to fetch it.
         awaits = horizon.fetch_awaits_agv.tolist()
         self._calls = any(awaits)
@@ -49,6 +51,9 @@ class Play:
             self._order_discharges(crane)
         for crane in np.flatnonzero(horizon.buffer).tolist():
             self._work_slots(crane)
+        if horizon.yard_order == "fixed":
+            for lift in np.flatnonzero(horizon.free_lifts & ~horizon.chooses[horizon.work.crane]):
+                self.order(lift.item())
 
     def in_window(self, crane: int) -> list[int]:
         """The loads that a crane with a window may lift next."""
@@ -58,6 +63,10 @@ class Play:
 
     def may_order(self, lift: int) -> bool:
         crane = self.stop_of[lift].crane
+        if lift in self.horizon.restows:
+            discharge = self.horizon.restows[lift]
+            comes_first = discharge in self.ordered and lift not in self.ordered
+            return comes_first or self.start[discharge] is not None
         return crane not in self.unordered or lift in self.ordered or lift in self.in_window(crane)
 
     def _order_discharges(self, crane: int) -> None:
@@ -109,9 +118,13 @@ class Play:
     def fetched_s(self, lift: int) -> float | None:
         """When its crane is ready for it, if it were the next."""
         called_s = self._called_s[lift]
-        if called_s is None:
+        if called_s is None or (lift in self.horizon.restows and not self.may_order(lift)):
             return None
-        return max(self.crane_free[self.stop_of[lift].crane], called_s) + self.fetch_s[lift]
+        crane = self.stop_of[lift].crane
+        return self._resumed(crane, max(self.crane_free[crane], called_s)) + self.fetch_s[lift]
+
+    def _resumed(self, unit: int, time: float, late_s: float = 0.0) -> float:
+        return resumed(self.horizon.pauses, unit, time, 0, late_s) if self._pauses else time
 
     def line_up(self, take: int, ahead_of: int = 0) -> None:
         line = self.lines[self.stop_of[take].crane]
@@ -143,7 +156,11 @@ class Play:
         """By AGV: when it could be there, and its drive."""
         drive = self.lags.drive_s(self.origin, np.array(handover))
         let_go_s, then_drives = self._turn(handover)
-        return np.maximum(self.agv_free + drive, let_go_s + drive * then_drives), drive
+        arrivals = np.maximum(self.agv_free + drive, let_go_s + drive * then_drives)
+        cranes = len(self.orders)
+        for agv in np.flatnonzero(self.horizon.pause_unit[cranes:] != NONE).tolist():
+            arrivals[agv] = self._resumed(cranes + agv, arrivals.item(agv), drive.item(agv))
+        return arrivals, drive
 
     def arrival_s(self, agv: int, handover: int) -> float:
         drive_s = self.lags.one_drive_s(self.origin.item(agv), handover)
@@ -163,7 +180,11 @@ class Play:
 
     def _when_both(self, event: int, one_s: float, other_s: float) -> float:
         cushioned_s = (one_s + other_s) / 2 + self._cushion_s[event]
-        return max(one_s, other_s, cushioned_s, self._earliest_s[event])
+        start_s, stop = (
+            max(one_s, other_s, cushioned_s, self._earliest_s[event]),
+            self.stop_of[event],
+        )
+        return self._resumed(stop.crane, start_s) if stop.lift == event else start_s
 
     def meet(self, agv: int, handover: int) -> float:
         """Plays a handover that is ready, and all that its crane can do after it."""

@@ -9,9 +9,11 @@ import numpy as np
 
 from agv_dispatch.model.graph.arcs import Arcs, Lags
 from agv_dispatch.model.graph.arrays import NONE, Floats, Ints
+from agv_dispatch.model.graph.blocks import placed
 from agv_dispatch.model.graph.horizon import Horizon, Noise, Schedule
 from agv_dispatch.model.graph.paths import InvalidSchedule as InvalidSchedule
 from agv_dispatch.model.graph.paths import longest_paths
+from agv_dispatch.model.graph.pauses import Pausing
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Timing:
     """
 
     arcs: Arcs
+    pausing: Pausing | None
     order: list[int]  # topological
     start_s: Floats
     crane_ready_s: Floats
@@ -72,14 +75,16 @@ def time_schedule(
 
     A dispatch asks for the same schedule many times, so callers share the result and keep it as is.
     """
+    given, horizon = horizon, placed(horizon, schedule)
     if noise is not None:
+        noise = noise if horizon is given else noise.plus(horizon.handling_s - given.handling_s)
         return _time(horizon, schedule, noise, cushioned)
     orders = tuple(map(tuple, (*schedule.routes, *schedule.crane_orders)))
     recent, key = _RECENT.get(horizon, {}), (orders, schedule.turned)
     timings = recent.get(key) or {cushioned: _time(horizon, schedule, None, cushioned)}
     if cushioned not in timings:
         other = timings[not cushioned]
-        _, *times = longest_paths(horizon, other.arcs, cushioned)
+        _, *times = longest_paths(horizon, other.arcs, cushioned, other.pausing)
         start, crane, agv = (column[:, 0] for column in times)
         timings[cushioned] = replace(other, start_s=start, crane_ready_s=crane, agv_ready_s=agv)
     if key not in recent:
@@ -91,8 +96,8 @@ def _time(horizon: Horizon, schedule: Schedule, noise: Noise | None, cushioned: 
     work, lags = horizon.work, Lags(horizon, noise or horizon.means)
     origin, handover = lags.legs(schedule.routes, schedule.turned)
     lags.set_paces(origin, handover)
-    arcs = lags.of_schedule(schedule, origin, handover)
-    order, *times = longest_paths(horizon, arcs, cushioned)
+    arcs, pausing = lags.of_schedule(schedule, origin, handover), lags.pausing(origin, handover)
+    order, *times = longest_paths(horizon, arcs, cushioned, pausing)
     drive, empty = np.zeros_like(times[0]), np.zeros_like(times[0])
     drive[handover] = lags.drawn_drive_s(origin, handover)
     empty[handover] = drive[handover] * lags.is_empty(origin, handover)[:, None]
@@ -101,4 +106,4 @@ def _time(horizon: Horizon, schedule: Schedule, noise: Noise | None, cushioned: 
     origins[handover] = origin
     start, crane, agv, drive, empty = (t if noise else t[:, 0] for t in (*times, drive, empty))
     agvs = agv_of[work.trip].tolist()
-    return Timing(arcs, order, start, crane, agv, drive, empty, agvs, origins)
+    return Timing(arcs, pausing, order, start, crane, agv, drive, empty, agvs, origins)

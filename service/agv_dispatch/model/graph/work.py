@@ -11,7 +11,7 @@ back releases, a trip's *release* is an event too, with a stop that has neither 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -138,6 +138,14 @@ class WorkBuilder:
                 self.rows[_COLUMNS * (event + 1) - 1] = number
         under_way, is_charge = stops[0].handover == NONE, len(stops) == 1
         self.trips.append(Trip(jobs, handovers, turned, under_way, release, is_charge))
+
+    def move_stops(self, cranes: Mapping[int, int]) -> None:
+        """Each stop, given as its lift, goes to another crane."""
+        for lift, crane in cranes.items():
+            stop = self.stop_of[lift]._replace(crane=crane)
+            for event in (stop.handover, stop.lift):
+                self.stop_of[event], self.rows[_COLUMNS * event + 1] = stop, crane
+        self.stops = [self.stop_of[s.lift] if s.lift in cranes else s for s in self.stops]
 
     def build(self, job_ids: list[str]) -> Work:
         return Work(job_ids, self)

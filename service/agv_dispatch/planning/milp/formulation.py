@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class Formulation:
         self._pairs()
         self._twins_keep_their_way()
         self._slot_lines()
+        self._blocks()
         self.times = [self._times(r) for r in range(network.realizations)]
         for r in range(network.realizations):
             self._events(r)
@@ -56,7 +58,9 @@ class Formulation:
         traded = {pair for pair, stands in self.stands.items() if values[stands] < 0.5}
         routes = self.routing.routes(self.routing.chosen(values))
         choices = self.network.choices
-        return Schedule(routes, choices.crane_orders(traded), choices.turned(traded))
+        at = map(self.priced.get, self.network.placements)
+        placed = [binary is not None and values[binary] > 0.5 for binary in at]
+        return Schedule(routes, choices.crane_orders(traded, placed), choices.turned(traded))
 
     def _pairs(self) -> None:
         links, pairs = len(self.network.trip), self.network.pairs
@@ -87,7 +91,8 @@ class Formulation:
 
     def _slot_lines(self) -> None:
         """Two stops are a buffer apart only if the later waits, and none loses its slot."""
-        network, slots, take = self.network, self.network.slots, self.network.horizon.work.take
+        network, slots = self.network, self.network.slots
+        take = network.blocks.horizon.work.take
         # By stop: its place in the line is this, plus so much for each pair that stands.
         place = dict(slots.position)
         terms: dict[int, dict[int, float]] = defaultdict(dict)
@@ -114,6 +119,44 @@ class Formulation:
                 apart = self.literal[choice] = self.program.add_binary(slots.is_apart(spacing))
                 close = ~apart
             keep_within(spacing.later, spacing.earlier, spacing.buffer - 1, close)
+
+    def _blocks(self) -> None:
+        network, needs = self.network, self.network.needs.tolist()
+        self.priced: dict[int, int] = {}  # the binaries of placements and conjunctions
+        for choice in range(network.placements.start, len(network.in_start)):
+            if self.ranges.possible[choice]:
+                cost = network.extra_cost[choice].mean()
+                self.priced[choice] = self.program.add_binary(network.in_start[choice], cost)
+        self.literal |= self.priced
+        options = defaultdict(list)
+        for (lift, _), choice in zip(network.blocks.placements, network.placements, strict=True):
+            options[lift] += [self.priced[choice]] if choice in self.priced else []
+        for binaries in options.values():
+            self.program.add_row(Row(binaries, [1] * len(binaries), 1, exactly=True))
+        for parts, choice in network.conjunctions.items():
+            self._implies(parts, [choice])
+        # Lifts that are elsewhere come last in an order, so that the others' places are right.
+        for stands, (a, b) in enumerate(network.yard_pairs, len(network.trip)):
+            if needs[a] != HELD or needs[b] != HELD:
+                traded, real = stands + len(network.pairs), network.blocks.real
+                self._implies([needs[a]], [needs[b], stands])
+                self._implies([needs[b]], [needs[a], traded])
+                if network.horizon.yard_order == "fixed":
+                    self._implies([needs[a], needs[b]], [stands if real[a] < real[b] else traded])
+
+    def _implies(self, given: Collection[int], one_of: list[int]) -> None:
+        """Between choices. One that has no literal is never made."""
+        if any(choice not in self.literal for choice in given):
+            return
+        conditions = (self.literal[choice] for choice in given)
+        literals = {self.literal[choice] for choice in one_of if choice in self.literal}
+        literals |= {~literal for literal in conditions if literal is not None}
+        known = [
+            literal for literal in literals if literal is not None and ~literal not in literals
+        ]
+        if len(known) == len(literals):  # else it always holds
+            signs = [1 if literal >= 0 else -1 for literal in known]
+            self.program.add_row(Row([max(v, ~v) for v in known], signs, 1 - signs.count(-1)))
 
     def _times(self, r: int) -> dict[int, int]:
         network, moving = self.network, self.ranges.moving
@@ -215,6 +258,7 @@ class Formulation:
         for r, variable in enumerate(self.times):
             costs = {v: network.weight.item(moment) for moment, v in variable.items()}
             costs |= {v: network.link_cost.item(k, r) for k, v in self.routing.binary.items()}
+            costs |= {v: network.extra_cost[k].item(r) for k, v in self.priced.items()}
             terms = {v: -cost for v, cost in costs.items() if cost}
             rest = network.start_costs.item(r) + sum(c * program.hint[v] for v, c in terms.items())
             program.add_row(Row([worst, *terms], [1, *terms.values()], rest))

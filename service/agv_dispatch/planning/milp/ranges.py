@@ -45,6 +45,7 @@ class Ranges:
         network, links = self.network, len(self.network.trip)
         cheapest = self._least_by_trip(network.link_cost).sum(axis=0)
         saved = network.link_cost[network.in_start[:links]].sum(axis=0) - cheapest
+        saved += sum(cost for c, cost in network.extra_cost.items() if network.in_start[c])
         costs: Floats = network.start_costs - saved - network.weight @ (network.start_s - self.low)
         return costs
 
@@ -124,3 +125,5 @@ class Ranges:
         late = self.low[waits.earlier] + waits.lag_s > self.high[waits.later] + _ROUNDING_S
         self.possible[waits.choice[late.any(axis=1)]] = False
         self.possible |= self.network.in_start
+        for parts, choice in self.network.conjunctions.items():
+            self.possible[choice] &= all(self.possible[part] for part in parts)

@@ -20,18 +20,18 @@ class SlotLines:
     """Stops are given as their takes."""
 
     def __init__(self, choices: Choices) -> None:
-        horizon = choices.horizon
+        horizon = choices.blocks.horizon
         self.position: dict[int, int] = {}  # in the start
         self.held: list[tuple[int, int]] = []
         self.open: list[Spacing] = []
         self.parked: list[int] = []  # they stand in a slot, and could be moved out of its reach
         stretches = {stretch.crane: stretch for stretch in choices.stretches}
         for crane in np.flatnonzero(horizon.buffer).tolist():
-            line = horizon.slot_line(crane, choices.start.crane_orders[crane])
+            line = horizon.slot_line(crane, choices.orders[crane])
             self.position |= {take: place for place, take in enumerate(line)}
             reach = [(place, place) for place in range(len(line))]
             if stretch := stretches.get(crane):
-                stored = len(line) - len(choices.start.crane_orders[crane])
+                stored = len(line) - len(choices.orders[crane])
                 first, end = stored + stretch.first, stored + stretch.end
                 reach[first:end] = [(first, end - 1)] * (end - first)
             self._space(line, reach, horizon.buffer.item(crane), horizon.work.fill[line].tolist())

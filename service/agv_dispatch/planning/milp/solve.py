@@ -5,6 +5,7 @@ import time
 from agv_dispatch.model.graph.check import check
 from agv_dispatch.model.graph.horizon import Schedule
 from agv_dispatch.model.graph.timing import InvalidSchedule
+from agv_dispatch.planning.bounds import earliest_starts
 from agv_dispatch.planning.exact import NOTHING, ExactResult, ExactTask, SolverFailure
 from agv_dispatch.planning.milp.benders import Benders
 from agv_dispatch.planning.milp.choices import Choices
@@ -28,7 +29,7 @@ def solve_exact(task: ExactTask) -> ExactResult:
         schedule, cost, bound = _solve(task, ranges, deadline)
     except OutOfTime:
         return NOTHING
-    if bound is None or not _is_exact(task):
+    if bound is None or not _is_exact(task) or _holds_behind_pauses(ranges):
         return ExactResult(schedule, None, proven=False)
     return ExactResult(schedule, min(bound, cost), closes_gap(cost, bound))
 
@@ -42,13 +43,24 @@ def _is_exact(task: ExactTask) -> bool:
     horizon, rules = task.horizon, task.horizon.rules
     counts_trips = rules.most_bound and (rules.trips_per_agv or 1) > 1
     chooses = horizon.yard_order == "first-come" or horizon.has_choosers
-    return task.window is None and not (chooses or counts_trips or len(set(horizon.paces)) > 1)
+    lacks = chooses or counts_trips or len(set(horizon.paces)) > 1 or horizon.lacks_blocks
+    return task.window is None and not lacks
+
+
+def _holds_behind_pauses(ranges: Ranges) -> bool:
+    """Whether it keeps an event behind a pause that another schedule might have before it."""
+    network = ranges.network
+    if not network.horizon.has_pauses:
+        return False
+    is_held = network.earliest_s[: network.events, None] > earliest_starts(network.horizon) + 1e-6
+    return network.has_paused_tails or bool(is_held.any())
 
 
 def prepare_ranges(task: ExactTask, deadline: float) -> Ranges:
     horizon = task.horizon
     trips = horizon.trips if task.window is None else len(task.window)
-    links = trips * (trips + len(horizon.agv_ids))
+    copies = sum(map(len, horizon.blocks.values())) * (task.window is None)
+    links = trips * (trips + copies + len(horizon.agv_ids))
     narrowing = links * horizon.draws.handling_s.shape[1] // _LINKS_PER_ROW
     require_time(deadline, horizon.trips + max(narrowing, links // 2 * (task.window is None)))
     return Ranges(Network(Choices(horizon, task.start, task.window)))

@@ -19,6 +19,7 @@ HOT_S, WARM_S, _COLD_S = 4.0, 1.0, 0.3
 _HEAT_IN_AN_OWN_YARD = 0.5  # its moves are slower, and fewer of them undo what heat has done
 _MOVES_FOR_HEAT, _LEAST_HEAT = 100, 0.1  # so with fewer moves for each trip, it is cooler
 _PATIENCE_S = 150.0
+_TRIES_TO_SEND_BACK = 8
 _ALWAYS_PATIENT_EVENTS = 40  # in so small a graph, finishing every move costs little
 
 
@@ -53,6 +54,13 @@ def run_annealing(horizon: Horizon, graph: Graph, effort: Effort) -> Graph:
         if timed:
             fitting = int(moves * _SLICE_S / max(now - before, 1e-6))
             moves = max(_LEAST_SLICE_MOVES, min(fitting, 4 * moves, longest_slice))
+    return graph
+
+
+def send_back(graph: Graph) -> Graph:
+    """Each discharge returns to its posted block, where that costs nothing."""
+    graph.tally["sends_back"] = True
+    anneal(graph, _TRIES_TO_SEND_BACK * len(graph.choices), 0.0, math.inf)
     return graph
 
 

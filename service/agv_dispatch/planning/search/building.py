@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from agv_dispatch.model.graph.arcs import Lags, ends
 from agv_dispatch.model.graph.arrays import NONE, Ints
+from agv_dispatch.model.graph.blocks import placed
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import (
     laden_waits_s,
@@ -22,8 +23,11 @@ from agv_dispatch.planning.search.graph import (
     AGV_PREVIOUS,
     CRANE_NEXT,
     CRANE_PREVIOUS,
+    LEAST_HOLD_S,
     SLOT_NEXT,
     SLOT_PREVIOUS,
+    Block,
+    BlockChoice,
     FinishMember,
     Graph,
     Habit,
@@ -33,14 +37,13 @@ from agv_dispatch.planning.search.graph import (
     record_type,
 )
 
-# Makes every circle of waiting take time, so that it never settles.
-_LEAST_HOLD_S = 1e-6
 _MOST_RELINKS = 512
 _NO_TRIP = -2  # of a head, so that it equals no event's
 
 
 def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     """Timed and priced as the check would."""
+    horizon = placed(horizon, schedule)
     work, size, agvs = horizon.work, horizon.work.size, len(horizon.agv_ids)
     means = Lags(horizon, horizon.means)
     node, link = _nodes(horizon, means), _links(horizon, schedule)
@@ -65,7 +68,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
         drawn_time[:size] = timing.start_s
         drawn_cost = (node["weight"][:, None] * drawn_time).sum(axis=0)
         drawn_cost += horizon.objective.empty_travel * timing.empty_s.sum(axis=0)
-        fetch[:size], hold[:size] = drawn.fetch_s, np.maximum(drawn.busy_s, _LEAST_HOLD_S)
+        fetch[:size], hold[:size] = drawn.fetch_s, np.maximum(drawn.busy_s, LEAST_HOLD_S)
         factor[:size] = horizon.noise.drive_factor
         node["empty_weight"] *= factor.mean(axis=1)
     if horizon.objective.laden_wait:
@@ -81,12 +84,14 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     free = [work.trips[trip] for trip in np.flatnonzero(~horizon.locked).tolist()]
     turnable = [trip.handovers[-work.gives.item(trip.turned[1])] for trip in free if trip.turned]
     free_lifts = np.flatnonzero(node["may_change_turn"] & ~node["crane_chooses"])
+    free_lifts = free_lifts[: 0 if horizon.yard_order == "fixed" else None]
+    blocks, choices = _choices_of_block(horizon)
     heads = enumerate(horizon.slot_locked, size + agvs)
     in_slots = work.crane[work.at_slot & (work.fill == NONE)]
     return Graph(
         tally=tally,
         node=node,
-        habit=_habits(means, len(node)),
+        habit=_habits(means, timing.agv, len(node)),
         link=link,
         best_link=link.copy(),
         order=order,
@@ -105,6 +110,10 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
         turnable=np.array(turnable, dtype=np.int32),
         last_locked_slot=np.array([[head, *line][-1] for head, line in heads], dtype=np.int32),
         parked=np.bincount(in_slots, minlength=len(horizon.crane_ids)).astype(np.int32),
+        pauses=horizon.pauses,
+        blocks=blocks,
+        choices=choices,
+        restows=np.array(list(horizon.restows), dtype=np.int32),
         drawn_time=drawn_time,
         drawn_old_time=drawn_time.copy(),
         drawn_fetch=fetch,
@@ -169,8 +178,8 @@ def _nodes(horizon: Horizon, lags: Lags) -> Records[Node]:
     for window in horizon.windows.values():
         events["in_sequence"][list(window)] = range(len(window))
         events["first_passable"][list(window)] = list(window.values())
-    events["agv_hold"] = np.maximum(lags.hold_s[:size], _LEAST_HOLD_S)
-    events["crane_hold"] = np.maximum(lags.busy_s[:, 0], _LEAST_HOLD_S)
+    events["agv_hold"] = np.maximum(lags.hold_s[:size], LEAST_HOLD_S)
+    events["crane_hold"] = np.maximum(lags.busy_s[:, 0], LEAST_HOLD_S)
     events["fetch"] = lags.fetch_s[:, 0]
     events["earliest"] = horizon.earliest_s
     events["cushion"] = objective.cushion_s
@@ -184,11 +193,36 @@ def _nodes(horizon: Horizon, lags: Lags) -> Records[Node]:
     events["waits_for_neighbours"] = ~work.at_slot & ~(horizon.fetch_awaits_agv & twins)
     events["waits_for_neighbours"] &= events["release"] == NONE
     events["waits_for_neighbours"][list(horizon.turns)] = False
+    if horizon.has_pauses:
+        pauses = horizon.pause_unit != NONE
+        may_pause = pauses[work.crane]
+        may_pause[list(horizon.blocks)] = [pauses[list(b)].any() for b in horizon.blocks.values()]
+        events["waits_for_neighbours"] &= ~(may_pause | (pauses[cranes:].any() & work.gives))
     return node
 
 
-def _habits(lags: Lags, nodes: int) -> Records[Habit]:
-    habit = np.zeros(nodes, dtype=record_type(Habit))
+def _choices_of_block(horizon: Horizon) -> tuple[Records[Block], Records[BlockChoice]]:
+    load_of = {discharge: load for load, discharge in horizon.restows.items()}
+    blocks: list[tuple[float, ...]] = []
+    choices = []
+    for lift, put_away_s in horizon.blocks.items():
+        if lift not in horizon.restows:
+            load, first = load_of.get(lift, NONE), len(blocks)
+            fetch_s = horizon.blocks.get(load, put_away_s)
+            for c, seconds in put_away_s.items():
+                blocks.append((c, horizon.buffer[c], horizon.handover_s[c], seconds, fetch_s[c]))
+            chosen = first + list(put_away_s).index(horizon.work.stop_of[lift].crane)
+            choices.append((lift, load, first, len(blocks), chosen))
+    return np.array(blocks, record_type(Block)), np.array(choices, record_type(BlockChoice))
+
+
+def _habits(lags: Lags, agv_of: list[int], nodes: int) -> Records[Habit]:
+    habit, horizon = np.zeros(nodes, dtype=record_type(Habit)), lags.horizon
+    habit["pause_unit"] = habit["discharge"] = NONE
+    habit["discharge"][list(horizon.restows)] = list(horizon.restows.values())
+    if horizon.has_pauses:
+        units = horizon.pause_unit[len(horizon.crane_ids) :]
+        habit["pause_unit"][: len(lags.pace)] = np.append(np.append(units, NONE)[agv_of], units)
     habit["pace"][: len(lags.pace)], habit["added"][: lags.work.size] = lags.pace, lags.added_s
     habit["turn_after"] = habit["lets_pickup_go"] = habit["lets_dropoff_go"] = NONE
     habit["turn_lag"] = -np.inf
@@ -259,7 +293,10 @@ def _tally(horizon: Horizon) -> Records[Tally]:
     for term in ("yard_sum", "yard_max", "empty_travel", "laden_wait", "worst_case_weight"):
         tally[term] = getattr(objective, term)
     has_drives = horizon.agv_paces is not None or horizon.added_s is not None
-    tally["has_habits"] = has_drives or bool(horizon.turns)
+    agvs_pause = (horizon.pause_unit[len(horizon.crane_ids) :] != NONE).any()
+    tally["has_habits"] = has_drives or bool(horizon.turns) or agvs_pause
+    tally["has_pauses"] = horizon.has_pauses
+    tally["in_queue_order"] = horizon.yard_order == "fixed"
     tally["loads_first"] = horizon.loads_first
     tally["events"] = horizon.work.size
     tally["first_crane_head"] = horizon.work.size + len(horizon.agv_ids)

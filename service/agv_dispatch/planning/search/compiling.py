@@ -15,13 +15,17 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core.registry import cpu_target
+from numba.extending import register_jitable
 
-from agv_dispatch.model.graph import arcs, paths
+from agv_dispatch.model.graph import arcs, paths, pauses
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CHECKSUMS = "checksums"
 # Kernels allocate nothing, so they need no reference counts, which would cost most of their time.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+
+for _shared in (pauses.resumed, pauses.crane_ready, pauses.both_at_work, pauses.worked_until):
+    register_jitable(**_OPTIONS)(_shared)
 
 
 def step(function: _Function) -> _Function:
@@ -45,7 +49,7 @@ def _cache_name() -> str:
     That includes every source of the kernels, because numba notices changes in one file only.
     """
     here = Path(__file__).parent
-    files = [*sorted(here.rglob("*.py")), Path(arcs.__file__), Path(paths.__file__)]
+    files = [*sorted(here.rglob("*.py")), *(Path(str(m.__file__)) for m in (arcs, paths, pauses))]
     system, processor, features = cpu_target.target_context.codegen().magic_tuple()
     parts = (system, features, sys.version_info[:2], here, [path.read_bytes() for path in files])
     digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -11,6 +11,7 @@ from agv_dispatch.planning.search.graph import (
     AGV_PREVIOUS,
     CRANE_NEXT,
     CRANE_PREVIOUS,
+    LEAST_HOLD_S,
     SLOT_NEXT,
     SLOT_PREVIOUS,
     Graph,
@@ -99,11 +100,12 @@ def _weigh_new_drive(g: Graph, h: int) -> None:
 
 @step
 def pass_on_pace(g: Graph, h: int) -> None:
-    """A handover that has come to another AGV takes its pace, and so will all after it."""
-    habit, pace = g.habit[h], g.habit[g.link[h, AGV_PREVIOUS]].pace
-    if pace != habit.pace:
-        mark_stale(g, g.link[h, AGV_NEXT], pace < habit.pace)
-        habit.pace = pace
+    """A handover that has come to another AGV takes its pace and pauses, as all after it will."""
+    habit, before = g.habit[h], g.habit[g.link[h, AGV_PREVIOUS]]
+    pauses_differ = before.pause_unit != habit.pause_unit
+    if before.pace != habit.pace or pauses_differ:
+        mark_stale(g, g.link[h, AGV_NEXT], before.pace < habit.pace or pauses_differ)
+        habit.pace, habit.pause_unit = before.pace, before.pause_unit
         _weigh_new_drive(g, h)
 
 
@@ -155,8 +157,8 @@ def _move_in_line(g: Graph, lift: int, after: int) -> None:
     _join_in_line(g, g.link[take, SLOT_PREVIOUS], behind)
     _join_in_line(g, take, g.link[ahead, SLOT_NEXT])
     _join_in_line(g, ahead, take)
-    for changed in (behind, take):
-        mark_fills(g, changed, 0, 2 * buffer, True)
+    for changed in (behind, take):  # they are at two cranes if the lift has changed its block
+        mark_fills(g, changed, 0, 2 * g.node[changed].buffer, True)
     in_slots, take = 0, g.link[tally.first_crane_head + crane, SLOT_NEXT]
     for _ in range(buffer):
         if take != NONE:
@@ -166,11 +168,31 @@ def _move_in_line(g: Graph, lift: int, after: int) -> None:
 
 
 @step
+def set_block(g: Graph, number: int, chosen: int) -> None:
+    """Gives the stops of a choice the place and the durations of that block, and no more."""
+    choice, block = g.choices[number], g.blocks[chosen]
+    choice.chosen = chosen
+    for lift in (choice.discharge, choice.load):
+        if lift == NONE:
+            break
+        node = g.node[lift]
+        fetch = block.fetch * node.gives
+        hold = max(block.exchange + block.put_away * (not node.gives), LEAST_HOLD_S)
+        for r in range(g.tally[0].draws):
+            g.drawn_fetch[lift, r] += fetch - node.fetch
+            g.drawn_crane_hold[lift, r] += hold - node.crane_hold
+        node.fetch, node.crane_hold = fetch, hold
+        for h in (lift, np.int64(node.handover)):
+            g.node[h].place, g.node[h].buffer = block.place, block.buffer
+            g.node[h].agv_hold = max(block.exchange, LEAST_HOLD_S)
+
+
+@step
 def begin_move(g: Graph) -> None:
     tally = g.tally[0]
     tally.move += 1
     tally.relinked_count = tally.retimed_count = 0
-    tally.slot_lost = False
+    tally.slot_lost, tally.changed_choice = False, NONE
     for r in range(tally.draws):
         g.drawn_old_cost[r] = g.drawn_cost[r]
 
@@ -178,6 +200,8 @@ def begin_move(g: Graph) -> None:
 @step
 def undo_move(g: Graph, linear: float, finish: float) -> None:
     tally = g.tally[0]
+    if tally.changed_choice != NONE:
+        set_block(g, tally.changed_choice, tally.old_block)
     for entry in range(tally.relinked_count - 1, -1, -1):
         h, direction = g.relinked[entry, 0], g.relinked[entry, 1]
         g.link[h, direction] = g.relinked[entry, 2]
@@ -186,9 +210,11 @@ def undo_move(g: Graph, linear: float, finish: float) -> None:
     for entry in range(tally.retimed_count):
         h = g.retimed[entry]
         g.node[h].time, g.node[h].laden_wait = g.node[h].old_time, g.node[h].old_laden_wait
-        if tally.has_habits and g.habit[h].pace != g.habit[h].old_pace:
-            g.habit[h].pace = g.habit[h].old_pace
-            _set_drive(g, h)
+        if tally.has_habits:
+            g.habit[h].pause_unit = g.habit[h].old_pause_unit
+            if g.habit[h].pace != g.habit[h].old_pace:
+                g.habit[h].pace = g.habit[h].old_pace
+                _set_drive(g, h)
         for r in range(tally.draws):
             g.drawn_time[h, r] = g.drawn_old_time[h, r]
     for r in range(tally.draws):

@@ -40,6 +40,12 @@ def serve_first_come(g: Graph, h: int) -> bool:
 
 @step
 def _asks_at(g: Graph, lift: int) -> float:
+    discharge = g.habit[lift].discharge if len(g.restows) else NONE
+    return max(_is_wanted_at(g, lift), -math.inf if discharge == NONE else g.node[discharge].time)
+
+
+@step
+def _is_wanted_at(g: Graph, lift: int) -> float:
     node = g.node[lift]
     if node.waits_for_neighbours:
         return agv_free_at(g, lift) + (0.0 if node.gives else node.drive)
@@ -67,6 +73,8 @@ def _overtakes(g: Graph, second: int, first: int) -> bool:
         if ahead_in_line(g, first, passed.buffer - 1) != NONE:
             return False  # it would lose the slot that it stands in
     elif passed.trip == passing.trip:
+        return False
+    if len(g.restows) and g.habit[second].discharge == first:
         return False
     first_asks, second_asks = _asks_at(g, first), _asks_at(g, second)
     choice_at = max(before.time + before.crane_hold, min(first_asks, second_asks))

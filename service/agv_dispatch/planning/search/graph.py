@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 AGV_PREVIOUS, AGV_NEXT, CRANE_PREVIOUS, CRANE_NEXT, SLOT_PREVIOUS, SLOT_NEXT = range(6)
+# Makes every circle of waiting take time, so that it never settles.
+LEAST_HOLD_S = 1e-6
 
 # Narrow, so that more nodes fit in the processor's cache.
 Int32 = Annotated[int, np.int32]
@@ -87,16 +89,40 @@ class Node:
 
 
 class Habit:
-    """Of a node, where AGVs differ in pace or wait for their turn. Most plans read none."""
+    """Of a node, where AGVs differ, wait for their turn, or a load for its discharge.
+
+    Most plans read none.
+    """
 
     pace: float  # of the AGV that has it
     old_pace: float
+    pause_unit: Int32  # of that AGV too
+    old_pause_unit: Int32
+    discharge: Int32  # of a restow, by its load's lift
     added: float  # to any drive that leads to it
     turn_lag: float  # its AGV is held until so long after the event `turn_after`
     turn_after: Int32
     lets_pickup_go: Int32  # the handovers whose `turn_after` it is
     lets_dropoff_go: Int32
     then_drives: bool
+
+
+class Block:
+    """One of those that a discharge may go to."""
+
+    place: int
+    buffer: int
+    exchange: float
+    put_away: float
+    fetch: float  # of the load, if it is a restow
+
+
+class BlockChoice:
+    discharge: int  # its lift, and so is the load
+    load: int
+    posted: int  # the first of its part of `blocks`
+    end: int
+    chosen: int
 
 
 class FinishMember:
@@ -129,11 +155,16 @@ class Tally:
     relinked_count: int
     retimed_count: int
     may_get_earlier_count: int
+    changed_choice: int  # of a block, by the move in hand
+    old_block: int
     first_stale_word: int  # no word of `stale` before this one has a bit set
     finish_cost_stale: bool
     some_agv_barred: bool  # from some free trip
     has_releases: bool  # as events of their own
     has_habits: bool
+    has_pauses: bool
+    in_queue_order: bool  # the yard's
+    sends_back: bool  # every move tries a posted block
     loads_first: bool
     calls_other_lifts: bool  # an AGV that sets out may call on a lift other than its next handover
     slot_lost: bool  # the move in hand gives away a slot that is in use
@@ -163,6 +194,10 @@ class Graph(NamedTuple):
     turnable: Array[Int32]  # the quay handover of each trip that may turn
     last_locked_slot: Array[Int32]  # by crane: what its free stops follow in the slots' line
     parked: Array[Int32]  # by crane: the containers that stand in its slots
+    pauses: Array[float]
+    blocks: Records[Block]
+    choices: Records[BlockChoice]
+    restows: Array[Int32]  # the lift of each load
     # By node and draw.
     drawn_time: Array[float]
     drawn_old_time: Array[float]

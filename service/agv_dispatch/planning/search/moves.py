@@ -6,7 +6,7 @@ import numpy as np
 
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
-from agv_dispatch.planning.search.editing import join_on_agv, move_on_crane
+from agv_dispatch.planning.search.editing import join_on_agv, move_on_crane, set_block
 from agv_dispatch.planning.search.graph import (
     AGV_NEXT,
     AGV_PREVIOUS,
@@ -24,6 +24,7 @@ from agv_dispatch.planning.search.walking import (
 # The mix of moves. Results hardly depend on these, so long as every kind of move is made.
 _YARD_SHARE = 0.25
 _TURN_SHARE = 0.2  # if every free trip had twins
+_BLOCK_SHARE = 0.25  # if every free trip had a choice
 _TAIL_SHARE, _SWAP_SHARE = 0.6, 0.25  # of the other moves; the rest move one trip
 _REQUEUE_CHANCE = 0.35
 _TRADE_CHANCE = 0.5
@@ -31,6 +32,8 @@ _PASS_ANOTHER_CHANCE = 0.25
 _ANY_AGV_CHANCE = 0.2
 # How far apart, in the order by time, two partners may be.
 _REACH_PER_AGV, _LEAST_REACH = 0.7, 6
+# Of equal blocks, the posted one wins.
+_ELSEWHERE_COST = 1e-5
 
 
 @step
@@ -48,6 +51,10 @@ def uniform(g: Graph) -> float:
 def propose(g: Graph) -> bool:
     """Makes one move. Returns whether it keeps the rules, short of a circle."""
     yard_moves, trips = len(g.free_lifts), len(g.free_trips)
+    choices, sends_back = len(g.choices), g.tally[0].sends_back
+    if choices and (sends_back or uniform(g) * max(trips, choices) < _BLOCK_SHARE * choices):
+        number = g.tally[0].move % choices if sends_back else int(uniform(g) * choices)
+        return _change_block(g, number) and _keeps_rules(g)
     if yard_moves and (uniform(g) < _YARD_SHARE or not trips):
         return _reorder_yard(g, g.free_lifts[int(uniform(g) * yard_moves)]) and _keeps_rules(g)
     if not trips:
@@ -99,6 +106,42 @@ def _turn(g: Graph, at_quay: int) -> int:
     join_on_agv(g, two, one)
     join_on_agv(g, before, two)
     return first if first == at_quay else int(two)
+
+
+@step
+def _change_block(g: Graph, number: int) -> bool:
+    """A restow's load goes along."""
+    choice, tally = g.choices[number], g.tally[0]
+    block = choice.posted + int(uniform(g) * (choice.end - choice.posted - 1))
+    block = choice.posted if tally.sends_back else block + (block >= choice.chosen)
+    if block == choice.chosen:
+        return False
+    tally.changed_choice, tally.old_block = number, choice.chosen
+    tally.linear_cost += _ELSEWHERE_COST * (
+        (choice.chosen == choice.posted) - (block == choice.posted)
+    )
+    set_block(g, number, block)
+    for lift in (choice.discharge, choice.load):
+        if lift != NONE:
+            h = np.int64(g.node[lift].handover)
+            for first in (np.int64(g.link[h, AGV_PREVIOUS]), h):  # both drives change
+                join_on_agv(g, first, g.link[first, AGV_NEXT])
+            move_on_crane(g, lift, _turn_at_new_block(g, lift, choice.discharge))
+    return True
+
+
+@step
+def _turn_at_new_block(g: Graph, lift: int, discharge: int) -> int:
+    """The lift that it is to follow: by the queue, or by about when its AGV is there."""
+    node, h, tally = g.node[lift], g.node[lift].handover, g.tally[0]
+    arrival = node.time if node.gives else leaves_at(g, h) + g.node[h].drive
+    arrival += (2 * uniform(g) - 1) * (node.fetch + node.crane_hold)
+    after = g.link[tally.first_crane_head + node.place, CRANE_PREVIOUS]
+    while g.node[after].may_change_turn and after != discharge:
+        if after < lift if tally.in_queue_order else _met_at(g, after) <= arrival:
+            break
+        after = g.link[after, CRANE_PREVIOUS]
+    return int(after)
 
 
 @step

@@ -13,6 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from agv_dispatch.model.graph.arcs import NEXT_DISPATCH_S
 from agv_dispatch.model.graph.arrays import NONE
+from agv_dispatch.model.graph.pauses import both_at_work, crane_ready, resumed, worked_until
 from agv_dispatch.planning.search.compiling import step
 from agv_dispatch.planning.search.editing import (
     mark_calls,
@@ -63,7 +64,7 @@ def retime(g: Graph, limit: float, give_up: float) -> bool:
             if tally.linear_cost + tally.finish_cost > limit:
                 return False
             if settled:
-                return True
+                return _restows_wait(g)
         elif tally.linear_cost > give_up:
             return False
 
@@ -86,6 +87,15 @@ def retime(g: Graph, limit: float, give_up: float) -> bool:
             _weigh_laden_wait(g, h)
         if earlier or later:
             _mark_followers(g, h, earlier)
+
+
+@step
+def _restows_wait(g: Graph) -> bool:
+    """Both lifts are of one crane, so their times tell its order."""
+    for k in range(len(g.restows)):
+        if g.node[g.restows[k]].time < g.node[g.habit[g.restows[k]].discharge].time:
+            return False
+    return True
 
 
 @step
@@ -141,7 +151,7 @@ def _visit(g: Graph, h: int) -> int:
         node.last_move, node.visits, node.old_time = tally.move, 0, node.time
         node.old_laden_wait = node.laden_wait
         if tally.has_habits:
-            g.habit[h].old_pace = g.habit[h].pace
+            g.habit[h].old_pace, g.habit[h].old_pause_unit = g.habit[h].pace, g.habit[h].pause_unit
         g.retimed[tally.retimed_count] = h
         tally.retimed_count += 1
         for r in range(tally.draws):
@@ -210,6 +220,7 @@ def _any_start(g: Graph, h: int, draw: int) -> float:
         return _released_at(g, h, draw)
     released = -math.inf if node.release == NONE else _time(g, node.release, draw)
     crane = agv = _slot_ready_at(g, h, draw) if node.buffer else 0.0
+    fetch = drive = 0.0
     if node.lift == h:
         before = g.link[h, CRANE_PREVIOUS]
         crane = _time(g, before, draw)
@@ -217,7 +228,8 @@ def _any_start(g: Graph, h: int, draw: int) -> float:
         if node.awaits_agv:
             sent_from = g.link[first_of_trip(g, node.handover), AGV_PREVIOUS]
             crane = max(crane, max(_left_at(g, sent_from, draw), released))
-        crane += node.fetch if means else g.drawn_fetch[h, draw]
+        fetch = node.fetch if means else g.drawn_fetch[h, draw]
+        crane += fetch
     if node.handover == h:
         drive = node.drive if means else node.drive * g.drawn_drive_factor[h, draw]
         agv = max(_left_at(g, g.link[h, AGV_PREVIOUS], draw), released) + drive
@@ -225,7 +237,23 @@ def _any_start(g: Graph, h: int, draw: int) -> float:
             habit = g.habit[h]
             since = 0.0 if habit.turn_after == NONE else _time(g, habit.turn_after, draw)
             agv = max(agv, since + habit.turn_lag + drive * habit.then_drives)
+    if g.tally[0].has_pauses:
+        return _start_between_pauses(g, h, crane, agv, fetch, drive)
     return _start(g, h, crane, agv)
+
+
+@step
+def _start_between_pauses(
+    g: Graph, h: int, crane: float, agv: float, fetch: float, drive: float
+) -> float:
+    node = g.node[h]
+    is_new = node.may_change_agv and g.node[g.link[h, AGV_PREVIOUS]].trip != node.trip
+    vehicle = np.int64(g.habit[h].pause_unit if is_new and not node.is_charge else NONE)
+    unit = np.int64(node.place if node.lift == h else NONE)
+    lead = 0.0 if node.gives or node.is_charge else node.agv_hold
+    crane = crane_ready(g.pauses, unit, crane, fetch, lead)
+    start = _start(g, h, crane, resumed(g.pauses, vehicle, agv, 0.0, drive))
+    return both_at_work(g.pauses, unit, vehicle, start, lead, drive)
 
 
 @step
@@ -298,6 +326,9 @@ def _finish_cost(g: Graph, draw: int) -> float:
     for k in range(len(g.finish_members)):
         member = g.finish_members[k]
         time = 0.0 if member.event == NONE else _time(g, member.event, draw)
+        if tally.has_pauses and member.event != NONE:
+            crane = np.int64(g.node[member.event].place)
+            latest = max(latest, worked_until(g.pauses, crane, time, member.tail))
         latest = max(latest, time + member.tail)
         if member.weight:
             total += member.weight * latest
