@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from agv_dispatch.estimation.present import JobNow, Present
+from agv_dispatch.insight.blocks import why_this_block
 from agv_dispatch.insight.explain_models import (
     AgvExplanation,
     Alternative,
@@ -124,6 +125,10 @@ def _beyond(outlook: Outlook, job: JobNow) -> Hold:
         and blocked.rank <= job.rank
     ):
         return hold
+    if job.stranded:
+        return Hold("blocked", f"its container will not come with {job.follows}")
+    if job.follows and job.follows not in outlook.trip:
+        return Hold("beyond-horizon", f"{job.follows} brings its container, and is not planned yet")
     why = f"it is number {outlook.present.ahead + 1} in the queue of {crane}"
     return Hold("beyond-horizon", f"{why}, beyond the horizon of {len(outlook.trip)} jobs")
 
@@ -175,8 +180,10 @@ def _planned_job(
         said.append(_verdict(alternatives, agv, released))
         kept_out = _kept_out(outlook, trip, {other.agv for other in alternatives})
         said += _rules_that_keep_out(kept_out, outlook.quay_crane(trip))
+    block = why_this_block(outlook, name)
+    said += [block.summary] if block else []
     found = {"summary": " ".join(said), "alternatives": alternatives, "kept_out": kept_out}
-    return explanation.model_copy(update=found)
+    return explanation.model_copy(update=found | {"block": block})
 
 
 def _kept_out(outlook: Outlook, trip: int, able: set[str]) -> list[KeptOut]:

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from agv_dispatch.model.fields import Message, Time
 from agv_dispatch.model.job import JobStatus
 
@@ -36,6 +38,23 @@ class Alternative(Message):
     quay_delay_s: float
     """In the sum of each quay crane's last handover of the horizon."""
     extra_empty_travel_s: float
+
+
+class OtherBlock(Message):
+    yard_crane: str
+    extra_cost_s: float | None
+    """In the plan's objective, with all else as planned. Null where that was not timed."""
+    detail: str
+    """In plain words, for people. Its wording may change."""
+
+
+class BlockExplanation(Message):
+    yard_crane: str
+    settled: bool
+    """Until its release, the block may still change."""
+    summary: str
+    others: list[OtherBlock]
+    """Best first."""
 
 
 class KeptOut(Message):
@@ -75,6 +94,8 @@ class JobExplanation(_Explanation):
     full_buffer: str | None = None
     """The crane at which the container is expected to wait for a slot."""
     kept_out: list[KeptOut] = []
+    block: BlockExplanation | None = Field(default=None, exclude_if=lambda block: block is None)
+    """Why this block, for a discharge with a choice that is not picked up."""
 
 
 class AgvExplanation(_Explanation):

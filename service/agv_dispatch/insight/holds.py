@@ -108,6 +108,11 @@ class Outlook:
             case "job-window" if self.horizon.rules.after.keys() & set(self._before(trip)):
                 why = f"{agv} first takes a job that waits for an earlier one (job_window)"
                 return Hold("in-sequence", why)
+            case "paused":
+                return Hold("agv-out", f"it is planned for {agv}, after a pause", waits_for=agv)
+            case "restow":
+                why = "its block, or that of a load before it, depends on a discharge that waits"
+                return Hold("in-sequence", why)
             case "charge":
                 return Hold("charge", f"{agv} has to charge first")
             case "breakdown" if unit := self._broken_before(self.what_if.way(trip)[-1]):

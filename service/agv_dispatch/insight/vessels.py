@@ -2,11 +2,14 @@
 
 from itertools import takewhile
 
+import numpy as np
+
 from agv_dispatch.control.framing.ships import ship_ends
 from agv_dispatch.estimation.present import CraneNow, JobNow, Present
 from agv_dispatch.model.answers import Move, Vessel, VesselList
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.model.fields import moment
+from agv_dispatch.model.graph.pauses import pause_table, paused_s, resumed, worked_until
 from agv_dispatch.model.layout import unknown_name
 
 # By quay crane and ship: when the last lift begins.
@@ -57,17 +60,25 @@ def _finishes_at(
     free = present.free_at(crane, lifts[0] if lifts else next(present.to_lift(crane), None))
     times: dict[JobNow | None, float] = {None: free}
     waited_s = worked_s = 0.0
+    pauses = pause_table([present.pauses.get(crane.id, ())])
     for job in lifts:
         handling_s, handover_s = present.means.handling_s(job.job, crane.id), crane.spec.handover_s
-        ready = max(present.now, free + handling_s * (job.job.kind == "discharge"))
+        begins = free if free < present.now else resumed(pauses, 0, free)
+        ready = max(present.now, begins + handling_s * (job.job.kind == "discharge"))
         move = moves.get(job.id)
-        start = times[job] = max(ready, move.quay_lift_at.timestamp() if move else ready)
+        start = max(ready, move.quay_lift_at.timestamp() if move else ready)
+        start = times[job] = resumed(pauses, 0, start)
         if job is not lifts[0] and not job.job.not_before:
-            waited_s, worked_s = waited_s + start - ready, worked_s + handling_s + handover_s
+            waited_s += start - ready - paused_s(pauses, 0, np.array(ready), np.array(start)).item()
+            worked_s += handling_s + handover_s
         free = start + handover_s + handling_s * (job.job.kind == "load")
     pace = 1 + waited_s / worked_s if worked_s else 1.0
     in_view = {job for lead in (*lifts, *crane.slots.stored) for job in present.trip(lead)}
     return {
-        end.vessel: max(times[end.after] + pace * end.tail_s, end.not_before, present.now)
+        end.vessel: max(
+            worked_until(pauses, 0, times[end.after], pace * end.tail_s),
+            end.not_before,
+            present.now,
+        )
         for end in ship_ends(present, crane, lifts, in_view)
     }

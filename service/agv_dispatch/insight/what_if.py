@@ -1,4 +1,4 @@
-"""Times a plan again with one trip on another AGV. The cranes keep their orders."""
+"""Times a plan again with one trip on another AGV, or at another block. All else stays."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -14,6 +14,7 @@ from agv_dispatch.planning.solution import Solution, checked
 SHOWN = 3
 # Only the likeliest changes are timed in full, so that a large fleet takes no longer.
 _MOST_TIMED, _MOST_TRIED = 10, 20
+_PLACES = 2  # that are tried in a block's order, either side of the likeliest
 _WANTED_SLACK_S = 20.0
 _DRIVE_WEIGHT = 0.1
 
@@ -50,6 +51,30 @@ class WhatIf:
                 break
         timed.sort(key=lambda entry: entry[0].objective)
         return [self._compare(*entry) for entry in timed[:SHOWN]]
+
+    def cost_at_block(self, lift: int, handling_s: dict[int, float], block: int) -> float | None:
+        """What it adds to move a discharge, and its load if it is a restow. Also once released."""
+        horizon, start_s = self.horizon, self.timing.start_s
+        lifts = [lift, *(load for load, its in horizon.restows.items() if its == lift)]
+
+        def without(orders: list[list[int]], events: list[int]) -> list[list[int]]:
+            return [[other for other in order if other not in events] for order in orders]
+
+        horizon = replace(
+            horizon,
+            crane_locked=without(horizon.crane_locked, lifts),
+            slot_locked=without(horizon.slot_locked, horizon.work.take[lifts].tolist()),
+            blocks=horizon.blocks | {e: handling_s | horizon.blocks.get(e, {}) for e in lifts},
+        )
+        orders, costs = without(self.plan.schedule.crane_orders, lifts), []
+        order, near = orders[block], int((start_s[orders[block]] < start_s[lift]).sum())
+        for place in range(max(0, near - _PLACES), min(len(order), near + _PLACES) + 1):
+            later = sorted([*order[place:], *lifts[1:]], key=start_s.__getitem__)
+            orders[block] = [*order[:place], lift, *later]
+            with suppress(InvalidSchedule):
+                schedule = replace(self.plan.schedule, crane_orders=list(orders))
+                costs.append(checked(horizon, schedule, "what-if").objective)
+        return round(min(costs) - self.plan.objective, 1) + 0.0 if costs else None
 
     def _stand(self, agv: int, place: int) -> Stand:
         """Before the trip at this place of its route."""

@@ -19,6 +19,7 @@ from agv_dispatch.control.framing.selection import Selection
 from agv_dispatch.control.framing.warm_start import Steps, steps_of
 from agv_dispatch.control.releasing.presenting import present_charges
 from agv_dispatch.estimation.picture import take_picture
+from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.answers import Charge
 from agv_dispatch.model.graph.arrays import NONE, Bools
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
@@ -26,6 +27,7 @@ from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.model.graph.work import Stop
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.charging import Wish
+from agv_dispatch.state.folding.blocks import end_choice
 from agv_dispatch.state.folding.intake import take
 from agv_dispatch.state.reports import Report
 from agv_dispatch.state.terminal_state import TerminalState
@@ -45,37 +47,46 @@ class _WholeHorizon(Horizon):
         return sliding_window_view(may, self.trips)[self.trips : 0 : -1]
 
 
-def _frame_whole(state: TerminalState, now: float) -> Horizon:
-    """Every job of a state that has seen no event, as a horizon that is timed but never solved."""
+def _whole_present(state: TerminalState, now: float) -> Present:
     terminal = state.terminal
     most = max(2, _MOST_JUDGED_DRAWS // max(1, len(state.jobs)))
     state.terminal = with_settings(terminal, realizations=min(state.settings.realizations, most))
     present = take_picture(state, now, whole_queue=True)
-    jobs = sorted(present.jobs.values(), key=lambda job: job.rank)
-    trips = Selection([present.trip(job) for job in jobs if job.is_lead])
-    horizon = Framing(present, Commitments.of(present), trips).horizon()
     state.terminal = terminal
+    return present
+
+
+def _frame_whole(present: Present, blocks: dict[str, str]) -> Horizon:
+    """Every job of a terminal that has seen no event, as a horizon that is timed but not solved."""
+    jobs = sorted(present.jobs.values(), key=lambda job: job.rank)
+    trips = Selection([present.trip(job) for job in jobs if job.is_lead], is_whole_call=True)
+    horizon = Framing(present, Commitments.of(present), trips, blocks).horizon()
     return _WholeHorizon(**{f.name: getattr(horizon, f.name) for f in dataclasses.fields(horizon)})
 
 
 class Call:
-    """Everything is numbered as in the horizon of the whole call."""
+    """Trips and jobs are numbered as in the horizon of the whole call."""
 
     def __init__(self, state: TerminalState, now: float) -> None:
-        self.state, self.now = state, now
-        self.whole = whole = _frame_whole(state, now)
+        self.state, self.now, self.present = state, now, _whole_present(state, now)
+        self.blocks = {job.id: job.job.yard_crane for job in self.present.jobs.values()}
+        self.whole = whole = _frame_whole(self.present, self.blocks)
         self.number = {job: j for j, job in enumerate(whole.work.job_ids)}
         self.routes: list[list[int]] = [[] for _ in whole.agv_ids]
-        self.orders: list[list[int]] = [[] for _ in whole.crane_ids]
+        # By crane: each job, and whether the crane gives it. Its event depends on the blocks.
+        self.orders: list[list[tuple[int, bool]]] = [[] for _ in whole.crane_ids]
         self.turned: set[int] = set()
         self.charges: list[Wish] = []
         self.seen_at: dict[tuple[bool, str], float] = {}
         self.trips_left = whole.trips
-        self.rest = Steps([], [])  # of the last plan, which the next one starts from
+        self.rest = Steps([], {})  # of the last plan, which the next one starts from
 
-    @property
-    def fixed(self) -> Schedule:
-        return Schedule(self.routes, self.orders, frozenset(self.turned))
+    def fixed(self) -> tuple[Horizon, Schedule]:
+        has_choices = any(job.blocks for job in self.present.jobs.values())
+        whole = _frame_whole(self.present, self.blocks) if has_choices else self.whole
+        stops = whole.work.dropoff, whole.work.pickup
+        orders = [[stops[gives][job].lift for job, gives in order] for order in self.orders]
+        return whole, Schedule(self.routes, orders, frozenset(self.turned))
 
     def fix(self, horizon: Horizon, schedule: Schedule, trips: int) -> None:
         """Fixes every event before the pick-up that would begin one trip more than `trips`."""
@@ -130,13 +141,17 @@ class Call:
             self.turned.add(number)
         in_yard = (h for h in handovers if horizon.work.crane[h] >= horizon.quay_cranes)
         for position, handover in enumerate(in_yard):
-            self.state.job_by_id[horizon.work.job_id(handover)].second_stop = position > 0
+            facts = self.state.job_by_id[horizon.work.job_id(handover)]
+            facts.second_stop = position > 0
+            if facts.job.other_yard_cranes:
+                self.blocks[facts.job.id] = horizon.crane_ids[horizon.work.crane[handover]]
+                end_choice(self.state, facts, self.blocks[facts.job.id])
 
     def _fix_event(self, horizon: Horizon, event: int, agv: int, start_s: float) -> None:
-        stop, is_handover = self._in_whole(horizon, event), bool(horizon.work.is_handover[event])
+        stop, is_handover = horizon.work.stop_of[event], bool(horizon.work.is_handover[event])
         crane = horizon.crane_ids[stop.crane]
         if horizon.work.is_lift[event]:
-            self.orders[stop.crane].append(stop.lift)
+            self.orders[stop.crane].append((self.number[horizon.work.job_id(event)], stop.gives))
         unit = is_handover, horizon.agv_ids[agv] if is_handover else crane
         time = self.now + start_s + (0.0 if is_handover else horizon.handover_s.item(stop.crane))
         self.seen_at[unit] = time = max(time, self.seen_at.get(unit, -math.inf) + _TICK_S)
@@ -144,7 +159,7 @@ class Call:
             "handover.started" if is_handover else "slot.filled" if stop.gives else "slot.emptied"
         )
         time, vehicle = round(time, 3), unit[1] if is_handover else ""
-        for job in map(self.whole.work.job_ids.__getitem__, stop.jobs):
+        for job in map(horizon.work.job_ids.__getitem__, stop.jobs):
             report = Report(time, job, kind, time, self.now, job, crane, vehicle, None, stop.gives)
             take(self.state, [report], self.now)
 

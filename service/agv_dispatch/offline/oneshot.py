@@ -12,6 +12,7 @@ from agv_dispatch.model.requests import SolveRequest
 from agv_dispatch.model.terminal import with_settings
 from agv_dispatch.planning.solution import Solution
 from agv_dispatch.state.folding.fold import apply
+from agv_dispatch.state.folding.pauses import set_pauses
 from agv_dispatch.state.judging import commands
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -27,6 +28,9 @@ def queued_state(request: SolveRequest, wall: float) -> tuple[TerminalState, flo
     except Refusal as refusal:
         raise refusal.under("terminal") from None
     state.priorities = {name: vessel.priority for name, vessel in request.vessels.items()}
+    for name, pause in request.pauses.items():
+        state.layout.check_pause(pause, ("pauses", name))
+    set_pauses(state, request.pauses, now)
     record, _ = commands.add_jobs(state, request.jobs, now)
     state = apply(state, record) if record else state
     state.layout.check_served(request.jobs, ("terminal", "agvs"))

@@ -114,9 +114,9 @@ def shift_through(
         return horizon, solution, False
     source = Counter(solution.source for solution in solutions).most_common(1)[0][0]
     stood_in = any(solution.stood_in for solution in solutions)
-    whole = call.whole
+    whole, fixed = call.fixed()
     bound = lower_bound(whole) if drives_in_a_bound(whole) <= _MOST_BOUNDED_DRIVES else 0.0
-    solution = checked(whole, call.fixed, source)
+    solution = checked(whole, fixed, source)
     if whole.batteries:
         charged = complete(whole, solution.schedule, call.charges)
         solution = Solution(charged.schedule, check(*charged), source)

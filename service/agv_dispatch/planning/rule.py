@@ -16,6 +16,7 @@ import numpy as np
 from agv_dispatch.model.graph.arcs import Lags
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Horizon
+from agv_dispatch.model.graph.objective import tails_s
 from agv_dispatch.model.graph.pauses import resumed
 from agv_dispatch.planning.construct import Hint
 from agv_dispatch.planning.due_times import unhindered_starts
@@ -108,8 +109,9 @@ class _Rule:
     def _spare_s(self) -> list[float]:
         """By quay crane: how much sooner than its ship it would finish."""
         spare: dict[int, float] = {}
+        due = np.array(self.due)[:, None]
         for ship in self.horizon.objective.ships:
-            ends = [self.due[e] + tail for e, tail in zip(ship.events, ship.tail_s, strict=True)]
+            ends = (due[ship.events] + tails_s(self.horizon, ship, due))[:, 0].tolist()
             for event, end in zip(ship.events, ends, strict=True) if ends[1:] else ():
                 crane = self.stop_of[event].crane
                 spare[crane] = min(max(ends) - end, spare.get(crane, np.inf))

@@ -14,6 +14,7 @@ from agv_dispatch.control.framing.block_deadlines import LaterLoad, block_deadli
 from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.horizon import Finish, Horizon, Objective
+from agv_dispatch.model.graph.objective import tails_s
 from agv_dispatch.model.terminal import Settings
 
 # The cost of one second.
@@ -63,7 +64,8 @@ def closed_loop_objective(
     usual_priority = fmean([ship.priority for ship in ships] or [1.0])
     for ship in ships:
         events, tail_s, earliest_s = map(np.array, zip(*ship.last_lifts, strict=True))
-        share, finish = ship.priority / usual_priority, due[events] + tail_s
+        paused_tail_s = tails_s(horizon, Finish(0, list(events), list(tail_s)), due[:, None])[:, 0]
+        share, finish = ship.priority / usual_priority, due[events] + paused_tail_s
         leaves_s = max(finish.max(), earliest_s.max())
         decides = np.exp((finish - leaves_s) / _SLACK_S)
         for crane, end_s in zip(work.crane[events].tolist(), finish.tolist(), strict=True):
@@ -73,6 +75,7 @@ def closed_loop_objective(
             weight = round(_LAST_OF_A_SHIP * share, 4)
             finishes.append(Finish(weight, events.tolist(), tail_s.round(3).tolist()))
 
+    ends = {end.event: round(end.tail_s, 3) for ship in ships for end in ship.last_lifts}
     weights, fade = np.zeros(work.size), np.ones(horizon.trips + 1)
     for order in filter(None, horizon.sequences):
         fades = np.exp((due[order[0]] - due[order]) / _FADE_S)
@@ -80,7 +83,11 @@ def closed_loop_objective(
         holds_up = urgency[order][::-1].cumsum()[::-1]  # each lift, the ships that end after it
         weights[order] = _QUAY_LIFT * holds_up * fades
         last = (lift for lift in order if urgency[lift])
-        finishes += [Finish(round(_LAST_OF_A_CRANE * urgency[e], 4), [e], [0.0]) for e in last]
+        # With the work after it, a lift that slips past a pause costs no more than its delay.
+        tails = ends if horizon.pause_unit[work.crane[order[0]]] != NONE else {}
+        finishes += [
+            Finish(round(_LAST_OF_A_CRANE * urgency[e], 4), [e], [tails.get(e, 0.0)]) for e in last
+        ]
     fade[NONE] = 1.0
     others = (~work.is_lift | (work.crane >= horizon.quay_cranes)) & ~work.is_release
     weights[others] = _OTHER_EVENT * fade[work.trip[others]]

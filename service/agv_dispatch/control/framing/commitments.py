@@ -50,12 +50,12 @@ class Commitments:
         stored = (job for crane in present.cranes.values() for job in crane.slots.stored)
         return [job for job in (*self.held.values(), *stored) if job.id not in self.awaited]
 
-    def withdrawn_from(self, agv: str, position: int) -> Commitments:
+    def withdrawn_from(self, agv: str, position: int, reason: str = "deadlock") -> Commitments:
         """Without the trip at this place of the route, and all after it. What is aboard stays."""
         route = self.routes[agv]
         position -= position > 0 and route[position].twin == route[position - 1].id
         gone = [job for job in route[position:] if not job.pickup]
-        new = (Withdrawal(job=job.id, agv=agv, reason="deadlock") for job in gone if job.release)
+        new = (Withdrawal(job=job.id, agv=agv, reason=reason) for job in gone if job.release)
         looser = self.without({job.id for job in gone})
         return replace(looser, withdrawals=(*self.withdrawals, *new))
 

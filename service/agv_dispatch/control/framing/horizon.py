@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import pairwise, starmap
 
 import numpy as np
 
 from agv_dispatch.control.framing.block_deadlines import later_loads
+from agv_dispatch.control.framing.blocks import choose_blocks
 from agv_dispatch.control.framing.charges import batteries
 from agv_dispatch.control.framing.closed_loop import (
     HEDGING_DRAWS,
@@ -16,6 +18,7 @@ from agv_dispatch.control.framing.closed_loop import (
 )
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.framing.habits import with_habits
+from agv_dispatch.control.framing.pauses import coming_pauses
 from agv_dispatch.control.framing.quay_rules import reaches, release_rules, window_waits
 from agv_dispatch.control.framing.selection import Selection
 from agv_dispatch.control.framing.ships import ship_ends
@@ -40,13 +43,22 @@ from agv_dispatch.planning.due_times import unhindered_starts
 
 
 class Framing:
-    def __init__(self, present: Present, commitments: Commitments, selection: Selection) -> None:
+    def __init__(
+        self,
+        present: Present,
+        commitments: Commitments,
+        selection: Selection,
+        last_blocks: Mapping[str, str],
+    ) -> None:
         self.present, self.commitments, self.layout = present, commitments, present.layout
         self.is_cut, self.yard_order = selection.is_cut, present.settings.yard_order
         if self.yard_order == "fixed" and not commitments.keeps_published_order:
             self.yard_order = "optimized"
         self.out = {name for name, agv in present.agvs.items() if not present.may_work(agv)}
-        self.stops = Stops(present, commitments, selection, may_turn=self.yard_order != "fixed")
+        self.choices = choose_blocks(present, commitments, selection, last_blocks)
+        self.stops = Stops(
+            present, commitments, selection, self.choices, self.yard_order != "fixed"
+        )
         self.work = self.stops.work
         self.in_view = {*self.stops.jobs, *commitments.awaited.values()}
 
@@ -119,6 +131,10 @@ class Framing:
             rules=dataclasses.replace(release_rules(layout.terminal), after=after),
             chargers=len(chargers),
             loads_first=present.loads_first,
+            pauses=coming_pauses(present),
+            blocks=stops.blocks,
+            lacks_blocks=any(choice.lacks_some for choice in self.choices.values()),
+            restows=stops.restows(),
         )
 
     def _position(self, agv: AgvNow, locked: list[int]) -> Position:
@@ -170,11 +186,9 @@ class Framing:
         stops, order = self.stops, lifts
         if crane.id not in self.layout.quay:
             order = stops.lifts_of(self.commitments.begun.get(crane.id, ()), crane.id)
-            rest = (
-                [lift for lift in lifts if lift not in order] if self.yard_order == "fixed" else []
-            )
-            # The yard works on past a stranded container.
-            order += sorted(rest, key=self._is_stranded)
+            order = [lift for lift in order if lift not in stops.blocks]
+            if self.yard_order == "fixed":
+                order += self._in_queue_order(crane, [lift for lift in lifts if lift not in order])
         if job := self.commitments.held.get(crane.id):
             held = stops.lifts_of([job], crane.id)
             order = held + [lift for lift in order if lift not in held]
@@ -190,6 +204,12 @@ class Framing:
             return order, line, slots
         # Events have put containers in slots that the crane's order does not reach so soon.
         return order + behind, list(dict.fromkeys([*stored, *parked, *line])), slots
+
+    def _in_queue_order(self, crane: CraneNow, lifts: list[int]) -> list[int]:
+        """Up to the first that has this block as a choice. A stranded container is passed."""
+        number, blocks = self.layout.place_index[crane.id], self.stops.blocks.items()
+        end = min((lift for lift, options in blocks if number in options), default=self.work.size)
+        return sorted((lift for lift in lifts if lift < end), key=self._is_stranded)
 
     def _is_stranded(self, lift: int) -> bool:
         pickup = self.stops.job_of(lift).pickup
@@ -237,10 +257,12 @@ class Framing:
             return None
         loss = np.array([self.layout.loss_s(crane.id) for crane in self.layout.cranes])
         loss = np.pad(loss, (0, len(self.layout.chargers)))
+        least = handling.copy()  # so that no draw falls below 0 at another block
+        least[list(self.stops.blocks)] = [min(b.values()) for b in self.stops.blocks.values()]
         return sample_noise(
             self.work,
             handling,
-            np.minimum(loss[self.work.crane], handling),
+            np.minimum(loss[self.work.crane], least),
             settings.travel_loss,
             realizations=HEDGING_DRAWS if hedges else settings.realizations,
             seed=settings.seed,

@@ -1,7 +1,8 @@
 """Chooses the trips of a horizon."""
 
 import heapq
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ class Selection(NamedTuple):
     trips: list[list[JobNow]]  # in queue order
     blocked_cranes: frozenset[str] = frozenset()
     is_cut: bool = False  # for lack of time
+    is_whole_call: bool = False  # whose blocks are chosen already
 
 
 def select_trips(present: Present, commitments: Commitments, most_trips: int | None) -> Selection:
@@ -28,7 +30,8 @@ def select_trips(present: Present, commitments: Commitments, most_trips: int | N
     in_queue_order = present.settings.yard_order == "fixed"
     last_needed = max((job.rank for job in chosen), default=-1) if in_queue_order else -1
     is_cut = False
-    for _, job in heapq.merge(*offers, key=lambda o: (0 if in_queue_order else o[0], o[1].rank)):
+    in_turn = heapq.merge(*offers, key=lambda o: (0 if in_queue_order else o[0], o[1].rank))
+    for job in selector.after_their_discharges((job for _, job in in_turn), chosen):
         if room <= 0 and (job.rank > last_needed or len(chosen) >= limits.HORIZON_JOBS):
             is_cut = most < present.horizon_jobs
             break
@@ -38,12 +41,27 @@ def select_trips(present: Present, commitments: Commitments, most_trips: int | N
     return Selection(trips, selector.blocked_cranes, is_cut)
 
 
+def awaits_its_container(load: JobNow) -> bool:
+    """Once a restow's load is reported to be fetched, it is taken to have been there."""
+    return load.is_open and not (load.fetches or load.lifted_at or load.pickup)
+
+
+def _end_of(sequence: list[JobNow], wanted: set[JobNow]) -> int:
+    return max((k for k, job in enumerate(sequence, 1) if job in wanted), default=0)
+
+
 class _Selector:
     """A trip is known by its first open job."""
 
     def __init__(self, present: Present, commitments: Commitments) -> None:
         self.present, self.commitments = present, commitments
         self.blocked_cranes = frozenset(filter(self._is_blocked_crane, present.cranes))
+        # By trip with a restow's load: the trips that have yet to bring its containers.
+        self.discharges: dict[JobNow, set[JobNow]] = {}
+        for load in (job for job in present.jobs.values() if job.follows):
+            if awaits_its_container(load) and load.follows not in commitments.awaited:
+                discharge = self._lead(present.jobs[load.follows or ""])
+                self.discharges.setdefault(self._lead(load), set()).add(discharge)
 
     def committed(self) -> tuple[set[JobNow], list[Iterator[tuple[int, JobNow]]]]:
         """With each quay crane's further trips, numbered by how many wait before them."""
@@ -55,17 +73,58 @@ class _Selector:
         for job in leads:
             if job.awaits(job.job.quay_crane) and not self._is_far_ahead(job):
                 needed[job.job.quay_crane].add(job)
+        sequences = {crane.id: self._sequence(crane) for crane in present.quay_cranes}
+        for crane in (crane for crane in present.quay_cranes if crane.slots.parked):
+            # A load can reach its slot before earlier jobs that go first.
+            earlier = (job for job in sequences[crane.id] if job.rank < crane.slots.parked[-1].rank)
+            needed[crane.id].update(islice(earlier, limits.BUFFER))
+        if self.discharges:
+            self._keep_restows_whole(sequences, needed, chosen)
         offers: list[Iterator[tuple[int, JobNow]]] = []
         for crane in present.quay_cranes:
-            sequence, wanted = self._sequence(crane), needed[crane.id]
-            if crane.slots.parked:  # a load can reach its slot before earlier jobs that go first
-                earlier = (job for job in sequence if job.rank < crane.slots.parked[-1].rank)
-                wanted.update(islice(earlier, limits.BUFFER))
             # A stray event can name a job that is hours away. That is left out, and so blocked.
-            end = max((k for k, job in enumerate(sequence, 1) if job in wanted), default=0)
+            end = _end_of(sequence := sequences[crane.id], needed[crane.id])
             chosen.update(sequence[:end])
             offers.append(enumerate(sequence[end:], sum(map(self.is_waiting, sequence[:end]))))
         return chosen, offers
+
+    def _keep_restows_whole(
+        self,
+        sequences: dict[str, list[JobNow]],
+        needed: dict[str, set[JobNow]],
+        chosen: set[JobNow],
+    ) -> None:
+        """A sequence ends at a load whose container is out of reach. Else that is needed too."""
+
+        def can_be_loaded(lead: JobNow) -> bool:
+            trip = self.present.trip(lead) if lead in self.discharges else ()
+            return self.discharges.get(lead, set()) <= reach and not any(j.stranded for j in trip)
+
+        reach: set[JobNow] = set()
+        while reach != (reach := chosen.union(*sequences.values())):
+            sequences |= {c: list(takewhile(can_be_loaded, jobs)) for c, jobs in sequences.items()}
+        taken: set[JobNow] = set()
+        while taken != (
+            taken := {j for c, jobs in sequences.items() for j in jobs[: _end_of(jobs, needed[c])]}
+        ):
+            for discharge in chain.from_iterable(self.discharges.get(job, ()) for job in taken):
+                needed[discharge.job.quay_crane].add(discharge)
+
+    def after_their_discharges(
+        self, offers: Iterable[JobNow], chosen: set[JobNow]
+    ) -> Iterator[JobNow]:
+        """A load is put off until its discharge is chosen, with all behind it at its crane."""
+        put_off: dict[str, deque[JobNow]] = {}
+        for offer in offers:
+            if offer not in self.discharges and not put_off:
+                yield offer
+                continue
+            put_off.setdefault(offer.job.quay_crane, deque()).append(offer)
+            while ready := [
+                q for q in put_off.values() if self.discharges.get(q[0], set()) <= chosen
+            ]:
+                yield ready[0].popleft()
+                put_off = {crane: jobs for crane, jobs in put_off.items() if jobs}
 
     def is_waiting(self, lead: JobNow) -> bool:
         return not self.present.trip(lead)[0].pickup
@@ -88,7 +147,9 @@ class _Selector:
     def _is_plannable(self, lead: JobNow) -> bool:
         blocked = self.commitments.blocked
         for job in self.present.trip(lead) if blocked else ():
-            cranes = self.blocked_cranes & {job.job.quay_crane, job.job.yard_crane}
+            blocks = set(job.blocks or [job.job.yard_crane])
+            cranes = self.blocked_cranes & {job.job.quay_crane}
+            cranes |= blocks if blocks <= self.blocked_cranes else set()
             if job.id in blocked or any(job.awaits(c) and c not in job.lifted_at for c in cranes):
                 return False
         return True

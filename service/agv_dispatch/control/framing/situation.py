@@ -8,6 +8,7 @@ from agv_dispatch.control.framing.charges import with_rescues
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.framing.first_schedule import first_schedule
 from agv_dispatch.control.framing.horizon import Framing
+from agv_dispatch.control.framing.pauses import withdraw_from_the_paused
 from agv_dispatch.control.framing.selection import select_trips
 from agv_dispatch.control.framing.warm_start import Steps, charge_places, hint_from, last_steps
 from agv_dispatch.estimation.present import Present
@@ -94,7 +95,7 @@ def _attempt(
     chosen = {job.id for trip in selection.trips for job in trip}
     if (looser := giving_way.drop_the_unplannable(present, commitments, chosen)) != commitments:
         return looser
-    framing = Framing(present, commitments, selection)
+    framing = Framing(present, commitments, selection, steps.blocks)
     horizon = framing.horizon()
     if (looser := giving_way.block_the_unserved(present, commitments, horizon)) != commitments:
         return looser
@@ -104,6 +105,8 @@ def _attempt(
         return giving_way.give_way(
             giving_way.Impasse(present, as_found, horizon, stuck), commitments
         )
+    if (looser := withdraw_from_the_paused(present, commitments, horizon, start)) != commitments:
+        return looser
     warm, out = hint is not None, framing.out
     return Situation(
         present, commitments, horizon, horizon, start, warm, out, room, selection.is_cut

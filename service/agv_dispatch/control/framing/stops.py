@@ -1,23 +1,32 @@
 """Numbers the stops of the chosen trips, and of the containers that wait in a crane's slots."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from agv_dispatch.control.framing.blocks import BlockChoice
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.framing.quay_rules import release_rules
-from agv_dispatch.control.framing.selection import Selection
+from agv_dispatch.control.framing.selection import Selection, awaits_its_container
 from agv_dispatch.estimation.present import JobNow, Present, jobs_before
 from agv_dispatch.model.graph.arrays import NONE, Floats
 from agv_dispatch.model.graph.work import Stop, WorkBuilder
 
+# Of a yard crane's other work. The rest falls in its idle time.
+_IN_OUR_WAY = 1.0
+
 
 class Stops:
     def __init__(
-        self, present: Present, commitments: Commitments, selection: Selection, may_turn: bool
+        self,
+        present: Present,
+        commitments: Commitments,
+        selection: Selection,
+        choices: Mapping[JobNow, BlockChoice],
+        may_turn: bool,
     ) -> None:
         self.present, self.commitments, self.layout = present, commitments, present.layout
-        self.trips = selection.trips
+        self.trips, self._choices = selection.trips, choices
         self.number: dict[JobNow, int] = {}
         self.at: dict[tuple[JobNow, str], Stop] = {}  # by job and crane
         self._trip = {job: t for t, trip in enumerate(self.trips) for job in trip}
@@ -42,6 +51,25 @@ class Stops:
                 self._builder.add_trip([self._builder.add_stop((len(names),), place, gives=False)])
                 names.append(order.id)
         self.work = self._builder.build(names)
+        self.blocks = {  # as the horizon has them
+            self.at[job, block].lift: {
+                self.layout.place_index[name]: self._handling_s(job, name) for name in options
+            }
+            for job, (block, options, _) in choices.items()
+            if options[1:]
+        }
+
+    def block_of(self, job: JobNow) -> str:
+        return self._choices[job].block if job in self._choices else job.job.yard_crane
+
+    def restows(self) -> dict[int, int]:
+        """By a load's lift: that of its discharge, where both are still to come."""
+        lifts = {}
+        for load in (job for job in self.jobs if job.job.after and awaits_its_container(job)):
+            if discharge := self.present.jobs.get(load.job.after or ""):
+                both = self.lifts_of([load, discharge], self.block_of(load))
+                lifts |= {both[0]: both[1]} if both[1:] else {}
+        return lifts
 
     def has(self, job: JobNow) -> bool:
         return job in self._trip
@@ -78,12 +106,19 @@ class Stops:
         return lifts
 
     def handling_s(self) -> Floats:
-        handling_s, cranes = self.present.means.handling_s, list(self.present.cranes)
-        times = [0.0] * self.work.size
+        cranes, times = list(self.present.cranes), [0.0] * self.work.size
         for jobs, crane, _, _, lift in self.work.stops:
             if lift != NONE and crane < len(cranes):
-                times[lift] = handling_s(self.jobs[jobs[0]].job, cranes[crane])
+                times[lift] = self._handling_s(self.jobs[jobs[0]], cranes[crane])
         return np.array(times)
+
+    def _handling_s(self, job: JobNow, crane: str) -> float:
+        """With its share of the other work that the crane will fit in."""
+        means = self.present.means
+        handling_s, share = means.handling_s(job.job, crane), means.other_work(crane)[0]
+        if not share or job is self.commitments.held.get(crane):
+            return handling_s
+        return handling_s * (1 + _IN_OUR_WAY * share / (1 - share))
 
     def earliest_s(self) -> Floats:
         earliest = np.full(self.work.size, self.present.now)
@@ -95,6 +130,9 @@ class Stops:
             elif stop.gives and (stop.lift == NONE or job.job.not_before):
                 stored_at = job.lifted_at.get(crane, 0.0)
                 earliest[stop.handover] = max(earliest[stop.handover], job.opens_at, stored_at)
+            if job.fetchable_at and stop.lift != NONE and crane != job.job.quay_crane:
+                fetched_at = job.fetchable_at + self.present.means.handling_s(job.job, crane)
+                earliest[stop.lift] = max(earliest[stop.lift], fetched_at)
         earliest -= self.present.now
         return earliest
 
@@ -104,7 +142,8 @@ class Stops:
         by_rank = sorted(trip, key=lambda job: job.rank) if trip[1:] else trip
         for job in by_rank:
             self.number.setdefault(job, len(self.number))
-        apart = first.job.yard_crane != trip[-1].job.yard_crane
+        apart = self.block_of(first) != self.block_of(trip[-1])
+        apart |= bool(trip[1:]) and any(job in self._choices for job in trip)
         if trip[1:] and not (released or apart or keeps_order):
             trip = self._as_fetched(trip)
         stops = []
@@ -114,7 +153,7 @@ class Stops:
             )
         for job in trip:
             stops.append(
-                self._add_stop([job], job.job.yard_crane, is_load, is_load and bool(job.pickup))
+                self._add_stop([job], self.block_of(job), is_load, is_load and bool(job.pickup))
             )
         if is_load:
             stops.append(self._add_stop(by_rank, first.job.quay_crane, gives=False, met=False))

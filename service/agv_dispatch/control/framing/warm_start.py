@@ -1,6 +1,6 @@
 """Carries a plan over to the next horizon, by the names of its jobs and AGVs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,22 +14,26 @@ from agv_dispatch.state.records import Dispatched
 
 class Steps(NamedTuple):
     handovers: list[tuple[str, bool, str]]  # by time: the job, whether it is dropped off, the AGV
-    yard_orders: Iterable[list[str]]
+    yard_orders: Mapping[str, list[str]]
     # By AGV: the job that its first charge was to follow, if that charge is not ordered yet.
     charges: Mapping[str, str | None] = {}
     unsearched: int = 0  # the dispatches since a solver had time for it
     has_no_rival: bool = False  # not even where the due-time rule's plan would be better
 
+    @property
+    def blocks(self) -> dict[str, str]:
+        return {job: block for block, order in self.yard_orders.items() for job in order}
+
 
 def last_steps(last: Dispatched | None) -> Steps:
     if last is None:
-        return Steps([], [])
+        return Steps([], {})
     plan = last.plan
     places = (divmod(handover, 2) for handover in last.order)
     handovers = [(plan.moves[k].job, bool(dropoff), plan.moves[k].agv) for k, dropoff in places]
     ordered = {charge.id for charge in last.answer.charges}
     charges = {c.agv: c.after_job for c in reversed(plan.charges) if c.id not in ordered}
-    return Steps(handovers, plan.yard_orders.values(), charges, last.unsearched)
+    return Steps(handovers, plan.yard_orders, charges, last.unsearched)
 
 
 def order_of_moves(horizon: Horizon, timing: Timing, plan: Plan) -> list[int]:
@@ -57,8 +61,15 @@ def steps_of(horizon: Horizon, schedule: Schedule, timing: Timing, events: list[
         for before, trip in reversed(list(pairwise([NONE, *route])))
         if work.is_charge[trip] and not horizon.locked[trip]
     }
-    in_yard = schedule.crane_orders[horizon.yard]
-    return Steps(handovers, [list(map(work.job_id, order)) for order in in_yard], charges)
+    return Steps(handovers, name_yard_orders(horizon, schedule.crane_orders[horizon.yard]), charges)
+
+
+def name_yard_orders(horizon: Horizon, orders: list[list[int]]) -> dict[str, list[str]]:
+    cranes = horizon.crane_ids[horizon.yard]
+    return {
+        crane: list(map(horizon.work.job_id, order))
+        for crane, order in zip(cranes, orders, strict=True)
+    }
 
 
 def charge_places(horizon: Horizon, schedule: Schedule, steps: Steps) -> dict[int, int]:
@@ -96,5 +107,5 @@ def hint_from(horizon: Horizon, steps: Steps) -> Hint | None:
         for stop in work.stops
         if stop.lift not in (NONE, stop.handover) and stop.crane >= horizon.quay_cranes
     }
-    lifts = [at_slots[job] for order in steps.yard_orders for job in order if job in at_slots]
+    lifts = [at_slots[job] for job in steps.blocks if job in at_slots]
     return Hint(list(place), agv_of, turned, lifts, binds=bool(horizon.rules.most_bound))

@@ -7,6 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
+from agv_dispatch.control.framing.warm_start import name_yard_orders
 from agv_dispatch.control.releasing.checked_plan import CheckedPlan
 from agv_dispatch.estimation.present import JobNow
 from agv_dispatch.model.answers import Charge, CraneFinish, Move, Plan, SolveReport, Uncertainty
@@ -15,6 +16,7 @@ from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.energy import follow
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
 from agv_dispatch.model.graph.objective import realization_costs
+from agv_dispatch.model.graph.pauses import paused_s
 from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.model.graph.work import Trip, Work
 
@@ -59,7 +61,6 @@ def present_plan(
         if not work.trips[t].is_charge
         for job in _by_yard_stop(work, t, schedule)
     ]
-    waits = timing.start_s - np.maximum(timing.crane_ready_s, horizon.earliest_s)
     return Plan(
         plan_version=plan_version,
         now=moment(now),
@@ -67,12 +68,21 @@ def present_plan(
         yard_orders=name_yard_orders(horizon, schedule.crane_orders[horizon.yard]),
         solve=report,
         quay_wait_s={
-            horizon.crane_ids[c]: round(float(waits[schedule.crane_orders[c]].sum()), 3)
+            horizon.crane_ids[c]: round(_waits_s(horizon, timing, c, schedule.crane_orders[c]), 3)
             for c in range(horizon.quay_cranes)
         },
         uncertainty=_uncertainty(horizon, schedule, now),
         charges=list(present_charges(horizon, schedule, timing, now, plan_version).values()),
     )
+
+
+def _waits_s(horizon: Horizon, timing: Timing, crane: int, lifts: list[int]) -> float:
+    """For AGVs, and not for the end of a pause."""
+    ready_s = np.maximum(timing.crane_ready_s[lifts], horizon.earliest_s[lifts])
+    waits_s = timing.start_s[lifts] - ready_s
+    if horizon.has_pauses:
+        waits_s -= paused_s(horizon.pauses, crane, ready_s, timing.start_s[lifts])
+    return float(waits_s.sum())
 
 
 def present_charges(
@@ -114,14 +124,6 @@ def _by_yard_stop(work: Work, trip: int, schedule: Schedule) -> Sequence[int]:
     stops = (work.stop_of[handover] for handover in work.way(trip, schedule.turned))
     to_come = [stop.jobs[0] for stop in stops if not stop.jobs[1:]]
     return [*(job for job in jobs if job not in to_come), *to_come]
-
-
-def name_yard_orders(horizon: Horizon, orders: list[list[int]]) -> dict[str, list[str]]:
-    cranes = horizon.crane_ids[horizon.yard]
-    return {
-        crane: list(map(horizon.work.job_id, order))
-        for crane, order in zip(cranes, orders, strict=True)
-    }
 
 
 def _uncertainty(horizon: Horizon, schedule: Schedule, now: float) -> Uncertainty | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agv_dispatch.control.framing.closed_loop import spread_s
+from agv_dispatch.control.framing.pauses import AHEAD_OF_A_RETURN_S
 from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.control.releasing.checked_plan import CheckedPlan
 from agv_dispatch.control.releasing.liveness import (
@@ -43,6 +44,9 @@ def choose(situation: Situation, plan: CheckedPlan, within_s: float | None) -> C
         out_agvs={present.layout.agv_index[agv] for agv in situation.out_of_service},
         down_cranes={crane for crane, is_out in enumerate(out) if is_out},
     )
+    work, restows = horizon.work, horizon.restows.items()
+    unsettled = ((load, lift) for load, lift in restows if present.jobs[work.job_id(lift)].blocks)
+    chooser.awaited_blocks = [(work.trip.item(a), work.trip.item(b)) for a, b in unsettled]
     chooser.add_what_is_due(margin_s)
     if releases_wait_for_others(horizon) or (horizon.rules.most_bound and chooser.is_full):
         chooser.keep_an_order_of_releases()
@@ -68,6 +72,8 @@ class _Chooser:
         self.open = {trip for trip in self.pickups if horizon.locked[trip]}
         self.charges = set(np.flatnonzero(self.work.is_charge & horizon.locked).tolist())
         self.added: list[int] = []
+        # Each load whose block is known only once another trip is released, and that trip.
+        self.awaited_blocks: list[tuple[int, int]] = []
         self.held_back: dict[int, str] = {}
         self.place = {event: k for k, event in enumerate(timing.order)}
         # By trip that is not locked: its first handover, and the trips before it on its AGV.
@@ -114,6 +120,8 @@ class _Chooser:
             return "agv-out"
         if self.work.is_charge[trip] and self.work.crane[first] in self.down_cranes:
             return "breakdown"
+        if self._is_after_a_pause(trip):
+            return "paused"
         if leave_by <= (USUAL_INTERVAL_S if self.within_s is None else self.within_s):
             return None
         if self.work.way(trip, self.schedule.turned)[-1] in self.halted:
@@ -123,6 +131,16 @@ class _Chooser:
         tops_up = self.within_s is None and not self.work.is_charge[trip]
         return None if tops_up and idle_s <= _LONGEST_TIE_S else "not-due"
 
+    def _is_after_a_pause(self, trip: int) -> bool:
+        """Of its AGV. A host that sends it at once must not bring it there within the pause."""
+        horizon, first = self.horizon, self.first[trip]
+        unit = horizon.pause_unit.item(len(horizon.crane_ids) + self.timing.agv[first])
+        if unit == NONE or self.work.is_charge[trip]:
+            return False
+        ends_s = horizon.pauses[unit, :, 1]
+        back_s = ends_s[ends_s <= self.timing.start_s[first]].max(initial=0.0)
+        return bool(back_s > min(AHEAD_OF_A_RETURN_S, self.timing.drive_s[first]))
+
     def _ruled_out(self, trip: int) -> str | None:
         work, ahead, most = self.work, self.ahead[trip], self.horizon.rules.trips_per_agv
         if ahead and ahead[-1] in self.held_back:
@@ -130,6 +148,8 @@ class _Chooser:
         charges = int(work.is_charge[ahead].sum())
         if work.is_charge[trip]:
             return "charge" if charges else None
+        if any(load == trip and other not in self.added for load, other in self.awaited_blocks):
+            return "restow"
         if trip in self.horizon.rules.after:
             return "job-window"
         if most and len(ahead) - charges >= most:

@@ -1,8 +1,8 @@
 """What each yard crane is told to do next."""
 
 from agv_dispatch.control.framing.situation import Situation
+from agv_dispatch.control.framing.warm_start import name_yard_orders
 from agv_dispatch.control.releasing.checked_plan import CheckedPlan
-from agv_dispatch.control.releasing.presenting import name_yard_orders
 from agv_dispatch.control.releasing.release import USUAL_INTERVAL_S, Choice
 from agv_dispatch.model.graph.arrays import NONE
 
@@ -20,7 +20,7 @@ def announce(plan: CheckedPlan, choice: Choice) -> list[list[int]]:
     for crane in range(horizon.yard.start, horizon.yard.stop):
         order = schedule.crane_orders[crane]
         end = len(horizon.crane_locked[crane])
-        if horizon.yard_order == "fixed":  # all is locked, but at most the first has begun
+        if horizon.yard_order == "fixed":  # far more is locked, but at most the first has begun
             end = int(horizon.crane_free_s[crane] < 0)
         for position, lift in enumerate(order):
             stop = work.stop_of[lift]
