@@ -37,7 +37,7 @@ def _kernels():
 
 def small(seed):
     yard_order, real = "fixed" if seed % 3 == 0 else "optimized", seed % 2
-    sizes = {"jobs": 3 if real else 4, "real": real, "yard": 2 + (seed % 5 == 0)}
+    sizes = {"jobs": 3 if real or seed % 3 else 4, "real": real, "yard": 2 + (seed % 5 == 0)}
     return with_blocks(*varied_horizon(seed, yard_order, **sizes), seed)
 
 

@@ -64,7 +64,7 @@ class Stops:
 
     def restows(self) -> dict[int, int]:
         """By a load's lift: that of its discharge, where both are still to come."""
-        lifts = {}
+        lifts: dict[int, int] = {}
         for load in (job for job in self.jobs if job.job.after and awaits_its_container(job)):
             if discharge := self.present.jobs.get(load.job.after or ""):
                 both = self.lifts_of([load, discharge], self.block_of(load))

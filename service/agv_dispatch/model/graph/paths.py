@@ -91,7 +91,7 @@ def _in_realization(
     if compiled_relax is None:
         tables = [[array.tolist() for array in table] for table in tables]
     drawn = (*pausing[:3], *(t[:, r] + 0.0 for t in pausing[3:])) if pausing else NO_PAUSING
-    reached = (compiled_relax or relax)(*tables, horizon.pauses, drawn)
+    reached = (compiled_relax or relax)(tables[0], tables[1], tables[2], horizon.pauses, drawn)
     order, start_s, ready_s = map(np.asarray, tables[2])
     if reached <= size:
         stuck = np.setdiff1d(np.arange(size), order)[0]

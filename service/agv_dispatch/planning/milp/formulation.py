@@ -128,7 +128,7 @@ class Formulation:
                 cost = network.extra_cost[choice].mean()
                 self.priced[choice] = self.program.add_binary(network.in_start[choice], cost)
         self.literal |= self.priced
-        options = defaultdict(list)
+        options: dict[int, list[int]] = defaultdict(list)
         for (lift, _), choice in zip(network.blocks.placements, network.placements, strict=True):
             options[lift] += [self.priced[choice]] if choice in self.priced else []
         for binaries in options.values():

@@ -16,7 +16,7 @@ from agv_dispatch.planning.search.graph import (
     SLOT_PREVIOUS,
     Graph,
 )
-from agv_dispatch.planning.search.walking import MOST_STOPS, fill_of, last_of_trip, take_of
+from agv_dispatch.planning.search.walking import MOST_STOPS, fill_of, last_of_trip, take_of, wide
 
 
 @step
@@ -182,7 +182,7 @@ def set_block(g: Graph, number: int, chosen: int) -> None:
             g.drawn_fetch[lift, r] += fetch - node.fetch
             g.drawn_crane_hold[lift, r] += hold - node.crane_hold
         node.fetch, node.crane_hold = fetch, hold
-        for h in (lift, np.int64(node.handover)):
+        for h in (lift, wide(node.handover)):
             g.node[h].place, g.node[h].buffer = block.place, block.buffer
             g.node[h].agv_hold = max(block.exchange, LEAST_HOLD_S)
 

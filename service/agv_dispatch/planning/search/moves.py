@@ -19,6 +19,7 @@ from agv_dispatch.planning.search.walking import (
     first_of_trip,
     last_of_trip,
     leaves_at,
+    wide,
 )
 
 # The mix of moves. Results hardly depend on these, so long as every kind of move is made.
@@ -123,8 +124,8 @@ def _change_block(g: Graph, number: int) -> bool:
     set_block(g, number, block)
     for lift in (choice.discharge, choice.load):
         if lift != NONE:
-            h = np.int64(g.node[lift].handover)
-            for first in (np.int64(g.link[h, AGV_PREVIOUS]), h):  # both drives change
+            h = wide(g.node[lift].handover)
+            for first in (wide(g.link[h, AGV_PREVIOUS]), h):  # both drives change
                 join_on_agv(g, first, g.link[first, AGV_NEXT])
             move_on_crane(g, lift, _turn_at_new_block(g, lift, choice.discharge))
     return True

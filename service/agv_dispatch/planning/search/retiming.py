@@ -38,6 +38,7 @@ from agv_dispatch.planning.search.walking import (
     first_of_trip,
     last_of_trip,
     take_of,
+    wide,
 )
 
 _MEANS = -1  # in place of a draw
@@ -248,8 +249,8 @@ def _start_between_pauses(
 ) -> float:
     node = g.node[h]
     is_new = node.may_change_agv and g.node[g.link[h, AGV_PREVIOUS]].trip != node.trip
-    vehicle = np.int64(g.habit[h].pause_unit if is_new and not node.is_charge else NONE)
-    unit = np.int64(node.place if node.lift == h else NONE)
+    vehicle = wide(g.habit[h].pause_unit if is_new and not node.is_charge else NONE)
+    unit = wide(node.place if node.lift == h else NONE)
     lead = 0.0 if node.gives or node.is_charge else node.agv_hold
     crane = crane_ready(g.pauses, unit, crane, fetch, lead)
     start = _start(g, h, crane, resumed(g.pauses, vehicle, agv, 0.0, drive))
@@ -327,7 +328,7 @@ def _finish_cost(g: Graph, draw: int) -> float:
         member = g.finish_members[k]
         time = 0.0 if member.event == NONE else _time(g, member.event, draw)
         if tally.has_pauses and member.event != NONE:
-            crane = np.int64(g.node[member.event].place)
+            crane = wide(g.node[member.event].place)
             latest = max(latest, worked_until(g.pauses, crane, time, member.tail))
         latest = max(latest, time + member.tail)
         if member.weight:

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.planning.search.compiling import step
 from agv_dispatch.planning.search.graph import AGV_NEXT, AGV_PREVIOUS, SLOT_PREVIOUS, Graph
 
 # Walks are bounded, because a move may tie a trip into a loop before it is refused.
 MOST_STOPS = 3
+
+
+@step
+def wide(number: int) -> int:
+    """As 64 bits, so that a loop or a call is compiled for one type."""
+    return int(np.int64(number))
 
 
 @step
