@@ -183,11 +183,12 @@ class _Run:
             self.exact_alone(solver)
 
     def prefer_posted_blocks(self) -> None:
-        """Solvers take any of equal blocks. This needs the kernels, so it never compiles them."""
+        """Solvers take any of equal blocks. An exact one alone must not wait for the kernels."""
         horizon, best = self.horizon, self.best
         chosen = chosen_blocks(horizon, best.schedule).items()
         elsewhere = any(crane != next(iter(horizon.blocks[lift])) for lift, crane in chosen)
-        if elsewhere and (self.searches or paths.compiled_relax) and self.failure != NO_TIME:
+        has_kernels = self.options.solver in ("auto", "search") or paths.compiled_relax
+        if elsewhere and has_kernels and self.failure != NO_TIME:
             graph = send_back(seeded_copy(build_graph(horizon, best.schedule), [self.options.seed]))
             found = checked(horizon, best_schedule(horizon, graph), best.source)
             if found.objective <= best.objective + TOLERANCE / 2:
