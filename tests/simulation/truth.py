@@ -22,6 +22,7 @@ from agv_dispatch.simulation import (
     with_settings,
 )
 from tests.simulation.published import Published
+from tests.simulation.shifts import OF_A_SHIFT, as_a_shift
 
 SHARES = {
     "clock_s": 45,
@@ -34,6 +35,7 @@ SHARES = {
     "leaving": 0.04,
 }
 FAULTS = (*SHARES, "joining", "breakdowns", "standstill")
+FAULTS += (*OF_A_SHIFT, "unreported", "fixed")  # these are no faults, and are drawn in the same way
 LIES = {"clock_s", "odd", "backdated"}  # all others leave every report true
 # They drain fast, so that a call of under an hour has several charges.
 BATTERY = {"driving_pct_h": 60, "standing_pct_h": 24, "charging_pct_h": 240, "reserve_pct": 15}
@@ -56,6 +58,7 @@ def scenario_of(seed, faults):
         exclude_unset=True
     )
     spec["settings"]["yard_order"] = rng.choice(["optimized", "optimized", "first-come"])
+    spec["settings"] |= {"yard_order": "fixed"} if "fixed" in faults else {}
     spec["settings"]["overdue_s"] = OVERDUE_S
     for side in ("quay_cranes", "yard_cranes"):
         buffer = rng.choice([0, 2])
@@ -70,12 +73,13 @@ def scenario_of(seed, faults):
         for units in (terminal.agvs, terminal.chargers, terminal.quay_cranes + terminal.yard_cranes)
     ]
     standstill = Breakdown(rng.choice(terminal.yard_cranes).id, rng.uniform(200, 900), 1000, False)
-    return Scenario(
+    scenario = Scenario(
         terminal,
         several_ships(terminal, 20, 2, twin_share=0.25, seed=seed),
         stops * ("breakdowns" in faults) + [standstill] * ("standstill" in faults),
         told=with_settings(terminal, quay_loss_s=rng.choice([0, 20]), travel_loss=0.2),
     )
+    return as_a_shift(scenario, rng, faults, lasts_s=2400)
 
 
 class Witness(Published):
@@ -168,7 +172,7 @@ class Witness(Published):
             site.power.meter(vehicle, site.now)
             errand = vehicle.errand_now
             there = errand and vehicle.available and vehicle.place == errand.plug.place
-            if there and errand.plug.available:
+            if there and errand.plug.available and errand.plug.resumes(site.now) == site.now:
                 self.stuck_since.setdefault(agv, site.now)
             else:
                 self.stuck_since.pop(agv, None)
@@ -231,6 +235,8 @@ class Witness(Published):
         if "clock_s" in self.faults:
             times.clear()  # a drive lies between two clocks, which differ by as much as it takes
         for name, crane in learned.cranes.items():
+            if {"trucks", "unreported"} <= self.faults and name in layout.yard_ids:
+                continue  # its moves for others can only be learned as part of ours
             true_s = layout.crane(name).handling_s + layout.loss_s(name)
             times[name] = crane.handling_s, true_s, crane.configured_s, crane.samples
         for name, (value, true, stated, samples) in times.items():
@@ -291,8 +297,11 @@ class Witness(Published):
         return answer.solve.status == "fallback"
 
     def _has_stood(self, unit):
-        stood_s = self.site.now - self.moved_at[unit]
-        return unit is not None and (stood_s >= OVERDUE_S - LAG_S or self._is_unsure(unit))
+        if unit is None:
+            return False
+        site, since = self.site, self.moved_at[unit]
+        stood_s = site.now - since - (site.cranes | site.vehicles)[unit].paused_s(since, site.now)
+        return stood_s >= OVERDUE_S - LAG_S or self._is_unsure(unit)
 
 
 def main():

@@ -31,10 +31,7 @@ _NEVER_S = 1e9
 # An idle AGV charges once it is this close to the reserve, up to this far above it.
 _LOW_PCT, _CHARGED_PCT = 2.0, 25.0
 _WORTH_PCT = 5.0  # in a pause, it uses a free charger to gain at least this
-# A block costs its drive, this share of each lift that an AGV is bound for,
-_BOUND_SHARE = 0.5
-# and this share of each of its loads that are among a quay crane's next so many trips.
-_COMING_SHARE, _COMING_TRIPS = 0.5, 6
+_COMING_TRIPS = 6  # of each quay crane: their loads count against the choice of their blocks
 
 
 class _Rule:
@@ -113,7 +110,7 @@ class _Rule:
                 site.send_to(box, min(blocks, key=partial(self._cost_s, box.dropoff)))
 
     def _cost_s(self, leg: Leg, block: Gantry) -> float:
-        """What it takes to bring a discharge to this block."""
+        """Of a discharge at this block: the drive, its other lifts, and any pause that it meets."""
         site, quay = self.site, leg.trip.quay
 
         def lifts_s(trips: Iterable[Trip]) -> float:
@@ -124,7 +121,7 @@ class _Rule:
         drive_s = site.travel_s[quay.crane.place][block.place] * site.mean_drive_factor
         bound = {*self.given.values(), *(other.trip for other in block.slots)}
         coming = (t for q in self.waiting.values() for t in islice(q, _COMING_TRIPS) if t.is_load)
-        queue_s = _BOUND_SHARE * lifts_s(bound) + _COMING_SHARE * lifts_s(coming)
+        queue_s = lifts_s(bound) + lifts_s(coming)
         there = site.now + quay.mean_handling_s + drive_s
         served = block.resumes(max(block.resumes(there), block.free_at) + queue_s)
         return drive_s + served - there + _NEVER_S * bool(block.faults)
