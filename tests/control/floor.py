@@ -14,7 +14,7 @@ class Floor:
         self.holding = {}
         self.todo = {agv: [] for agv in agvs}
         self.begun = {agv: [] for agv in agvs}  # the jobs of its trip that are not dropped off
-        self.down = set()
+        self.down, self.paused = set(), set()
         self.met, self.lifted = set(), set()
         self.picked, self.closed, self.cancelled = set(), set(), set()
 
@@ -24,14 +24,24 @@ class Floor:
 
     def add(self, job):
         self.jobs[job.id] = job
+        if job.after:
+            self.route(job.after, self.jobs[job.after].yard_crane)
         self.orders[job.quay_crane].append(job.id)
         if job.twin_of:
             self.twins |= {job.id: job.twin_of, job.twin_of: job.id}
+
+    def route(self, discharge, block):
+        for job in list(self.jobs.values()):
+            if discharge in (job.id, job.after):
+                self.jobs[job.id] = job.model_copy(update={"yard_crane": block})
 
     def trip(self, job):
         return [j for j in self.jobs if j in (job, self.twins.get(job)) and j not in self.cancelled]
 
     def obey(self, answer):
+        for move in answer.assignments:
+            if move.kind == "discharge":
+                self.route(move.job, move.dropoff_crane)
         for agv in self.todo:
             given = (move.job for move in answer.assignments if move.agv == agv)
             self.todo[agv] = (
@@ -44,9 +54,10 @@ class Floor:
         """As (event type, crane, job, AGV)."""
         charging = {agv: c for agv, c in self.charges.items() if self._goes_charging(agv, c)}
         for agv, charge in charging.items():
-            if not self.down & {agv, charge.charger}:
+            if agv not in self.down and charge.charger not in self.down | self.paused:
                 yield "charge", charge.charger, None, agv
         working = (agv for agv in self.todo if agv not in self.down and agv not in charging)
+        working = (agv for agv in working if self.begun[agv] or agv not in self.paused)
         waiting = {self._next_stop(agv): agv for agv in working}
         for crane in self.orders:
             coming = self._coming(crane, waiting)
@@ -58,10 +69,12 @@ class Floor:
                     yield "handover.finished", crane, job, agv
             chooses = self.own_yard and crane.startswith("YC") and crane not in self.holding
             may_lift = coming if chooses else self._in_window(crane, coming)
-            for job in may_lift if crane not in self.down else ():
+            for job in may_lift if crane not in self.down | self.paused else ():
                 gives = self._gives(crane, job)
                 if gives and crane not in self.holding:
-                    if not (chooses and self.buffers[crane] and not free):
+                    after = self.jobs[job].after
+                    is_there = not after or (crane, after) in self.lifted
+                    if is_there and not (chooses and self.buffers[crane] and not free):
                         yield "fetch.started", crane, job, None
                 elif not self.buffers[crane] and (crane, job) in waiting:
                     yield "handover.finished", crane, job, waiting[crane, job]

@@ -1,5 +1,5 @@
-"""The promises of the API, with twins, buffers, ships, the quay's rules and batteries, under any
-habits, order of work, breakdowns, operators and restarts.
+"""The promises of the API, with twins, buffers, ships, quay rules, batteries, choices of block and
+restows, under any habits, order of work, breakdowns, pauses, trucks, operators and restarts.
 """
 
 from itertools import groupby
@@ -13,6 +13,7 @@ from agv_dispatch.control.framing.situation import frame
 from agv_dispatch.estimation.learning import times
 from agv_dispatch.estimation.learning.means import Drives, StopKind, Turn
 from agv_dispatch.model.requests import DispatchRequest
+from agv_dispatch.model.terminal import Pause
 from agv_dispatch.state.judging import job_commands
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import BATTERY, Desk, agv_of, at, job, withdrawn
@@ -26,6 +27,7 @@ JOBS = st.lists(
         st.sampled_from([None] * 7 + ["AGV1"]),
         st.sampled_from([None, None, None, "YC1", "YC2"]),  # the block of a twin
         st.sampled_from([None, "A", "B"]),
+        st.booleans(),  # a discharge has a choice of block, and a load follows a discharge
     ),
     min_size=1,
     max_size=8,
@@ -85,17 +87,48 @@ class Promises(RuleBasedStateMachine):
         self.floor = Floor(self.desk.state.agvs, own_yard, chosen["buffers"], windows)
         self.reports_slots = reports_slots
         self.time, self.open, self.disturbed, self.limit_changed = 0, {}, False, False
+        self.pauses, self.blocks = {}, {}
         self.add_jobs(jobs)
 
     @rule(jobs=JOBS)
     def add_jobs(self, jobs):
-        for kind, quay, yard, agv, twin_yard, vessel in jobs:
+        for kind, quay, yard, agv, twin_yard, vessel, is_tied in jobs:
             first, second = (f"J{len(self.floor.jobs) + k}" for k in (0, 1))
             trip = [job(first, kind, quay, yard, agv=agv, vessel=vessel)]
             trip += [job(second, kind, quay, twin_yard, twin_of=first)] if twin_yard else []
-            self.desk.add_jobs(trip)
             for new in trip:
+                new = self.tied(new) if is_tied else new
+                self.desk.add_jobs([new])
                 self.floor.add(new)
+                self.blocks[new.id] = new.blocks
+
+    def tied(self, new):
+        if new.kind == "discharge":
+            others = [block for block in ("YC1", "YC2") if block != new.yard_crane]
+            return new.model_copy(update={"other_yard_cranes": others})
+        jobs = self.floor.jobs.values()
+        taken = self.floor.cancelled | {other.after for other in jobs}
+        free = [other.id for other in jobs if other.kind == "discharge" and other.id not in taken]
+        return new.model_copy(update={"after": free[-1]}) if free else new
+
+    @rule(pick=PICK, in_s=st.sampled_from([0, 100, 400]), length_s=st.sampled_from([60, 900]))
+    def pause(self, pick, in_s, length_s):
+        units = [*self.floor.todo, *self.floor.orders, *self.desk.state.chargers]
+        unit, start = units[pick % len(units)], self.time + in_s
+        self.pauses[unit] = start, start + length_s
+        self.desk.pause(unit, Pause(equipment=[unit], start=at(start), until=at(start + length_s)))
+        self.disturbed |= unit in self.floor.todo
+
+    @rule(crane=st.sampled_from(["YC1", "YC2"]), says_until=st.booleans())
+    def serve_a_truck(self, crane, says_until):
+        if crane not in {*self.floor.holding, *self.floor.down, *self.pauses}:
+            self.tell("crane.busy", crane=crane, until=at(self.time + 170) if says_until else None)
+            self.pauses[crane] = self.time, self.time + 150
+
+    def steps(self):
+        spans = self.pauses.items()
+        self.floor.paused = {unit for unit, (start, until) in spans if start <= self.time < until}
+        return list(self.floor.steps())
 
     @rule(vessel=st.sampled_from(["A", "B"]), priority=st.sampled_from([0.5, 3.0]))
     def prioritize(self, vessel, priority):
@@ -104,7 +137,7 @@ class Promises(RuleBasedStateMachine):
     @rule(picks=st.lists(PICK, max_size=6))
     def work(self, picks):
         for pick in picks:
-            if steps := list(self.floor.steps()):
+            if steps := self.steps():
                 kind, crane, _, agv = step = steps[pick % len(steps)]
                 self.time += 20
                 if agv in self.levels:
@@ -150,10 +183,26 @@ class Promises(RuleBasedStateMachine):
         for name, agv in self.open.items():
             assert name in floor.picked or now_open.get(name) == agv or name in withdrawn(answer)
         assert self.disturbed or not answer.withdrawn
+        self.check_blocks(answer)
         new = [move for move in answer.assignments if self.open.get(move.job) != move.agv]
         self.open = now_open
         floor.obey(answer)
         self.check_limits([move for move in new if move.job not in floor.begun[move.agv]])
+
+    def check_blocks(self, answer):
+        floor, blocks = self.floor, {m.job: m.dropoff_crane for m in answer.assignments}
+        for move in answer.assignments:
+            posted = floor.jobs[move.job]
+            if move.kind == "discharge":
+                assert move.dropoff_crane in self.blocks[move.job]
+                is_settled = move.job in self.open and move.job not in withdrawn(answer)
+                assert not is_settled or move.dropoff_crane == posted.yard_crane
+            else:
+                assert move.pickup_crane == blocks.get(posted.after, posted.yard_crane)
+        for crane, order in answer.yard_orders.items():
+            for name in (name for name in order if floor.jobs[name].kind == "discharge"):
+                known = floor.jobs[name].yard_crane if name in floor.picked else blocks.get(name)
+                assert crane == known if known else crane in self.blocks[name]
 
     def check_limits(self, new):
         floor, state = self.floor, self.desk.state
@@ -201,7 +250,9 @@ class Promises(RuleBasedStateMachine):
 
     @rule(pick=PICK)
     def cancel(self, pick):
-        name = f"J{pick % len(self.floor.jobs)}"
+        self.cancel_job(f"J{pick % len(self.floor.jobs)}")
+
+    def cancel_job(self, name):
         if name not in self.floor.closed:
             self.floor.cancel(name)
             self.tell("job.cancelled", job=name)
@@ -264,11 +315,15 @@ class Promises(RuleBasedStateMachine):
             return
         for unit in sorted(self.floor.down):
             self.toggle(unit)
+        self.dispatch(60, [])
+        for load in list(self.floor.jobs.values()):
+            if load.after in self.floor.cancelled:
+                self.cancel_job(load.id)
         idle = 0
         while not self.floor.finished:
             self.time += 60
             self.dispatch(60, [])
-            idle = 0 if any(self.floor.steps()) else idle + 1
+            idle = 0 if self.steps() else idle + 1
             assert idle < 30, "deadlock"
             self.work(range(9))
         self.patch.undo()

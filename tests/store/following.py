@@ -51,6 +51,7 @@ class Host:
             latest = read_message(stream.iter_lines())
         return {
             **{path: self.call("GET", path) for path in ("", "/jobs", "/assignments", "/plan")},
+            "/pauses": self.client.get(f"{PATH}/pauses").json(),  # a 404 before format 3
             "webhook": {key: webhook[key] for key in ("id", "url")},
             "first_failure": self.call("GET", f"/webhooks/{webhook['id']}/failures")["failures"][
                 -1

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 
 from agv_dispatch.runtime.dispatcher import Dispatcher
@@ -22,6 +23,7 @@ from tests.servers import start_service, wait_until
 from tests.store.following import Host
 
 HAS_BATTERIES = FORMAT >= 2  # and with them twins, buffers, ships and corrections
+HAS_PAUSES = FORMAT >= 3  # and choices of block, restows and other work in the yard
 
 
 def _terminal():
@@ -53,6 +55,10 @@ def _jobs(prefix):
         for k in (2, 8, 11):
             jobs[k] |= {"twin_of": jobs[k - 2]["id"]}
         jobs = [one | {"vessel": "Maren"} for one in jobs]
+    if HAS_PAUSES:
+        for k in (0, 2, 4, 6):
+            jobs[k] |= {"other_yard_cranes": [f"YC{(k + 1) % 3 + 1}"]}
+        jobs[7] |= {"after": jobs[4]["id"]}
     return jobs
 
 
@@ -77,6 +83,13 @@ def _disturb(host):
         host.tell("event.retracted", event=host.tell("agv.dispatched", agv="AGV1", job=cancelled))
         host.tell("job.cancelled", job=last)
         host.tell("charger.down", charger="CH2")
+    if HAS_PAUSES:
+        host.tell("crane.busy", crane="YC3")
+        for name, in_s in ((f"for-{last}", 600), ("dropped", -10)):
+            start, until = ((host.now + timedelta(seconds=in_s + s)).isoformat() for s in (0, 120))
+            pause = {"equipment": ["YC3", "CH2"], "start": start, "until": until}
+            host.call("PUT", f"/pauses/{name}", pause)
+        host.call("DELETE", "/pauses/dropped")
 
 
 def _work(host, prefix, low_agv):
