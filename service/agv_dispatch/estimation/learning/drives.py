@@ -15,12 +15,10 @@ import numpy as np
 
 from agv_dispatch.estimation.learning.chance import FEWEST_SAMPLES, credit, tame
 from agv_dispatch.estimation.learning.evidence import MOST_AHEAD, Leg, Lift
-from agv_dispatch.estimation.learning.means import ONCE_READY, Drives, StopKind, Turn
+from agv_dispatch.estimation.learning.means import ONCE_READY, SURELY, Drives, StopKind, Turn
 from agv_dispatch.model.graph.arrays import Bools, Floats, Ints
 from agv_dispatch.model.layout import Layout
 
-# A drive, or a crane's move, is surely over after this many times its nominal time.
-SURELY = 1.6
 _SHORTEST_S = 10.0  # a drive that tells of a pace
 _NOTABLE_WAIT_S, _FEWEST_WAITS = 15.0, 4
 _NOTABLE_SHARE, _NOTABLE_S = 0.07, 8.0

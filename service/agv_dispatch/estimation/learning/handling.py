@@ -7,9 +7,9 @@ from statistics import fmean
 import numpy as np
 
 from agv_dispatch.estimation.learning.chance import beyond_chance, doubt, tame
-from agv_dispatch.estimation.learning.drives import SURELY, Table
+from agv_dispatch.estimation.learning.drives import Table
 from agv_dispatch.estimation.learning.evidence import RECENT_MOVES, CraneHistory, Leg, Lift, Span
-from agv_dispatch.estimation.learning.means import Drives
+from agv_dispatch.estimation.learning.means import SURELY, Drives
 from agv_dispatch.estimation.learning.other_work import learn_other_work
 from agv_dispatch.model.answers import LearnedCrane
 from agv_dispatch.model.layout import Layout

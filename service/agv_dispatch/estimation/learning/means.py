@@ -12,6 +12,8 @@ from agv_dispatch.model.job import Job
 from agv_dispatch.model.layout import Layout
 
 ONCE_READY = 0
+# A drive, or a crane's move, is surely over after this many times its nominal time.
+SURELY = 1.6
 
 
 class Turn(NamedTuple):
