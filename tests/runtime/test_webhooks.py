@@ -35,6 +35,27 @@ def test_each_change_of_orders_is_pushed_signed_and_in_order(calls, receiver):
     )
 
 
+def test_incidents_are_pushed_only_to_those_who_ask(calls, receiver):
+    with Receiver() as asking:
+        calls.dispatcher.webhooks.add("t", receiver.url)
+        calls.dispatcher.webhooks.add("t", asking.url, incidents=True)
+        calls.tell("crane.down", 0, crane="YC1")
+        for now in (0, 1, 900, 901):
+            calls.ask(now)
+        calls.tell("crane.up", 902, crane="YC1")
+        last = calls.change_orders().plan_version
+        wait_until(lambda: asking.taken("incident.ended"))
+        receiver.wait_for(last)
+    told = [p.message for p in asking.pushes if p.message["data"].get("title") == "YC1 is down"]
+    assert [(m["type"], m["data"]["severity"]) for m in told] == [
+        ("incident.started", "warning"),
+        ("incident.escalated", "critical"),
+        ("incident.ended", "critical"),
+    ]
+    assert len({m["data"]["id"] for m in told}) == 1
+    assert not any(push.message["type"].startswith("incident") for push in receiver.pushes)
+
+
 def test_a_failure_is_retried_under_its_id_and_can_be_seen(calls, receiver):
     receiver.status = 500
     hook = calls.dispatcher.webhooks.add("t", receiver.url)

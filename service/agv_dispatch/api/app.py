@@ -16,6 +16,7 @@ from agv_dispatch.api.routes import (
     events,
     explanations,
     health,
+    incidents,
     jobs,
     plans,
     stream,
@@ -26,7 +27,18 @@ from agv_dispatch.api.routes import (
 from agv_dispatch.api.routing import GuardedRoute
 from agv_dispatch.api.spec.openapi import describe
 
-_RESOURCES = (terminals, jobs, vessels, events, plans, explanations, analysis, webhooks, stream)
+_RESOURCES = (
+    terminals,
+    jobs,
+    vessels,
+    events,
+    plans,
+    explanations,
+    incidents,
+    analysis,
+    webhooks,
+    stream,
+)
 _DESCRIPTION = """Dispatches automated guided vehicles in container terminals.
 
 PUT a terminal, POST its jobs, then report events and ask for a dispatch as the work goes on.

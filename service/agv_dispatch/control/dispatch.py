@@ -14,6 +14,7 @@ from agv_dispatch.control.alerts.standing import alerts_of_a_dispatch
 from agv_dispatch.control.framing.first_schedule import STALE_PLANS
 from agv_dispatch.control.framing.situation import Situation, frame
 from agv_dispatch.control.framing.warm_start import order_of_moves, steps_of
+from agv_dispatch.control.incidents.listing import incidents
 from agv_dispatch.control.releasing import agv_orders, release, yard_orders
 from agv_dispatch.control.releasing.checked_plan import check_plan
 from agv_dispatch.control.releasing.liveness import can_proceed
@@ -83,6 +84,7 @@ def conclude(
         asked_time=ask.now.timestamp() if ask.now else None,
         unsearched=_unsearched(situation) if solution.stood_in else 0,
         milp_credit=next_credit(situation.milp_credit, solution.milp_won),
+        incidents=incidents(present, released, answer.alerts, shown),
         **vars(found),
     )
 

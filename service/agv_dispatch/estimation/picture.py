@@ -91,6 +91,7 @@ def take_picture(
             if spans[-1][1] > now - _PAUSES_SHOWN_S and state.layout.has_equipment(name)
         },
         named_pauses={name: p for name, p in state.pauses.items() if p.until.timestamp() > now},
+        acknowledged=dict(state.acknowledged),
         done=views.all(_done_since(state, now - past_s)) if past_s else (),
         ahead=_jobs_ahead(state, state.find_job(about), views) if about else 0,
     )

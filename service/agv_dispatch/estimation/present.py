@@ -85,6 +85,9 @@ class Down(NamedTuple):
     since: float
     until: float | None  # as it was reported
     back_at: float  # as it is planned
+    began: float  # `since` moves with each new estimate, and this does not
+    reason: str
+    by: str
 
     @classmethod
     def of(cls, outage: Outage, now: float) -> Down | None:
@@ -92,8 +95,11 @@ class Down(NamedTuple):
             return None
         until = outage.until
         if until is None:
-            return cls(outage.down_at, until, now + UNKNOWN_OUTAGE_S)
-        return cls(outage.down_at, until, until if until >= now else now + OVERRUN_OUTAGE_S)
+            back_at = now + UNKNOWN_OUTAGE_S
+        else:
+            back_at = until if until >= now else now + OVERRUN_OUTAGE_S
+        began = outage.began_at or outage.down_at
+        return cls(outage.down_at, until, back_at, began, outage.reason, outage.by)
 
 
 class Position(NamedTuple):
@@ -257,6 +263,7 @@ class Present:
     findings: Findings
     pauses: Mapping[str, Spans]  # by equipment, without those that ended over an hour ago
     named_pauses: Mapping[str, Pause]  # those that are not over
+    acknowledged: Mapping[str, str]  # by incident: who sees to it
     # Only where they were asked for.
     done: Jobs = ()
     ahead: int = 0  # the jobs that its quay crane has to serve before the one asked about

@@ -67,6 +67,8 @@ class HistoryEntry(Message):
     """An event's id."""
     stands: bool = True
     """False for an event that was retracted, aborted, or undone by a restore."""
+    by: Annotated[str | None, _IF_ANY] = None
+    """Who acted, where a name was given."""
 
 
 class JobHistory(Message):

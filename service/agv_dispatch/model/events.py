@@ -13,6 +13,16 @@ class _Event(Message):
     time: Time
 
 
+class _ByAnyone(_Event):
+    by: Id | None = None
+    """The person or desk that reports it, for the job's history and the board."""
+
+
+class _Down(_ByAnyone):
+    reason: Id | None = None
+    """In a few words, for people."""
+
+
 class Handover(_Event):
     """The container passes between them. One of the two is enough."""
 
@@ -30,7 +40,7 @@ class FetchStarted(_Event):
     job: Id
 
 
-class Slot(_Event):
+class Slot(_ByAnyone):
     """A crane has ended its exchange with a slot of its buffer."""
 
     type: Literal["slot.filled", "slot.emptied"]
@@ -61,7 +71,7 @@ class AgvArrived(_Event):
     at: Id
 
 
-class AgvDown(_Event):
+class AgvDown(_Down):
     """Out of service until its `agv.up`."""
 
     type: Literal["agv.down"]
@@ -69,12 +79,12 @@ class AgvDown(_Event):
     until: Time | None = None
 
 
-class AgvUp(_Event):
+class AgvUp(_ByAnyone):
     type: Literal["agv.up"]
     agv: Id
 
 
-class CraneDown(_Event):
+class CraneDown(_Down):
     """Out of service until its `crane.up`."""
 
     type: Literal["crane.down"]
@@ -82,7 +92,7 @@ class CraneDown(_Event):
     until: Time | None = None
 
 
-class CraneUp(_Event):
+class CraneUp(_ByAnyone):
     type: Literal["crane.up"]
     crane: Id
 
@@ -104,7 +114,7 @@ class Charging(_Event):
     charge_pct: Percent | None = None
 
 
-class ChargerDown(_Event):
+class ChargerDown(_Down):
     """Out of service until its `charger.up`."""
 
     type: Literal["charger.down"]
@@ -112,24 +122,24 @@ class ChargerDown(_Event):
     until: Time | None = None
 
 
-class ChargerUp(_Event):
+class ChargerUp(_ByAnyone):
     type: Literal["charger.up"]
     charger: Id
 
 
-class JobCancelled(_Event):
+class JobCancelled(_ByAnyone):
     type: Literal["job.cancelled"]
     job: Id
 
 
-class Retraction(_Event):
+class Retraction(_ByAnyone):
     """That event was false. This may come before it."""
 
     type: Literal["event.retracted"]
     event: Id
 
 
-class HandoverAborted(_Event):
+class HandoverAborted(_ByAnyone):
     """The handover that started did not happen. The container is where it was before."""
 
     type: Literal["handover.aborted"]
@@ -138,14 +148,14 @@ class HandoverAborted(_Event):
     agv: Id
 
 
-class AgvEmptied(_Event):
+class AgvEmptied(_ByAnyone):
     """Its load was taken off by other means. An open job that it carried counts as cancelled."""
 
     type: Literal["agv.emptied"]
     agv: Id
 
 
-class AgvDispatched(_Event):
+class AgvDispatched(_ByAnyone):
     """The host or a person sent this AGV for this job, which counts as released to it."""
 
     type: Literal["agv.dispatched"]

@@ -44,7 +44,7 @@ def import_terminal(store_url: str | None, file: BinaryIO, t: str | None = None)
     folded = archive.fold(whole)
     if name != exported_as:
         last = folded.state.dispatched
-        letters = letters_for(name, folded.position, last.at, None, last.answer) if last else []
+        letters = letters_for(name, folded.position, None, last) if last else []
         whole = dataclasses.replace(whole, webhooks=[], letters=letters)
     with _opened(store_url, create=True) as store:
         try:

@@ -79,6 +79,7 @@ class Change(NamedTuple):
     kind: Literal["released", "withdrawn", "changed", "restored", "resequenced"]
     agv: str = ""
     detail: str = ""
+    by: str = ""
 
 
 class Clock(NamedTuple):
@@ -216,6 +217,10 @@ class Outage:
     until: float | None = None
     # The ups since the last down. More than one is kept because a down may arrive late.
     ups: list[float] = field(default_factory=list)
+    # As they came in, over all the downs that no up has parted: a new estimate is no new outage.
+    began_at: float | None = field(default=None, compare=False)
+    reason: str = field(default="", compare=False)
+    by: str = field(default="", compare=False)
 
     @property
     def down(self) -> bool:
@@ -225,8 +230,12 @@ class Outage:
     def ended_at(self) -> float | None:
         return self.ups[0] if self.down_at is not None and self.ups else None
 
-    def note_down(self, time: float, until: float | None) -> None:
+    def note_down(self, time: float, until: float | None, reason: str = "", by: str = "") -> None:
         if self.down_at is None or (time, until or 0) > (self.down_at, self.until or 0):
+            if not self.down:
+                self.began_at, self.reason, self.by = time, "", ""
+            self.began_at = self.began_at or self.down_at
+            self.reason, self.by = reason or self.reason, by or self.by
             self.down_at, self.until = time, until
             self.ups = [up for up in self.ups if up >= time]
 

@@ -7,6 +7,7 @@ from pydantic import Field, TypeAdapter
 from agv_dispatch.model.answers import Dispatch, Plan, Withdrawal
 from agv_dispatch.model.events import Event
 from agv_dispatch.model.fields import Message, Time
+from agv_dispatch.model.incidents import Incident
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.terminal import Pause, Terminal
 from agv_dispatch.state.facts import Visit
@@ -20,6 +21,8 @@ _PROGRESS = {
 class _Record(Message):
     at: float
     """The wall clock when it was made, in Unix seconds."""
+    by: str | None = None
+    """Who asked for it, where a name was given."""
 
 
 class Configured(_Record):
@@ -94,6 +97,11 @@ class Paused(_Record):
     """None deletes it."""
 
 
+class Acknowledged(_Record):
+    kind: Literal["acknowledged"] = "acknowledged"
+    incident: str
+
+
 class Presumption(Message):
     """A crane is taken to have ended an exchange with a slot, though it has not said so."""
 
@@ -152,6 +160,7 @@ class Dispatched(_Record):
     yard_habit: YardHabit | None = None
     milp_credit: float | None = None
     """The share of its recent tries in which the MILP beat the search."""
+    incidents: list[Incident] = []
 
 
 Record = Annotated[
@@ -166,6 +175,7 @@ Record = Annotated[
     | LearningReset
     | Prioritized
     | Paused
+    | Acknowledged
     | Dispatched,
     Field(discriminator="kind"),
 ]

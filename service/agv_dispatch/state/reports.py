@@ -30,6 +30,8 @@ class Report(NamedTuple):
     pickup: bool = False  # its crane gives the job's container
     retracted: bool = False
     target: str = ""  # of a retraction
+    by: str = ""
+    reason: str = ""  # of an outage
 
     @property
     def units(self) -> list[str]:
@@ -74,6 +76,8 @@ def as_stamped(event: Event, received: float, pickup: bool) -> Report:
         until.timestamp() if until else fields.get("charge_pct"),
         pickup,
         target=fields.get("event", ""),
+        by=fields.get("by") or "",
+        reason=fields.get("reason") or "",
     )
 
 

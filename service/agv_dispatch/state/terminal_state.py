@@ -69,6 +69,7 @@ class TerminalState:
     retired: dict[int, bool] = field(default_factory=dict)
     pauses: dict[str, Pause] = field(default_factory=dict)
     past_pauses: list[Pause] = field(default_factory=list)  # what had run of those since changed
+    acknowledged: dict[str, str] = field(default_factory=dict)  # by incident: who sees to it
 
     def __post_init__(self) -> None:
         self.job_by_id: dict[str, JobFacts] = {}

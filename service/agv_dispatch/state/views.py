@@ -101,9 +101,12 @@ def _event(report: Report, stands: bool) -> HistoryEntry:
         detail=detail,
         event=report.id or None,
         stands=stands,
+        by=report.by or None,
     )
 
 
 def _change(change: Change) -> HistoryEntry:
     detail = _CHANGES[change.kind].format(**change._asdict()).strip()
-    return HistoryEntry(time=moment(change.time), type=change.kind, detail=detail)
+    return HistoryEntry(
+        time=moment(change.time), type=change.kind, detail=detail, by=change.by or None
+    )

@@ -17,6 +17,7 @@ from agv_dispatch.files.reading.work_list import WorkList, as_first_read, read_w
 from agv_dispatch.model.answers import JobHistory, JobPage, JobsAdded, JobView, Skipped
 from agv_dispatch.model.errors import Invalid, Refusal
 from agv_dispatch.model.exports import WorkListOptions
+from agv_dispatch.model.fields import Id
 from agv_dispatch.model.job import Job
 from agv_dispatch.model.requests import BlockChange, JobBatch, Resequence
 from agv_dispatch.state import views
@@ -29,6 +30,7 @@ _BODIES = {
     "application/json": (reference(JobBatch), examples.JOBS),
     **tables.bodies(examples.WORK_LIST),
 }
+By = Annotated[Id | None, Query(description="The person or desk that acts, for the job's history.")]
 
 
 class _Parameters(WorkListOptions):
@@ -109,23 +111,28 @@ def change_block(
     job: PathId,
     change: Annotated[BlockChange, Body(examples=[{"yard_crane": "YC1"}, {"agv": None}])],
     dispatcher: TheDispatcher,
+    by: By = None,
 ) -> Response:
     """Changes its block, its quay crane, its pin or its `not_before`: all of them, or none."""
-    dispatcher.change(t, lambda state, wall: job_commands.change(state, job, change, wall))
+    dispatcher.change(
+        t, lambda state, wall: _signed(job_commands.change(state, job, change, wall), by)
+    )
     return get_job(t, job, dispatcher)
 
 
 @router.post("/jobs/{job}/withdraw", response_model=JobView)
-def withdraw_assignment(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
+def withdraw_assignment(
+    t: TerminalName, job: PathId, dispatcher: TheDispatcher, by: By = None
+) -> Response:
     """Takes a released job from its AGV and puts it back in the queue."""
-    dispatcher.change(t, lambda state, wall: job_commands.withdraw(state, job, wall))
+    dispatcher.change(t, lambda state, wall: _signed(job_commands.withdraw(state, job, wall), by))
     return get_job(t, job, dispatcher)
 
 
 @router.post("/jobs/{job}/restore", response_model=JobView)
-def restore_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher) -> Response:
+def restore_job(t: TerminalName, job: PathId, dispatcher: TheDispatcher, by: By = None) -> Response:
     """Puts a cancelled job back: at its old place if its crane has not passed it, else first."""
-    dispatcher.change(t, lambda state, wall: job_commands.restore(state, job, wall))
+    dispatcher.change(t, lambda state, wall: _signed(job_commands.restore(state, job, wall), by))
     return get_job(t, job, dispatcher)
 
 
@@ -141,8 +148,13 @@ def resequence(
     crane: PathId,
     order: Annotated[Resequence, Body(examples=[{"jobs": ["J2", "J1"]}])],
     dispatcher: TheDispatcher,
+    by: By = None,
 ) -> None:
     """The listed jobs, all unreleased, trade places in the queue. The others keep theirs."""
     dispatcher.change(
-        t, lambda state, wall: job_commands.resequence(state, crane, order.jobs, wall)
+        t, lambda state, wall: _signed(job_commands.resequence(state, crane, order.jobs, wall), by)
     )
+
+
+def _signed(record: Record | None, by: str | None) -> Record | None:
+    return record.model_copy(update={"by": by}) if record and by else record

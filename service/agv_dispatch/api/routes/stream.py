@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from typing import Annotated
 
 from anyio import to_thread
-from fastapi import Depends, Header, Request, Response
+from fastapi import Depends, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from fastapi.sse import format_sse_event
 
@@ -43,28 +43,29 @@ async def stream_messages(
     t: TerminalName,
     request: Request,
     after: Annotated[str | None, Header(alias="Last-Event-ID")] = None,
+    incidents: Annotated[bool, Query(description="Also sends those about incidents.")] = False,
 ) -> Response:
     """The messages that webhooks get, from the latest answer on, or after `Last-Event-ID`."""
     context = context_of(request)
     try:
-        first, after = await _next_frames(context, t, after or None, 0)
+        first, after = await _next_frames(context, t, after or None, 0, incidents)
     except Unavailable:
         if request.headers.get("accept") != EventStream.media_type:
             raise
         # A browser's EventSource gives up for good at any other status.
         again = format_sse_event(retry=_RETRY_MS, comment="the service is not ready")
         return EventStream([again], headers=_HEADERS)
-    return EventStream(_follow(context, t, first, after), headers=_HEADERS)
+    return EventStream(_follow(context, t, first, after, incidents), headers=_HEADERS)
 
 
 async def _follow(
-    context: Context, t: str, first: bytes, after: str | None
+    context: Context, t: str, first: bytes, after: str | None, incidents: bool
 ) -> AsyncIterator[bytes]:
     yield format_sse_event(retry=_RETRY_MS) + first
     sent_at = time.monotonic()
     while not context.dispatcher.stopping.is_set():
         try:
-            frames, after = await _next_frames(context, t, after, _WAIT_S)
+            frames, after = await _next_frames(context, t, after, _WAIT_S, incidents)
         except (Refusal, Unavailable):
             return  # the listener reconnects, and is then told why
         if frames or time.monotonic() - sent_at > _KEEP_ALIVE_S:
@@ -73,10 +74,15 @@ async def _follow(
 
 
 async def _next_frames(
-    context: Context, t: str, after: str | None, wait_s: float
+    context: Context, t: str, after: str | None, wait_s: float, incidents: bool
 ) -> tuple[bytes, str | None]:
     messages = await to_thread.run_sync(
-        context.dispatcher.streams.messages, t, after, wait_s, limiter=context.stream_threads
+        context.dispatcher.streams.messages,
+        t,
+        after,
+        wait_s,
+        incidents,
+        limiter=context.stream_threads,
     )
     frames = (format_sse_event(data_str=m.body.decode(), event=m.type, id=m.id) for m in messages)
     return b"".join(frames), messages[-1].id if messages else after

@@ -17,6 +17,8 @@ router = api_router(f"{TERMINAL}/webhooks", "Webhooks")
 class WebhookRequest(Message):
     url: str = Field(min_length=1, max_length=2_000)
     """An http or https URL on one of the hosts in AGV_DISPATCH_WEBHOOK_HOSTS."""
+    incidents: bool = Field(default=False, strict=True)
+    """Also sends the start, each rise in severity and the end of an incident."""
 
 
 class WebhookList(Message):
@@ -34,7 +36,7 @@ def add_webhook(
     dispatcher: TheDispatcher,
 ) -> Response:
     """The secret signs each delivery. No later answer shows it."""
-    return answer(dispatcher.webhooks.add(t, webhook.url), 201)
+    return answer(dispatcher.webhooks.add(t, webhook.url, webhook.incidents), 201)
 
 
 @router.get("", response_model=WebhookList)

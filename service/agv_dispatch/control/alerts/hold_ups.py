@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.estimation.lateness import is_on_its_way
-from agv_dispatch.estimation.learning.drives import SURELY
+from agv_dispatch.estimation.learning.means import SURELY
 from agv_dispatch.estimation.present import AgvNow, CraneNow, JobNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
 from agv_dispatch.model.fields import stamp
@@ -34,7 +34,7 @@ def hold_ups(
     for crane in present.quay_cranes:
         if (first := present.next_lift(crane)) is None:
             continue
-        waited_s = present.now - _waiting_since(present, crane, first)
+        waited_s = present.now - waiting_since(present, crane, first)
         if waited_s > present.settings.overdue_s or causes.is_pinned_in_vain(first):
             cause = causes.at_crane(crane, first, set())
             if cause.passes:
@@ -43,7 +43,7 @@ def hold_ups(
             yield Alert(kind="held-up", detail=detail, job=first.id, agv=cause.agv, crane=crane.id)
 
 
-def _waiting_since(present: Present, crane: CraneNow, first: JobNow) -> float:
+def waiting_since(present: Present, crane: CraneNow, first: JobNow) -> float:
     """When its lift could have begun, had nothing been in the way."""
     if crane.down:
         return crane.down.since

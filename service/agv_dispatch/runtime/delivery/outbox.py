@@ -2,17 +2,22 @@
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from pydantic_core import to_json
 
 from agv_dispatch.model.answers import Alert, Dispatch
 from agv_dispatch.model.fields import Message, moment, stamp
 from agv_dispatch.model.first_release import in_first_words
+from agv_dispatch.model.incidents import GRAVITY, Incident
+from agv_dispatch.state.records import Dispatched
 from agv_dispatch.store.log import Letter, Position, Store
 from agv_dispatch.store.packing import pack, unpack
 
 ORDERS = "assignments.changed"
+_INCIDENT = "incident."
 BEGINNING = (0, 0)
 # An answer holds all open orders, so an earlier one is skipped once it is this old or far behind.
 _STALE_ORDERS_S = 30.0
@@ -31,12 +36,14 @@ class OutboundMessage:
 
 
 def letters_for(
-    terminal: str, position: Position, at: float, before: Dispatch | None, answer: Dispatch
+    terminal: str, position: Position, last: Dispatched | None, record: Dispatched
 ) -> list[Letter]:
+    before, answer, at = last.answer if last else None, record.answer, record.at
     known = {_subject(alert) for alert in before.alerts} if before else set()
     alerts = [alert for alert in answer.alerts if _subject(alert) not in known]
     news: list[tuple[str, Message]] = [(ORDERS, answer)] if _changed(before, answer) else []
     news += [(_type_of(a.kind), a) for a in alerts[:_MOST_ALERTS_AT_ONCE]]
+    news += islice(_incident_news(last.incidents if last else [], record), _MOST_ALERTS_AT_ONCE)
     letters = []
     for number, (kind, data) in enumerate(news):
         envelope = {"type": kind, "timestamp": stamp(moment(at)), "terminal": terminal}
@@ -44,6 +51,21 @@ def letters_for(
         body = f'{opening},"data":{data.model_dump_json()}}}'
         letters.append(Letter(position, number, kind, at, pack(body.encode())))
     return letters
+
+
+def _incident_news(before: list[Incident], record: Dispatched) -> Iterator[tuple[str, Incident]]:
+    known, lasting = {old.id: old for old in before}, {new.id for new in record.incidents}
+    yield from ((f"{_INCIDENT}ended", old) for old in before if old.id not in lasting)
+    for incident in record.incidents:
+        if incident.id not in known:
+            yield f"{_INCIDENT}started", incident
+        elif GRAVITY[incident.severity] > GRAVITY[known[incident.id].severity]:
+            yield f"{_INCIDENT}escalated", incident
+
+
+def asked_for(letters: list[Letter], incidents: bool) -> list[Letter]:
+    """A reader that was written against an earlier release knows nothing of incidents."""
+    return [letter for letter in letters if incidents or not letter.type.startswith(_INCIDENT)]
 
 
 def _type_of(alert_kind: str) -> str:
@@ -81,7 +103,7 @@ def id_of(letter: Letter) -> str:
 
 def opened(letter: Letter, first_kinds: bool) -> OutboundMessage:
     """The outbox keeps the true kinds, so `first_kinds` also holds for what was stored before."""
-    if not first_kinds:
+    if not first_kinds or letter.type.startswith(_INCIDENT):
         return OutboundMessage(id_of(letter), letter.type, unpack(letter.data))
     body, is_orders = json.loads(unpack(letter.data)), letter.type == ORDERS
     body["data"] = in_first_words("Dispatch" if is_orders else "Alert", body["data"])

@@ -72,7 +72,8 @@ class Courier:
     def _look(self, terminal: str, webhook: str) -> tuple[Endpoint, Progress, list[Letter]]:
         endpoint, progress = self._subscriptions.find(terminal, webhook)
         resting = progress.disabled or progress.retry_at > time.time()
-        return endpoint, progress, [] if resting else self._store.letters(terminal, progress.next)
+        backlog = [] if resting else self._store.letters(terminal, progress.next)
+        return endpoint, progress, outbox.asked_for(backlog, endpoint.incidents)
 
     @cached_property
     def _client(self) -> httpx.AsyncClient:

@@ -13,14 +13,16 @@ class Streams:
         self._readers: dict[threading.Event, str] = {}
         terminals.listeners.append(self._notice)
 
-    def messages(self, name: str, after: str | None, wait_s: float) -> list[outbox.OutboundMessage]:
+    def messages(
+        self, name: str, after: str | None, wait_s: float, incidents: bool = False
+    ) -> list[outbox.OutboundMessage]:
         """Those after the one with this id. Without a known id, from the latest answer on."""
         deadline, news = time.monotonic() + wait_s, threading.Event()
         self._readers[news] = name
         try:
             while True:
                 news.clear()
-                letters = outbox.following(self._store, name, after)
+                letters = outbox.asked_for(outbox.following(self._store, name, after), incidents)
                 if fresh := outbox.worth_sending(letters, time.time()):
                     return [outbox.opened(letter, self._first_kinds) for letter in fresh]
                 if self._store.head(name) is None:

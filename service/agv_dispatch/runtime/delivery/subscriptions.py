@@ -36,6 +36,7 @@ class Webhook(Message):
     """`failing` is being retried. `disabled` has answered 410, and gets nothing more."""
     delivered_at: Time | None = None
     """The last success."""
+    incidents: bool = False
 
 
 class FailedDelivery(Message):
@@ -63,6 +64,7 @@ class Endpoint(_Stored):
     secret: str = Field(repr=False)
     old_secret: str | None = Field(default=None, repr=False)
     rotated_at: float = 0.0
+    incidents: bool = False
 
     def secrets_at(self, wall: float) -> list[str]:
         overlap = wall < self.rotated_at + _OLD_SECRET_KEPT_S
@@ -106,14 +108,16 @@ class Subscriptions:
             raise Invalid(detail, ("url",))
         return parsed
 
-    def add(self, terminal: str, url: str) -> WebhookCreated:
+    def add(self, terminal: str, url: str, incidents: bool = False) -> WebhookCreated:
         """Its first message is the latest answer, so that it starts with the open orders."""
         if len(self._stored(terminal)) >= WEBHOOKS_PER_TERMINAL:
             raise Conflict(f"a terminal has at most {WEBHOOKS_PER_TERMINAL} webhooks; delete one")
         self.allowed(url)
         latest = outbox.from_latest_answer(self._store, terminal)
         progress = Progress(next=outbox.key_of(latest[0]) if latest else outbox.BEGINNING)
-        endpoint = Endpoint(url=url, created_at=time.time(), secret=_new_secret())
+        endpoint = Endpoint(
+            url=url, created_at=time.time(), secret=_new_secret(), incidents=incidents
+        )
         stored = StoredWebhook(f"wh_{secrets.token_hex(8)}", endpoint.packed(), progress.packed())
         if not self._store.add_webhook(terminal, stored):
             raise no_terminal(terminal)
@@ -168,4 +172,5 @@ def _shown(webhook: str, endpoint: Endpoint, progress: Progress) -> Webhook:
         created_at=moment(endpoint.created_at),
         status="disabled" if progress.disabled else "failing" if progress.attempts else "active",
         delivered_at=None if progress.delivered_at is None else moment(progress.delivered_at),
+        incidents=endpoint.incidents,
     )

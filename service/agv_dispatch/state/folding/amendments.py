@@ -13,7 +13,7 @@ from agv_dispatch.state.folding.observe import settle
 from agv_dispatch.state.terminal_state import TerminalState
 
 
-def withdraw(state: TerminalState, withdrawals: list[Withdrawal], now: float) -> None:
+def withdraw(state: TerminalState, withdrawals: list[Withdrawal], now: float, by: str = "") -> None:
     listed_from = now - limits.WITHDRAWALS_LISTED_S
     state.withdrawals = [entry for entry in state.withdrawals if entry[0] >= listed_from]
     for withdrawal in withdrawals:
@@ -23,11 +23,11 @@ def withdraw(state: TerminalState, withdrawals: list[Withdrawal], now: float) ->
             if facts.pickup:
                 facts.send(facts.pickup.agv, facts.job.yard_crane)
             facts.released_to = None
-            facts.note(Change(now, "withdrawn", withdrawal.agv, withdrawal.reason))
+            facts.note(Change(now, "withdrawn", withdrawal.agv, withdrawal.reason, by))
             follow_blocks(state, facts)
 
 
-def withdraw_trip(state: TerminalState, facts: JobFacts, now: float) -> None:
+def withdraw_trip(state: TerminalState, facts: JobFacts, now: float, by: str) -> None:
     """For an operator. It ends the last answer's release, and one that the host made since."""
     withdrawals = []
     for job in state.trip(facts):
@@ -37,50 +37,50 @@ def withdraw_trip(state: TerminalState, facts: JobFacts, now: float) -> None:
         withdrawals += [Withdrawal(job=name, agv=agv, reason="operator") for agv in agvs]
     for job in state.trip(facts):
         state.sendings.pop(job.job.id, None)
-    withdraw(state, withdrawals, now)
+    withdraw(state, withdrawals, now, by)
 
 
 def take_from_its_agv(state: TerminalState, record: records.Withdrawn, now: float) -> None:
     facts = state.job_by_id[record.withdrawal.job]
     for job in state.trip(facts):
         job.avoid(record.withdrawal.agv)
-    withdraw_trip(state, facts, now)
+    withdraw_trip(state, facts, now, record.by or "")
 
 
 def change(state: TerminalState, record: records.JobChanged, now: float) -> None:
-    facts = state.job_by_id[record.job]
+    facts, by = state.job_by_id[record.job], record.by or ""
     trip = sorted(state.trip(facts), key=lambda job: job.rank)
     if record.withdraws:
-        withdraw_trip(state, facts, now)
+        withdraw_trip(state, facts, now, by)
     if facts.job.after and ("after" in record.cleared or record.yard_crane):
-        facts.note(Change(now, "changed", "", f"after from {facts.job.after} to none"))
+        facts.note(Change(now, "changed", "", f"after from {facts.job.after} to none", by))
         state.unlink(facts)
     if record.yard_crane:
         _leave(state, facts, facts.job.yard_crane)
-        _amend(facts, now, "yard_crane", record.yard_crane)
+        _amend(facts, now, by, "yard_crane", record.yard_crane)
         end_choice(state, facts, record.yard_crane)
         state.announced_at.pop(record.job, None)
     if record.not_before or "not_before" in record.cleared:
-        _amend(facts, now, "not_before", record.not_before)
+        _amend(facts, now, by, "not_before", record.not_before)
         state.sort_queue(facts.job.quay_crane)  # its backlog has changed
     for job in trip if record.agv or "agv" in record.cleared else ():
-        _amend(job, now, "agv", record.agv)
+        _amend(job, now, by, "agv", record.agv)
     for job in trip if record.quay_crane else ():
         _leave(state, job, job.job.quay_crane)
         state.dequeue(job)
-        _amend(job, now, "quay_crane", record.quay_crane)
+        _amend(job, now, by, "quay_crane", record.quay_crane)
         del state.jobs[state.position(job)]
         job.rank, state.next_rank = state.next_rank, state.next_rank + 1
         state.jobs.append(job)
         state.enqueue(job)
 
 
-def _amend(facts: JobFacts, now: float, field: str, value: object) -> None:
+def _amend(facts: JobFacts, now: float, by: str, field: str, value: object) -> None:
     before = getattr(facts.job, field)
     facts.amend(**{field: value})
     after = getattr(facts.job, field)
     old, new = (stamp(v) if field == "not_before" and v else v or "none" for v in (before, after))
-    facts.note(Change(now, "changed", "", f"{field} from {old} to {new}"))
+    facts.note(Change(now, "changed", "", f"{field} from {old} to {new}", by))
 
 
 def _leave(state: TerminalState, facts: JobFacts, crane: str) -> None:
@@ -89,8 +89,9 @@ def _leave(state: TerminalState, facts: JobFacts, crane: str) -> None:
         facts.fetch = facts.filled = facts.presumed_filled = facts.moved_from = None
 
 
-def restore(state: TerminalState, facts: JobFacts, now: float) -> None:
+def restore(state: TerminalState, record: records.Restored, now: float) -> None:
     """A container that is still aboard stays there. Any other is fetched anew."""
+    facts = state.job_by_id[record.job]
     aboard = facts.pickup and facts in state.dead_weight(facts.pickup.agv)
     passed = not aboard and _is_passed(state, facts)
     anew = not aboard and bool(passed or facts.pickup or facts.taken_off or facts.emptied_at)
@@ -104,7 +105,7 @@ def restore(state: TerminalState, facts: JobFacts, now: float) -> None:
         state.part(facts, twin)
     renew_job(state, facts)
     settle(state, facts, now)
-    facts.note(Change(now, "restored"))
+    facts.note(Change(now, "restored", by=record.by or ""))
     if passed:
         queue = state.queues[facts.job.quay_crane].values()
         ahead = takewhile(lambda other: other is not facts, queue)
@@ -138,7 +139,8 @@ def resequence(state: TerminalState, record: records.Resequenced, now: float) ->
     trade_places(state, moved)
     for facts, rank in zip(moved, ranks, strict=True):
         if facts.rank != rank:
-            facts.note(Change(now, "resequenced", "", "forward" if facts.rank < rank else "back"))
+            way = "forward" if facts.rank < rank else "back"
+            facts.note(Change(now, "resequenced", "", way, record.by or ""))
 
 
 def trade_places(state: TerminalState, jobs: list[JobFacts]) -> None:

@@ -38,7 +38,7 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
         case records.JobChanged():
             amendments.change(state, record, _now(state, record))
         case records.Restored():
-            amendments.restore(state, state.job_by_id[record.job], _now(state, record))
+            amendments.restore(state, record, _now(state, record))
         case records.Resequenced():
             amendments.resequence(state, record, _now(state, record))
         case records.LearningReset():
@@ -51,6 +51,8 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
             state.priorities[record.vessel] = priority
         case records.Paused():
             set_pauses(state, {record.id: record.pause}, record.at)
+        case records.Acknowledged():
+            state.acknowledged[record.incident] = record.by or ""
         case records.Dispatched():
             _dispatch(state, record)
     for job in (*state.releases, *state.sendings) if state.has_choices else ():
@@ -160,6 +162,8 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     for presumption in record.presumed:
         _presume(state, presumption)
     _note_calls(state, record.answer, now)
+    lasting = {incident.id for incident in record.incidents}
+    state.acknowledged = {name: by for name, by in state.acknowledged.items() if name in lasting}
     state.dispatched = record
 
 

@@ -96,7 +96,7 @@ def _note_agv(state: TerminalState, name: str, report: Report) -> None:
 
 def _note_outage(outage: Outage, report: Report) -> None:
     if report.type.endswith(".down"):
-        outage.note_down(report.time, report.value)
+        outage.note_down(report.time, report.value, report.reason, report.by)
     else:
         outage.note_up(report.time)
 
