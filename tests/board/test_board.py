@@ -95,7 +95,7 @@ def test_a_read_only_key_leads_through_the_chooser_to_a_board(page, service, nam
     sign_in(page)
     page.get_by_role("link", name=name).click()
     expect(page.locator("#freshness")).to_contain_text("Live")
-    expect(page.locator("#solver")).to_contain_text("no. 1")
+    expect(page.locator("#solver")).to_contain_text("Planned")
     page.goto(f"{service.url}/board?terminal=nowhere")
     expect(page.locator("#stale")).to_contain_text("nowhere")
 
@@ -114,6 +114,7 @@ def test_the_keyboard_reaches_jobs_and_agvs(board):
     for key, told in [
         ("ArrowRight", JOB),
         ("ArrowRight", "J2 is not released"),
+        ("ArrowDown", "J2 is not released"),  # in the yard
         ("ArrowDown", AGV),
     ]:
         board.keyboard.press(key)
@@ -121,19 +122,19 @@ def test_the_keyboard_reaches_jobs_and_agvs(board):
     board.locator("#fleet button").last.press("Enter")
     expect(board.locator("#summary")).to_contain_text("__proto__ is planned for J2")
     board.locator("#wanted").fill("J9")
-    board.keyboard.press("Enter")
-    expect(board.locator("#summary")).to_contain_text("there is no job 'J9'")
+    expect(board.locator("#summary")).to_contain_text("No job, container")
 
 
 def test_a_breakdown_shows_by_itself_in_words(board, service, name):
-    expect(board.locator("#alerts-title")).to_contain_text("No alerts")
+    expect(board.locator("#calm")).to_be_visible()
     events = [
         {"id": "e1", "type": "handover.finished", "crane": CRANE, "job": JOB, "agv": AGV},
         {"id": "e2", "type": "agv.down", "agv": AGV},
     ]
     batch = {"events": [event | {"time": at(90).isoformat()} for event in events]}
     service.client.post(f"/v1/terminals/{name}/events", json=batch).raise_for_status()
-    expect(board.locator("#alerts")).to_contain_text(f"{AGV} is down with the container of {JOB}")
+    expect(board.locator("#gravest")).to_contain_text(f"{AGV} is down, with {JOB} aboard")
+    expect(board.locator("#gravest div button")).to_have_count(0)
     expect(board.locator("#fleet-counts")).to_contain_text("1 down")
     expect(board.locator("#clock")).to_have_text("00:01:30")
     assert board.locator("main img, main script").count() == 0
@@ -188,8 +189,10 @@ def find(page, name):
     page.keyboard.press("Enter")
 
 
-def act(page, label, result, where="#actions"):
+def act(page, label, result, where="#actions", **fields):
     page.locator(where).get_by_role("button", name=label, exact=True).first.click()
+    for field, value in fields.items():
+        page.locator(f"#fields [name={field}]").fill(value)
     page.locator("#agree").click()
     expect(page.locator("#result")).to_contain_text(result)
 
@@ -218,15 +221,16 @@ def test_an_operator_puts_a_job_right(desk, service, name):
         ("Restore", "is restored", "status", "queued"),
         ("Cancel job", "is cancelled", "status", "cancelled"),
     ]:
-        act(desk, label, result)
+        act(desk, label, result, by="<b>Ines</b>")
         assert job()[field] == value
     act(desk, "Retract", "is retracted", "#history")
     assert job()["status"] == "queued"
     expect(desk.locator("#history .void")).to_have_count(2)
+    expect(desk.locator("#history li", has_text="by <b>Ines</b>")).to_have_count(7)
     assert desk.locator("body img[src=x], main script").count() == 0
 
 
-def test_equipment_and_ships_are_handled_from_their_rows_and_alerts(desk, service, name):
+def test_equipment_and_ships_are_handled_from_their_rows_and_incidents(desk, service, name):
     path = f"/v1/terminals/{name}"
     ship = {"id": "S", "kind": "load", "quay_crane": CRANE, "yard_crane": "YC1", "vessel": "Maren"}
     service.client.post(f"{path}/jobs", json={"jobs": [ship]}).raise_for_status()
@@ -236,16 +240,80 @@ def test_equipment_and_ships_are_handled_from_their_rows_and_alerts(desk, servic
         (lambda: find(desk, "YC1"), "YC1"),
     ]:
         choose()
-        act(desk, f"{unit} out of service", f"{unit} is out of service")
-    desk.locator("#alerts button", has_text="__proto__ has been down").click()
-    act(desk, "__proto__ back in service", "__proto__ is back in service")
-    expect(desk.locator("#alerts-title")).to_have_text("Alerts: 2")
+        expect(desk.locator("#why-title")).to_contain_text(unit)
+        act(desk, "Take out of service", f"{unit} is out", reason="<i>oil</i>", minutes="20")
+    expect(desk.locator("#summary")).to_contain_text("expected back at 00:20")
+    agv = "#incidents li:has-text('__proto__ is down (<i>oil</i>)')"
+    act(desk, "Put back in service", "__proto__ is back in service", agv)
+    expect(desk.locator("#incidents li")).to_have_count(2)
     desk.locator("#ships tr", has_text="Maren").click()
     desk.get_by_role("button", name="Set priority").click()
-    desk.locator("#number").fill("2.5")
+    desk.get_by_role("dialog").get_by_label("Priority").fill("2.5")
     desk.locator("#agree").click()
     expect(desk.locator("#result")).to_contain_text("Maren has its new priority")
     assert service.client.get(f"{path}/vessels/Maren").json()["priority"] == 2.5
+
+
+def test_the_gravest_incident_is_acknowledged_and_put_right_from_the_top(desk, service, name):
+    path = f"/v1/terminals/{name}"
+    spec = service.client.get(path).json()
+    spec["yard_cranes"].append(spec["yard_cranes"][0] | {"id": "YC2"})
+    spec["travel_s"][CRANE]["YC2"] = 200
+    service.client.put(path, json=spec).raise_for_status()
+    events = [
+        {"id": "e1", "type": "handover.finished", "crane": CRANE, "job": JOB, "agv": AGV},
+        {"id": "e2", "type": "crane.down", "crane": "YC1"},
+    ]
+    batch = {"events": [event | {"time": at(90).isoformat()} for event in events]}
+    service.client.post(f"{path}/events", json=batch).raise_for_status()
+    expect(desk.locator("#yard tbody tr").first).to_contain_text("YC1✕ down1")
+    act(desk, "Acknowledge", "is acknowledged", "#gravest", by="desk 1")
+    expect(desk.locator("#gravest")).to_contain_text("✓ desk 1")
+    act(desk, "Send to another block", "new blocks", "#gravest")
+    assert {j["yard_crane"] for j in service.client.get(f"{path}/jobs").json()["jobs"]} == {"YC2"}
+
+
+def test_search_finds_a_part_in_any_case_and_a_crane_lists_its_queue(board, service, name):
+    load = {"id": "L", "kind": "load", "quay_crane": CRANE, "yard_crane": "YC1", "after": "J2"}
+    jobs = [load | {"container": "DEMU1234567", "vessel": "Maren"}]
+    service.client.post(f"/v1/terminals/{name}/jobs", json={"jobs": jobs}).raise_for_status()
+    find(board, "mu123")
+    expect(board.locator("#why-title")).to_have_text("L")
+    row = [
+        "▲ L",
+        "DEMU1234567",
+        "Maren",
+        "YC1",
+        CRANE,
+        "\N{EN DASH}",
+        "queued",
+        "\N{EN DASH}",
+        "after J2",
+    ]
+    expect(board.locator("#jobs td")).to_have_text(row)
+    find(board, "qc")
+    expect(board.locator("#jobs tbody tr")).to_have_count(4)
+    expect(board.locator("#jobs tbody tr").first).to_contain_text(f"{AGV}released00:01")
+
+
+def test_a_pause_is_entered_and_removed(desk, service, name):
+    desk.locator("#yard tbody tr").click()
+    act(desk, "Add a pause", "is entered", pause="a/b", minutes="15")
+    [pause] = service.client.get(f"/v1/terminals/{name}/pauses").json()["pauses"].values()
+    assert (pause["equipment"], pause["until"][11:16]) == (["YC1"], "00:15")
+    expect(desk.locator("#yard")).to_contain_text("paused")
+    act(desk, "Remove", "a/b is removed", "#history")
+    expect(desk.locator("#pause-key")).to_be_hidden()
+
+
+def test_names_are_cut_to_what_tells_them_apart(board):
+    cut = """async (names) => {
+      const { cutApart } = await import("./board/static/text.js");
+      return [...cutApart(names, 4).values()];
+    }"""
+    assert board.evaluate(cut, ["AGV-0101", "AGV-0102"]) == ["…0101", "…0102"]
+    assert board.evaluate(cut, ["AGV-1-north", "AGV-2-north"]) == ["…1-no…", "…2-no…"]
+    assert len(set(board.evaluate(cut, ["a-long-name-1", "b-long-name-1", "a-long-name-2"]))) == 3
 
 
 def test_a_refusal_is_shown(desk, service, name):
@@ -278,7 +346,7 @@ def test_the_board_and_an_event_source_come_back_behind_the_proxy(browser, tmp_p
 
 
 def test_what_is_learned_shows_as_text(board, service, name):
-    expect(board.locator("#learned-card")).to_be_hidden()
+    expect(board.locator("#learned")).to_be_hidden()
     path = f"/v1/terminals/{name}"
     more = [f"K{k}" for k in range(12)]
     jobs = [{"id": j, "kind": "discharge", "quay_crane": CRANE, "yard_crane": "YC1"} for j in more]
@@ -289,6 +357,6 @@ def test_what_is_learned_shows_as_text(board, service, name):
         told += [(200 * k + 120, {"type": "crane.ready"})]
     events = [e | {"id": f"e{s}", "crane": CRANE, "time": at(s).isoformat()} for s, e in told]
     service.client.post(f"{path}/events", json={"events": events}).raise_for_status()
-    expect(board.locator("#error")).to_contain_text("45 s off")
-    expect(board.locator("#departures")).to_contain_text(f"{CRANE} takes 1")
-    assert board.locator("#departures i").count() == 0
+    expect(board.locator("#learned")).to_contain_text("45 s off")
+    expect(board.locator("#learned")).to_contain_text(f"{CRANE} takes 1")
+    assert board.locator("#learned i").count() == 0

@@ -1,6 +1,7 @@
 from agv_dispatch.insight.overview import overview
+from agv_dispatch.insight.overview_models import Lift
 from agv_dispatch.state.judging import commands
-from tests.control.desk import Desk, agv_of, job
+from tests.control.desk import Desk, agv_of, at, job
 
 
 def look(desk, later_s=0):
@@ -88,5 +89,23 @@ def test_an_alert_shows_before_the_next_dispatch():
     desk.hand_over(100, "QC1", "J0", "AGV1")
     desk.tell("agv.down", 110, agv="AGV1")
     seen = look(desk)
-    assert [(alert.kind, alert.job) for alert in seen.alerts] == [("stranded", "J0")]
+    assert [(alert.kind, alert.job) for alert in seen.incidents[0].alerts] == [("stranded", "J0")]
     assert [agv.state for agv in seen.agvs] == ["down", "idle"]
+
+
+def test_a_block_has_its_lifts_its_queue_and_its_other_work():
+    desk = Desk([job("J0"), job("L", "load", "QC2", "YC2")])
+    desk.hand_over(100, "QC1", "J0", "AGV1")
+    desk.ask(100)
+    desk.tell("crane.busy", 100, crane="YC2", until=at(160))
+    first, second = look(desk).blocks
+    assert (first.queue, first.lifts) == (1, [Lift("J0", 100, 100 + 15 + 160)])
+    assert (second.state, second.busy_until, second.order) == ("busy", 60, ["L"])
+
+
+def test_an_agv_with_a_cancelled_container_is_laden():
+    desk = Desk(queue(1))
+    desk.hand_over(100, "QC1", "J0", "AGV1")
+    desk.tell("job.cancelled", 160, job="J0")
+    agv = look(desk).agvs[0]
+    assert (agv.state, agv.dead_weight) == ("laden", [Lift("J0", -60, 0)])

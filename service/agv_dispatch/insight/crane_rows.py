@@ -1,10 +1,11 @@
-"""A quay crane's row on the board: its lifts, its waits and its pace."""
+"""A crane's row on the board: its lifts, its waits and its pace."""
 
 from collections.abc import Collection
 
 from agv_dispatch.estimation.present import CraneNow, Down, JobNow, Present
 from agv_dispatch.insight import overview_models
-from agv_dispatch.insight.overview_models import CraneRow, Lift, Span, Trip
+from agv_dispatch.insight.overview_models import BlockRow, CraneRow, CraneState, Lift, Span, Trip
+from agv_dispatch.model.pauses import paused_until
 
 PAST_S = 1800.0
 _SHORTEST_WAIT_S = 5.0
@@ -26,8 +27,9 @@ def crane_row(
     planned_waits = present.last.plan.quay_wait_s if present.last and left else {}
     return CraneRow(
         id=crane.id,
-        state="down" if crane.down else "waiting" if waiting else "working" if left else "idle",
-        down=shown_down(crane.down, now) if crane.down else None,
+        state=_out_of_work(present, crane)
+        or ("waiting" if waiting else "working" if left else "idle"),
+        down=shown_down(crane.down, now),
         lifts=lifts,
         waits=waits,
         moves_per_hour=_rate([t.lift for t in shown if t.lifted], cycle_s, working=left > 0),
@@ -38,8 +40,39 @@ def crane_row(
     )
 
 
-def shown_down(down: Down, now: float) -> overview_models.Down:
-    return overview_models.Down(down.since - now, None if down.until is None else down.until - now)
+def block_row(present: Present, crane: CraneNow, trips: list[Trip], queue: int) -> BlockRow:
+    lifts: list[Lift] = []
+    for trip in sorted(trips, key=lambda trip: trip.yard_lift):
+        handling_s = present.means.handling_s(present.jobs[trip.job].job, crane.id)
+        begins = trip.yard_lift - handling_s * (trip.kind == "load")
+        if lifts and lifts[-1].ends > begins:  # it was quicker than the mean
+            begins = lifts[-1].ends = min(lifts[-1].ends, trip.yard_lift)
+        ends = trip.yard_lift + crane.spec.handover_s + handling_s * (trip.kind == "discharge")
+        lifts.append(Lift(trip.job, round(begins, 1), round(ends, 1), trip.yard_lifted))
+    works = queue or crane.order or crane.done_at > present.now
+    return BlockRow(
+        id=crane.id,
+        state=_out_of_work(present, crane) or ("working" if works else "idle"),
+        down=shown_down(crane.down, present.now),
+        lifts=lifts,
+        order=[job.id for job in crane.order],
+        queue=queue,
+        other_work=round(present.means.other_work(crane.id)[0], 2),
+        busy_until=crane.busy_until and crane.busy_until - present.now,
+    )
+
+
+def _out_of_work(present: Present, crane: CraneNow) -> CraneState | None:
+    if crane.down or present.paused_until(crane.id) > present.now:
+        return "down" if crane.down else "paused"
+    return "busy" if crane.busy_until else None
+
+
+def shown_down(down: Down | None, now: float) -> overview_models.Down | None:
+    if down is None:
+        return None
+    until = None if down.until is None else down.until - now
+    return overview_models.Down(down.began - now, until, down.reason, down.by)
 
 
 def offered_at(job: JobNow) -> float:
@@ -66,7 +99,8 @@ def _lifts(present: Present, crane: CraneNow, trips: list[Trip]) -> tuple[list[L
             lifts[-1].ends, free = min(lifts[-1].ends, start), min(free, start)
             begins = max(begins, free)
             resumed = max(free, back_at) if back_at <= start else free
-            ready = max(resumed + fetch, offered_at(job) - now)
+            rested = paused_until(present.pauses.get(crane.id, ()), now + start) - now
+            ready = max(resumed + fetch, offered_at(job) - now, rested + fetch)
         else:
             ready = start if is_past else max(-PAST_S, _ready_at(present, crane, job) - now)
         free = ends
@@ -75,7 +109,7 @@ def _lifts(present: Present, crane: CraneNow, trips: list[Trip]) -> tuple[list[L
             waits.append((round(ready, 1), round(start, 1)))
             if trip.kind == "discharge":  # it fetches first, and waits with the container
                 begins, ends = ready - fetch, ready
-        lifts.append(Lift(trip.job, round(begins, 1), round(ends, 1)))
+        lifts.append(Lift(trip.job, round(begins, 1), round(ends, 1), is_past))
     return lifts, waits
 
 

@@ -31,7 +31,7 @@ def occupation(agv: AgvNow, now: float) -> str:
             verb = f"{name} is to take" if other is agv.route[0] else "Then it takes"
             said.append(f"{verb} {job.id} from {job.pickup_crane} to {job.dropoff_crane}.")
     for other in agv.dead_weight:
-        ends = "a drop-off, agv.emptied or a restore"
+        ends = "it drops that off, is marked as emptied, or the job is restored"
         said.append(f"{name} holds the cancelled {other.id}, and gets no work until {ends}.")
     if agv.late_s and not agv.silent:
         said.append(f"It is {span(agv.late_s)} late, and gets no further work for now.")
@@ -45,9 +45,12 @@ def occupation(agv: AgvNow, now: float) -> str:
         )
         said.insert(0, f"{name} charges at {charge.charger}, and {end}.")
     if agv.down:
-        until, since = agv.down.until, span(now - agv.down.since)
+        until, since = agv.down.until, span(now - agv.down.began)
+        since += f" ({agv.down.reason})" if agv.down.reason else ""
         back = "" if until is None else f" The estimate for its return: {when(until - now)}."
-        said.insert(0, f"{name} has been down for {since}, and gets no work until agv.up.{back}")
+        said.insert(
+            0, f"{name} has been down for {since}, and gets no work until it is back.{back}"
+        )
     elif agv.silent:
         said.insert(0, f"{name} is overdue and silent, and gets no new work until it reports.")
     return " ".join(said)

@@ -1,28 +1,44 @@
 """The recent past and the plan, for the board. It reads no further into the queue or the past."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from agv_dispatch.control.alerts.standing import standing_alerts
-from agv_dispatch.control.framing.commitments import Commitments
-from agv_dispatch.estimation.present import AgvNow, JobNow, Present
-from agv_dispatch.insight.crane_rows import PAST_S, crane_row, offered_at, shown_down
+from agv_dispatch.control.incidents.listing import incidents_now
+from agv_dispatch.control.incidents.wording import WORDS
+from agv_dispatch.estimation.present import AgvNow, JobNow, Present, next_stop
+from agv_dispatch.insight.crane_rows import PAST_S, block_row, crane_row, offered_at, shown_down
 from agv_dispatch.insight.fleet import activity, charge_pct
 from agv_dispatch.insight.holds import span
-from agv_dispatch.insight.overview_models import AgvRow, ChargeBar, Overview, ShipRow, Stage, Trip
+from agv_dispatch.insight.overview_models import (
+    AgvRow,
+    ChargeBar,
+    ChargerRow,
+    Lift,
+    Overview,
+    PauseBar,
+    ShipRow,
+    Stage,
+    Trip,
+)
 from agv_dispatch.insight.vessels import crane_finishes, describe_vessels
-from agv_dispatch.model.answers import Alert, Move
+from agv_dispatch.model.answers import Move
 
 _OLD_PLAN_S = 60.0
 _MISSED_DISPATCHES = 3
+_MOST_PAUSES = 200
 
 
 def overview(present: Present, wall: float) -> Overview:
     """The picture is to reach `PAST_S` back."""
     now, last, finishes = present.now, present.last, crane_finishes(present)
     trips = [*_done_trips(present), *_open_trips(present)]
-    by_crane: dict[str, list[Trip]] = {}
+    by_crane: dict[str, list[Trip]] = defaultdict(list)
     for trip in trips:
-        by_crane.setdefault(trip.quay_crane, []).append(trip)
+        by_crane[trip.quay_crane].append(trip)
+        by_crane[trip.yard_crane].append(trip)
+    stops = (next_stop(agv.route) for agv in present.agvs.values() if not agv.down)
+    queues = Counter(job.next_crane for job in stops if job)
+    pauses = sorted(present.named_pauses.items(), key=lambda entry: entry[1].start)
     yard = [present.cranes[crane.id] for crane in present.terminal.yard_cranes]
     return Overview(
         now=now,
@@ -36,32 +52,41 @@ def overview(present: Present, wall: float) -> Overview:
             if v.finish_at and v.deciding_crane
         ],
         quay_cranes=[
-            crane_row(present, crane, by_crane.get(crane.id, []), finishes[crane.id].values())
+            crane_row(present, crane, by_crane[crane.id], finishes[crane.id].values())
             for crane in present.quay_cranes
         ],
-        yard_cranes_down={crane.id: shown_down(crane.down, now) for crane in yard if crane.down},
-        chargers_down={
-            name: shown_down(c.down, now) for name, c in present.chargers.items() if c.down
-        },
+        blocks=[block_row(present, c, by_crane[c.id], queues[c.id]) for c in yard],
+        chargers=[
+            ChargerRow(name, shown_down(c.down, now)) for name, c in present.chargers.items()
+        ],
         agvs=[_agv_row(present, agv) for agv in present.agvs.values()],
-        alerts=_alerts(present),
-        plan_version=present.plan_version,
+        pauses=[
+            PauseBar(name, p.equipment, p.start.timestamp() - now, p.until.timestamp() - now)
+            for name, p in pauses[:_MOST_PAUSES]
+        ],
+        incidents=incidents_now(present),
         plan_age_s=round(max(0.0, wall - last.at), 1) if last else None,
         time_limit_s=present.settings.time_limit_s,
         solve=last.answer.solve if last else None,
         prediction_error=present.learned.prediction_error,
         departures=present.learned.departures,
-        yard_cranes=[crane.id for crane in yard],
-        chargers=list(present.chargers),
+        words=WORDS,
     )
 
 
 def _agv_row(present: Present, agv: AgvNow) -> AgvRow:
     rates, level = present.terminal.battery, charge_pct(agv)
-    down = shown_down(agv.down, present.now) if agv.down else None
     low = rates is not None and (level or 0.0) < rates.reserve_pct
     bars, laden = list(_charge_bars(present, agv)), bool(agv.dead_weight or agv.cargo)
-    return AgvRow(agv.id, activity(agv), down, level, low, bars, laden)
+    held = [Lift(j.id, j.pickup.time - present.now, 0.0) for j in agv.dead_weight if j.pickup]
+    row = AgvRow(
+        agv.id, activity(agv), shown_down(agv.down, present.now), level, low, bars, laden, held
+    )
+    if held and not agv.down:
+        row.state = "laden"
+    elif row.state == "idle" and present.paused_until(agv.id) > present.now:
+        row.state = "paused"
+    return row
 
 
 def _charge_bars(present: Present, agv: AgvNow) -> Iterator[ChargeBar]:
@@ -93,14 +118,6 @@ def _staleness(present: Present, wall: float) -> str | None:
     if quiet_s > settings.overdue_s:
         return f"No event has come in for {span(quiet_s)}, though work is released."
     return None
-
-
-def _alerts(present: Present) -> list[Alert]:
-    """As of now, but for the two kinds that only a dispatch can find."""
-    last = present.last
-    planned = [a for a in last.answer.alerts if a.kind in ("blocked", "fallback")] if last else []
-    held_back = last.held_back if last else {}
-    return [*standing_alerts(present, Commitments.of(present), held_back), *planned]
 
 
 def _done_trips(present: Present) -> Iterator[Trip]:
@@ -140,18 +157,24 @@ def _trip(
     dropoff = min(dropoff, now) if stage == "done" else max(dropoff, now)
     depart = round(move.depart_at.timestamp() - now, 1) if move and not known.pickup else None
     times = depart, round(pickup - now, 1), round(dropoff - now, 1)
-    lifted, lift = _lift(
-        present, known, stage, move, pickup if job.kind == "discharge" else dropoff
-    )
-    names = job.id, job.kind, stage, agv, job.quay_crane, job.yard_crane
-    return Trip(*names, *times, lift=round(lift - now, 1), lifted=lifted, twin=known.twin)
+    block = job.yard_crane
+    if move:
+        block = move.pickup_crane if job.kind == "load" else move.dropoff_crane
+    elif known.dropoff and job.kind == "discharge":
+        block = known.dropoff.crane
+    at_quay, in_yard = (pickup, dropoff) if job.kind == "discharge" else (dropoff, pickup)
+    lifted, lift = _lift(present, known, stage, move, job.quay_crane, at_quay)
+    yard_lifted, yard_lift = _lift(present, known, stage, move, block, in_yard)
+    names = job.id, job.kind, stage, agv, job.quay_crane, block
+    lift, yard_lift = round(lift - now, 1), round(yard_lift - now, 1)
+    return Trip(*names, *times, lift, lifted, yard_lift, yard_lifted, known.twin)
 
 
 def _lift(
-    present: Present, job: JobNow, stage: Stage, move: Move | None, handover: float
+    present: Present, job: JobNow, stage: Stage, move: Move | None, crane: str, handover: float
 ) -> tuple[bool, float]:
-    """Whether the quay crane's side of its stop is past, and when it begins."""
-    crane, gives = job.job.quay_crane, job.job.kind == "discharge"
+    """Whether the crane's side of its stop is past, and when it begins."""
+    gives = (crane == job.job.quay_crane) == (job.job.kind == "discharge")
     if crane not in present.layout.buffers:
         return stage == "done" or (gives and stage == "carrying"), handover
     if crane in job.lifted_at:

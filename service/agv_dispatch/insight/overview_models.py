@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from agv_dispatch.insight.explain_models import AgvActivity
-from agv_dispatch.model.answers import Alert, Departure, PredictionError, SolveReport
+from agv_dispatch.model.answers import Departure, PredictionError, SolveReport
+from agv_dispatch.model.incidents import Incident
 from agv_dispatch.model.job import JobKind
 
 Stage = Literal["done", "carrying", "released", "planned"]
+CraneState = Literal["working", "waiting", "busy", "paused", "down", "idle"]
 Span = tuple[float, float]
 
 
@@ -27,28 +29,33 @@ class Trip:
     dropoff: float
     lift: float  # the quay crane's side of its stop
     lifted: bool
+    yard_lift: float
+    yard_lifted: bool
     twin: str | None
 
 
 @dataclass(slots=True)
 class Lift:
-    """A quay crane's work on one container."""
+    """A crane's work on one container, or the time that an AGV has held a cancelled one."""
 
     job: str
     begins: float
     ends: float
+    made: bool = False
 
 
 @dataclass(slots=True)
 class Down:
     since: float
     until: float | None
+    reason: str
+    by: str
 
 
 @dataclass(slots=True)
 class CraneRow:
     id: str
-    state: Literal["working", "waiting", "down", "idle"]
+    state: CraneState
     down: Down | None
     lifts: list[Lift]
     waits: list[Span]
@@ -57,6 +64,32 @@ class CraneRow:
     will_wait_s: float
     jobs_left: int
     finish: float | None
+
+
+@dataclass(slots=True)
+class BlockRow:
+    id: str
+    state: CraneState
+    down: Down | None
+    lifts: list[Lift]
+    order: list[str]
+    queue: int  # the AGVs whose next stop it is
+    other_work: float  # as a share of its time
+    busy_until: float | None
+
+
+@dataclass(slots=True)
+class ChargerRow:
+    id: str
+    down: Down | None
+
+
+@dataclass(slots=True)
+class PauseBar:
+    id: str
+    equipment: list[str]
+    begins: float
+    ends: float
 
 
 @dataclass(slots=True)
@@ -79,12 +112,13 @@ class ChargeBar:
 @dataclass(slots=True)
 class AgvRow:
     id: str
-    state: AgvActivity
+    state: AgvActivity | Literal["laden", "paused"]
     down: Down | None
     charge_pct: float | None
     low: bool  # below the reserve
     charges: list[ChargeBar]
     laden: bool
+    dead_weight: list[Lift]
 
 
 @dataclass(slots=True)
@@ -96,16 +130,15 @@ class Overview:
     trips: list[Trip]
     ships: list[ShipRow]  # those with lifts to come
     quay_cranes: list[CraneRow]
-    yard_cranes_down: dict[str, Down]
-    chargers_down: dict[str, Down]
+    blocks: list[BlockRow]
+    chargers: list[ChargerRow]
     agvs: list[AgvRow]
-    alerts: list[Alert]
-    plan_version: int
+    pauses: list[PauseBar]
+    incidents: list[Incident]
     plan_age_s: float | None  # on the wall clock
     time_limit_s: float
     solve: SolveReport | None
     prediction_error: PredictionError | None
     departures: list[Departure]
-    yard_cranes: list[str]
-    chargers: list[str]
+    words: dict[str, str]  # an operator's, for the names that the API has
     may_write: bool = False

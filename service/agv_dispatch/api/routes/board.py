@@ -4,19 +4,24 @@ import dataclasses
 import secrets
 import time
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from pydantic_core import to_json
 
 from agv_dispatch.api.access import may_write, needs
 from agv_dispatch.api.context import TheDispatcher
-from agv_dispatch.api.routing import TerminalName, api_router
+from agv_dispatch.api.routing import TerminalName, answer, api_router
 from agv_dispatch.insight.crane_rows import PAST_S
 from agv_dispatch.insight.overview import overview
+from agv_dispatch.model.answers import JobPage
 from agv_dispatch.model.errors import NotFound
 from agv_dispatch.state.judging.desk import DeskEvent, report_from_the_desk
+from agv_dispatch.state.search import JobSearch
+from agv_dispatch.state.views import job_view
 
 router = api_router("/board")
+_MOST_JOBS = 60
 _MEDIA_TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -60,6 +65,16 @@ def read_overview(t: TerminalName, request: Request, dispatcher: TheDispatcher) 
     shown = overview(dispatcher.look(t, past_s=PAST_S), time.time())
     body = to_json(dataclasses.replace(shown, may_write=may_write(request)))
     return Response(body, headers={"Cache-Control": "no-store"}, media_type="application/json")
+
+
+@router.get("/jobs/{t}", include_in_schema=False)
+def find_jobs(
+    t: TerminalName, search: Annotated[JobSearch, Query()], dispatcher: TheDispatcher
+) -> Response:
+    """`next` only says that there are more."""
+    found = search.among(dispatcher.read(t, lambda state: state.jobs.copy()), _MOST_JOBS + 1)
+    jobs = dispatcher.read(t, lambda state: [job_view(state, f) for f in found[:_MOST_JOBS]])
+    return answer(JobPage(jobs=jobs, next="" if found[_MOST_JOBS:] else None))
 
 
 @router.post("/events/{t}", include_in_schema=False)

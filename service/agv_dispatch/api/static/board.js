@@ -1,14 +1,17 @@
 // Asks the service once a second, and says so when what is shown is no longer fresh.
 
 import { Gantt } from "./gantt.js";
+import { Desk } from "./desk.js";
+import { showIncidents } from "./incidents.js";
 import { showPanels } from "./panels.js";
 import { causeOf, get, hasKey, keepKey } from "./service.js";
-import { byId, element, fill, secondOf, setText } from "./text.js";
+import { byId, fill, holding, secondOf, setText } from "./text.js";
 import { Why } from "./why.js";
 
 const POLL_MS = 1000;
 const terminal = new URLSearchParams(location.search).get("terminal");
-const why = new Why(terminal);
+const desk = new Desk(terminal, () => why.refresh());
+const why = new Why(terminal, desk, explain);
 export const gantt = new Gantt(byId("gantt"), explain);
 let shown = null;
 
@@ -34,6 +37,8 @@ export function show(data) {
   warn(data.stale);
   setText(byId("clock"), secondOf(data.now));
   byId("clock").title = data.clock === "event" ? "The terminal's event clock" : "The service's clock";
+  desk.update(data);
+  showIncidents(data, desk, explain);
   showPanels(data, explain);
   why.update(data);
   gantt.show(data);
@@ -42,12 +47,7 @@ export function show(data) {
 function showChooser({ terminals }) {
   turnTo("chooser");
   warn(terminals.length ? null : "The service has no terminal yet.");
-  const make = () => {
-    const item = element("li");
-    item.append(element("a"));
-    return item;
-  };
-  fill(byId("terminals"), terminals, make, ({ firstChild: link }, name) => {
+  fill(byId("terminals"), terminals, () => holding("li", "a"), ({ firstChild: link }, name) => {
     setText(link, name);
     link.href = `?${new URLSearchParams({ terminal: name })}`;
   });
@@ -92,12 +92,10 @@ async function poll() {
 
 document.addEventListener("submit", (event) => event.preventDefault());
 byId("window").onchange = (event) => gantt.setWindow(Number(event.target.value));
-byId("find").onsubmit = () => {
-  const name = byId("wanted").value;
-  const cranes = [...shown.quay_cranes.map((crane) => crane.id), ...shown.yard_cranes];
-  const units = { agv: shown.agvs.map((agv) => agv.id), crane: cranes, charger: shown.chargers };
-  explain({ [Object.keys(units).find((kind) => units[kind].includes(name)) ?? "job"]: name });
-};
+byId("rows").onchange = (event) => gantt.setPart(event.target.value);
+byId("pauses").onclick = () => explain({ pauses: "Pauses" });
+byId("wanted").oninput = ({ target }) => explain(target.value.trim() ? { text: target.value.trim() } : null);
+byId("find").onsubmit = () => why.takeBestMatch(byId("wanted").value.trim());
 if (terminal) {
   setText(byId("terminal"), terminal);
   document.title = `${terminal} · agv-dispatch`;

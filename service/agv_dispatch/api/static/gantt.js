@@ -1,7 +1,7 @@
 // The chart: a canvas as large as the view, which repaints as its rows scroll by.
 
 import { Painter } from "./paint.js";
-import { rowsOf } from "./rows.js";
+import { isOf, rowsOf } from "./rows.js";
 import { secondOf } from "./text.js";
 
 const PAST_SHARE = 1 / 3;
@@ -13,10 +13,12 @@ const nearest = (bars, time) =>
 
 export class Gantt {
   rows = [];
+  #data = null;
+  #part = "";
   #now = 0;
   #windowS = 1800;
   #chosen = null;
-  #rowKey = null; // a job is on two rows: this is the one on which it was chosen
+  #rowKey = null; // a job is on three rows: this is the one on which it was chosen
   #frame;
   #canvas;
   #painter;
@@ -35,9 +37,15 @@ export class Gantt {
   }
 
   show(data) {
-    this.rows = rowsOf(data);
-    this.#now = data.now;
+    [this.#data, this.#now] = [data, data.now];
+    this.rows = rowsOf(data).filter((row) => !this.#part || row.part === this.#part);
     this.draw();
+  }
+
+  setPart(part) {
+    this.#part = part;
+    this.#frame.scrollTop = 0;
+    this.show(this.#data);
   }
 
   setWindow(seconds) {
@@ -47,15 +55,24 @@ export class Gantt {
 
   choose(chosen) {
     this.#chosen = chosen;
+    this.#reveal(this.rows.find((row) => isOf(row, chosen)));
     this.draw();
+  }
+
+  #reveal(row) {
+    if (!row) return;
+    const { view } = this;
+    const y = view.yOf(this.rows.indexOf(row));
+    this.#frame.scrollTop += Math.min(0, y - view.axisHeight) + Math.max(0, y + view.rowHeight - view.height);
   }
 
   get view() {
     const { clientWidth: width, clientHeight: height, scrollTop } = this.#frame;
     const fontSize = parseFloat(getComputedStyle(this.#frame).fontSize);
-    const [axisHeight, labelWidth] = [fontSize + 10, (this.rows.at(-1)?.level == null ? 7 : 9) * fontSize];
+    const letters = Math.max(8, ...this.rows.map((row) => (row.label?.length ?? 0) + (row.level == null ? 0 : 4)));
+    const [axisHeight, labelWidth] = [Math.round(1.8 * fontSize), Math.round((2 + 0.66 * letters) * fontSize)];
     const fitting = Math.floor((height - axisHeight) / this.rows.length);
-    const rowHeight = Math.min(Math.max(fitting, fontSize + 5), 2.5 * fontSize | 0);
+    const rowHeight = Math.min(Math.max(fitting, Math.round(1.3 * fontSize)), 2.5 * fontSize | 0);
     const from = -PAST_SHARE * this.#windowS;
     const scale = (width - labelWidth) / this.#windowS;
     return {
@@ -87,8 +104,8 @@ export class Gantt {
   }
 
   #hover(row, bar) {
-    this.#canvas.style.cursor = bar || row?.agv ? "pointer" : "";
-    if (!bar) return void (this.#canvas.title = row?.label ?? "");
+    this.#canvas.style.cursor = bar || row?.unit ? "pointer" : "";
+    if (!bar) return void (this.#canvas.title = row?.name ?? "");
     const { job, kind, stage, agv, quay_crane, yard_crane, pickup, dropoff } = bar.trip;
     const [from, to] = kind === "load" ? [yard_crane, quay_crane] : [quay_crane, yard_crane];
     const at = (time) => secondOf(this.#now + time);
@@ -97,7 +114,7 @@ export class Gantt {
 
   #pick(row, bar) {
     this.#rowKey = row?.key;
-    this.#explain(bar ? { job: bar.trip.job } : row?.agv ? { agv: row.agv } : null);
+    this.#explain(bar ? { job: bar.trip.job } : row?.unit ?? null);
   }
 
   #press(event) {
@@ -105,17 +122,15 @@ export class Gantt {
     if (!(event.key in STEPS) || event.altKey || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     const [down, right] = STEPS[event.key];
-    const stops = this.rows.filter((row) => row.bars.length || row.agv);
+    const stops = this.rows.filter((row) => row.bars.length || row.unit?.agv);
     const isChosen = (bar) => bar.trip.job === this.#chosen?.job;
-    const holding = stops.filter((row) => row.bars.some(isChosen) || (row.agv && row.agv === this.#chosen?.agv));
+    const holding = stops.filter((row) => row.bars.some(isChosen) || isOf(row, this.#chosen));
     const here = holding.find((row) => row.key === this.#rowKey) ?? holding[0];
     const row = here ? stops[stops.indexOf(here) + down] : stops[0];
     if (!row) return;
     const current = here?.bars.find(isChosen);
-    const beside = current && right ? row.bars[row.bars.indexOf(current) + right] ?? current : null;
+    const beside = current && right ? row.bars[row.bars.indexOf(current) + right] ?? current : row.bars.find(isChosen);
     this.#pick(row, beside ?? nearest(row.bars, current ? (current.begins + current.ends) / 2 : 0));
-    const { view } = this;
-    const y = view.yOf(this.rows.indexOf(row));
-    this.#frame.scrollTop += Math.min(0, y - view.axisHeight) + Math.max(0, y + view.rowHeight - view.height);
+    this.#reveal(row);
   }
 }

@@ -1,10 +1,11 @@
 // Paints the rows that are in view. `view` gives the geometry: see Gantt.
 
+import { isOf } from "./rows.js";
 import { minuteOf } from "./text.js";
 
 const SIGNS = { discharge: "▼", load: "▲" };
 const TICKS_S = [60, 120, 300, 600, 900, 1800];
-const TICK_ROOM_PX = 70;
+const TICK_ROOM_EM = 5.4;
 const MOST_MEASURED = 5000;
 
 export class Painter {
@@ -17,7 +18,7 @@ export class Painter {
   constructor(canvas) {
     this.#pen = canvas.getContext("2d", { alpha: false });
     const style = getComputedStyle(document.documentElement);
-    for (const name of ["page", "card", "stripe", "line", "text", "muted", "done", "discharge", "load", "bad", "charge"]) {
+    for (const name of ["page", "card", "stripe", "line", "text", "muted", "done", "discharge", "load", "bad", "charge", "pause"]) {
       this.#colours[name] = style.getPropertyValue(`--${name}`);
     }
     this.#family = style.fontFamily;
@@ -37,7 +38,7 @@ export class Painter {
       .map((row, k) => [row, view.yOf(k), k])
       .filter(([, y]) => y + view.rowHeight > view.axisHeight && y < view.height);
     for (const [row, y, k] of shown) {
-      if (row.agv !== undefined && row.agv === chosen?.agv) this.#box("line", 0, y, view.width, view.rowHeight);
+      if (isOf(row, chosen)) this.#box("line", 0, y, view.width, view.rowHeight);
       else if (!row.heading && k % 2) this.#box("stripe", 0, y, view.width, view.rowHeight);
     }
     const ticks = ticksOf(view, now);
@@ -58,9 +59,9 @@ export class Painter {
     this.#pen.fillRect(x, y, width, height);
   }
 
-  #write(colour, text, x, y) {
+  #write(colour, text, x, y, room) {
     this.#pen.fillStyle = this.#colours[colour];
-    this.#pen.fillText(text, x, y + 0.5);
+    this.#pen.fillText(text, x, y + 0.5, room);
   }
 
   #width(text, fontSize) {
@@ -70,12 +71,8 @@ export class Painter {
     return this.#widths.get(key);
   }
 
-  // The end of an id tells more than its beginning, so that is what stays.
-  #shorten(text, room, fontSize) {
-    if (this.#width(text, fontSize) <= room) return text;
-    const letters = [...text].slice(-Math.ceil(room / 4));
-    while (letters.length > 2 && this.#width(`…${letters.join("")}`, fontSize) > room) letters.shift();
-    return letters.length > 2 ? `…${letters.join("")}` : "";
+  #fitting(texts, room, fontSize) {
+    return texts.find((text) => this.#width(text, fontSize) <= room) ?? "";
   }
 
   #row(view, row, y, chosen) {
@@ -84,28 +81,24 @@ export class Painter {
     for (const [begins, ends] of row.waits) {
       this.#box(this.#hatch, view.xOf(begins), top, view.xOf(ends) - view.xOf(begins) - 1, height);
     }
+    for (const mark of row.marks) if (mark.behind) this.#mark(view, mark, top, height);
     for (const bar of row.bars) {
       if (view.xOf(bar.ends) > view.labelWidth && view.xOf(bar.depart ?? bar.begins) < view.width) {
         this.#bar(view, bar, top, height, bar.trip.job === chosen?.job);
       }
     }
-    for (const charge of row.charges ?? []) this.#charge(view, charge, top, height);
-    if (row.down) {
-      const left = Math.max(view.labelWidth, view.xOf(row.down.since));
-      const right = row.down.until > 0 ? view.xOf(row.down.until) : view.width;
-      this.#box(`${this.#colours.page}b0`, left, top, right - left, height);
-      this.#box("bad", left, top + height / 2 - 1, right - left, 2);
-      this.#box("bad", left, top, this.#width("✕ down", view.fontSize - 2) + 8, height);
-      this.#write("page", "✕ down", left + 4, top + height / 2);
-    }
+    for (const mark of row.marks) if (!mark.behind) this.#mark(view, mark, top, height);
   }
 
-  #charge(view, { charger, begins, ends, ordered }, top, height) {
-    const left = Math.round(view.xOf(begins));
-    const width = Math.max(2, Math.round(view.xOf(ends)) - left - 1);
-    this.#box(ordered ? "charge" : `${this.#colours.charge}38`, left, top, width, height);
-    const text = this.#shorten(`+ ${charger}`, width - 4, view.fontSize - 2);
-    this.#write(ordered ? "page" : "charge", text, left + 3, top + height / 2);
+  // What a unit does that is no move of ours. Without an end, it runs off the chart.
+  #mark(view, { text, colour, begins, ends, filled }, top, height) {
+    const left = Math.max(view.labelWidth, Math.round(view.xOf(begins)));
+    const width = Math.min(view.width, Math.round(view.xOf(ends ?? view.to))) - left - 1;
+    if (width <= 0) return;
+    this.#box(`${this.#colours.card}e8`, left, top, width, height);
+    this.#box(filled ? colour : `${this.#colours[colour]}38`, left, top, width, height);
+    const fitting = this.#fitting([text, text[0]], width - 4, view.fontSize - 2);
+    this.#write(filled ? "page" : colour, fitting, left + 3, top + height / 2);
   }
 
   #bar(view, { trip, begins, ends, depart, look }, top, height, isChosen) {
@@ -137,7 +130,7 @@ export class Painter {
     const ink = { done: "text", released: "page", planned: trip.kind }[look];
     if (room >= signWidth) this.#write(look === "done" ? "muted" : ink, SIGNS[trip.kind], from, middle);
     if (room >= 3 * signWidth) {
-      this.#write(ink, this.#shorten(trip.job, room - signWidth, view.fontSize - 2), from + signWidth, middle);
+      this.#write(ink, this.#fitting([trip.job, trip.short], room - signWidth, view.fontSize - 2), from + signWidth, middle);
     }
   }
 
@@ -145,13 +138,13 @@ export class Painter {
     const middle = y + view.rowHeight / 2;
     this.#pen.font = `${row.heading ? "bold " : ""}${view.fontSize - 1}px ${this.#family}`;
     if (row.heading) return this.#write("muted", row.heading, 4, middle);
-    const colour = row.down ? "bad" : "text";
+    const colour = row.faulty ? "bad" : "text";
     const indent = row.sign ? view.fontSize + 6 : 4;
-    if (row.sign) this.#write(row.down ? "bad" : "muted", row.sign, 4, middle);
+    if (row.sign) this.#write(row.faulty ? "bad" : "muted", row.sign, 4, middle);
     const level = row.level == null ? "" : `${Math.round(row.level)}%`;
     const end = view.labelWidth - 4 - (level && this.#width(level, view.fontSize - 1) + 2);
     if (level) this.#write(row.low ? "bad" : "muted", level, end + 2, middle);
-    this.#write(colour, this.#shorten(row.label, end - indent, view.fontSize - 1), indent, middle);
+    this.#write(colour, row.label, indent, middle, end - indent);
   }
 
   #axis(view, ticks, now) {
@@ -164,17 +157,17 @@ export class Painter {
     pen.textAlign = "center";
     for (const tick of ticks) {
       const x = view.xOf(tick);
-      if (Math.abs(x - present) > 3.4 * view.fontSize && x < view.width - 18) this.#write("muted", minuteOf(now + tick), x, middle);
+      if (Math.abs(x - present) > 3.4 * view.fontSize && x < view.width - 1.4 * view.fontSize) this.#write("muted", minuteOf(now + tick), x, middle);
     }
     this.#box("text", present, middle, 1, view.height);
-    this.#box("text", present - 18, 2, 37, view.axisHeight - 5);
+    this.#box("text", present - 1.4 * view.fontSize, 2, 2.8 * view.fontSize + 1, view.axisHeight - 5);
     this.#write("page", "now", present, middle - 1);
     pen.textAlign = "left";
   }
 }
 
 function ticksOf(view, now) {
-  const every = TICKS_S.find((s) => view.xOf(s) - view.xOf(0) >= TICK_ROOM_PX) ?? TICKS_S.at(-1);
+  const every = TICKS_S.find((s) => view.xOf(s) - view.xOf(0) >= TICK_ROOM_EM * view.fontSize) ?? TICKS_S.at(-1);
   const ticks = [];
   for (let at = Math.ceil((now + view.from) / every) * every; at < now + view.to; at += every) ticks.push(at - now);
   return ticks;

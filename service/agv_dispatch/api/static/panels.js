@@ -1,36 +1,18 @@
 // The figures beside the chart.
 
-import {
-  byId, dayAndMinuteOf, element, fill, fillFigures, fillTable, minuteOf, minutesAndSeconds, setText, span,
-} from "./text.js";
+import { AGV_STATES, CRANE_STATES, isFaulty } from "./states.js";
+import { NONE, byId, cutApart, element, fill, fillFigures, fillTable, setText, span, timeAhead } from "./text.js";
 
-export const AGV_STATES = {
-  carrying: ["■", "carrying"],
-  "to-pickup": ["►", "to pick-up"],
-  idle: ["○", "idle"],
-  down: ["✕", "down"],
-  silent: ["?", "silent"],
-  "to-charger": ["▷", "to a charger"],
-  charging: ["+", "charging"],
-};
-const BATTERY_STATES = ["to-charger", "charging"];
-const CRANE_STATES = {
-  working: ["● working", "good"],
-  waiting: ["◆ waiting", "load"],
-  down: ["✕ down", "bad"],
-  idle: ["○ no work", "quiet"],
-};
-const MOST_NAMED_TILES = 50; // a larger fleet shows only its signs, to stay in view as a whole
-const NONE = "–";
-const HALF_A_DAY_S = 43200;
+const ALWAYS_COUNTED = ["carrying", "to-pickup", "idle"];
+const MOST_FULL_TILES = 30; // a larger fleet shows only what tells its names apart, to stay in view as a whole
+const TILE_LETTERS = 3;
+const NAME_LETTERS = 12;
 const GRACE_S = 0.1; // a dispatch may take this much longer than its time limit
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
-function timeAhead(data, seconds) {
-  if (seconds === null) return NONE;
-  return (seconds > HALF_A_DAY_S ? dayAndMinuteOf : minuteOf)(data.now + seconds);
-}
+const shortNames = (units, most = NAME_LETTERS) => cutApart(units.map((unit) => unit.id ?? ""), most);
+const downFirst = (cranes) => cranes.toSorted((a, b) => Boolean(b.down) - Boolean(a.down));
 
 function showFigures(data) {
   const rates = data.quay_cranes.map((crane) => crane.moves_per_hour).filter((rate) => rate !== null);
@@ -38,6 +20,7 @@ function showFigures(data) {
   const known = finishes.length && !finishes.includes(null);
   const busy = data.agvs.filter((agv) => ["carrying", "to-pickup"].includes(agv.state));
   fillFigures(byId("figures"), [
+    [data.incidents.length === 1 ? "incident" : "incidents", `${data.incidents.length}`, data.incidents.length ? "bad" : ""],
     ["moves per crane hour", rates.length ? (sum(rates) / rates.length).toFixed(1) : NONE],
     ["jobs open", data.open_jobs.toLocaleString("en")],
     ["AGVs at work", `${busy.length}/${data.agvs.length}`],
@@ -45,101 +28,78 @@ function showFigures(data) {
   ]);
 }
 
-function showAlerts(data, explain) {
-  const outage = (id, down) => {
-    const back = down.until === null ? "" : `, expected back at ${timeAhead(data, down.until)}`;
-    return `${id} has been down for ${span(Math.max(0, -down.since))}${back}`;
-  };
-  const alerts = [
-    ...data.alerts,
-    ...data.quay_cranes.filter((c) => c.down).map((c) => ({ detail: outage(c.id, c.down), crane: c.id })),
-    ...Object.entries(data.yard_cranes_down).map(([crane, down]) => ({ detail: outage(crane, down), crane })),
-    ...Object.entries(data.chargers_down).map(([charger, down]) => ({ detail: outage(charger, down), charger })),
-    ...data.agvs.filter((v) => v.down).map((v) => ({ detail: outage(v.id, v.down), agv: v.id })),
-  ];
-  byId("alerts-card").classList.toggle("raised", alerts.length > 0);
-  setText(byId("alerts-title"), alerts.length ? `Alerts: ${alerts.length}` : "✓ No alerts",
-    alerts.length ? "bad" : "good");
-  byId("alerts").hidden = !alerts.length;
-  const make = () => {
-    const item = element("li");
-    item.append(element("button"));
-    return item;
-  };
-  fill(byId("alerts"), alerts, make, ({ firstChild: button }, { detail, job, agv, crane, charger }) => {
-    setText(button, `⚠ ${detail}`);
-    button.onclick = () => (job || agv || crane || charger) && explain({ job, agv, crane, charger });
-  });
-}
-
 function showShips(data, explain) {
+  const names = shortNames(data.ships, 2 * NAME_LETTERS);
   byId("ships-card").hidden = !data.ships.length;
   fillTable(byId("ships"), data.ships.map((ship) => [
-    ship.id === null ? ["unnamed", "quiet"] : [ship.id],
+    ship.id === null ? ["unnamed", "quiet"] : [names.get(ship.id)],
     [ship.priority.toLocaleString("en")],
     [ship.open_jobs.toLocaleString("en")],
     [ship.deciding_crane],
     [timeAhead(data, ship.finish)],
-  ]), data.may_write && ((row) => data.ships[row].id !== null && explain({ ship: data.ships[row].id })));
+  ]), (row) => data.ships[row].id !== null && explain({ ship: data.ships[row].id }));
 }
 
 function showCranes(data, explain) {
-  const waiting = (seconds) => [minutesAndSeconds(seconds), seconds ? "" : "quiet"];
-  fillTable(byId("cranes"), data.quay_cranes.map((crane) => [
-    [crane.id],
+  const [cranes, names] = [downFirst(data.quay_cranes), shortNames(data.quay_cranes)];
+  const waiting = (seconds) => (seconds ? [span(seconds)] : [NONE, "quiet"]);
+  fillTable(byId("cranes"), cranes.map((crane) => [
+    [names.get(crane.id)],
     CRANE_STATES[crane.state],
     [crane.moves_per_hour?.toFixed(1) ?? NONE],
     waiting(crane.waited_s),
     waiting(crane.will_wait_s),
     [crane.jobs_left.toLocaleString("en")],
     [timeAhead(data, crane.finish)],
-  ]), data.may_write && ((row) => explain({ crane: data.quay_cranes[row].id })));
+  ]), (row) => explain({ crane: cranes[row].id }));
+}
+
+function showYard(data, explain) {
+  const [blocks, names] = [downFirst(data.blocks), shortNames(data.blocks)];
+  fillTable(byId("yard"), blocks.map((block) => [
+    [names.get(block.id)],
+    CRANE_STATES[block.state],
+    block.queue ? [`${block.queue}`] : [NONE, "quiet"],
+    block.other_work ? [`${Math.round(100 * block.other_work)}%`] : [NONE, "quiet"],
+    [block.order.join(", "), "quiet"],
+  ]), (row) => explain({ crane: blocks[row].id }));
 }
 
 function showFleet(data, explain) {
-  const batteries = data.agvs.some((agv) => agv.charge_pct !== null);
-  const states = Object.entries(AGV_STATES).filter(([state]) => batteries || !BATTERY_STATES.includes(state));
-  byId("charge-key").hidden = !batteries;
-  fill(byId("fleet-counts"), states, () => element("li"), (item, [state, [sign, word]]) =>
-    setText(item, `${sign} ${data.agvs.filter((agv) => agv.state === state).length} ${word}`));
-  const dense = data.agvs.length > MOST_NAMED_TILES;
+  const counts = Object.entries(AGV_STATES)
+    .map(([state, words]) => [state, data.agvs.filter((agv) => agv.state === state).length, ...words])
+    .filter(([state, count]) => count || ALWAYS_COUNTED.includes(state));
+  fill(byId("fleet-counts"), counts, () => element("li"), (item, [, count, sign, word]) => setText(item, `${sign} ${count} ${word}`));
+  const dense = data.agvs.length > MOST_FULL_TILES;
+  const [names, tiny] = [shortNames(data.agvs), shortNames(data.agvs, TILE_LETTERS)];
+  const numbers = data.agvs.map(({ id }) => id.match(/(\d+)\D*$/)?.[1]);
+  const isNumbered = numbers.every(Boolean) && new Set(numbers).size === numbers.length;
   byId("fleet-card").classList.toggle("dense", dense);
-  fill(byId("fleet"), data.agvs, () => element("button"), (tile, { id, state, charge_pct: level }) => {
+  fill(byId("fleet"), [...data.agvs.entries()], () => element("button"), (tile, [k, agv]) => {
+    const { id, state, charge_pct: level } = agv;
     const [sign, word] = AGV_STATES[state];
-    setText(tile, dense ? sign : `${sign} ${id}`, state);
+    const text = !dense || isFaulty(agv) ? `${sign} ${names.get(id)}` : isNumbered ? numbers[k] : tiny.get(id);
+    setText(tile, text, isFaulty(agv) ? "faulty" : state);
     tile.title = tile.ariaLabel = `${id}: ${word}${level === null ? "" : `, ${Math.round(level)}% charge`}`;
     tile.onclick = () => explain({ agv: id });
   });
 }
 
-function showLearned({ prediction_error: error, departures }) {
-  byId("learned-card").hidden = !error && !departures.length;
-  setText(byId("error"), error ? `Pick-ups are ${span(error.median_s)} off, 9 in 10 at most ${span(error.p90_s)}` : "", "quiet");
-  fill(byId("departures"), departures, () => element("li"), (item, { detail }) => setText(item, detail));
-}
-
-function showSolver({ solve, plan_version, plan_age_s, time_limit_s }) {
-  if (!solve) return fillFigures(byId("solver"), [["Status", "no plan yet", "quiet"]]);
-  const failed = solve.status === "fallback";
-  const slow = solve.took_s > time_limit_s + GRACE_S;
-  const took = `${Math.round(solve.took_s * 1000)} ms, limit ${Math.round(time_limit_s * 1000)}`;
-  const gap = solve.objective > 0 ? (100 * (solve.objective - solve.bound)) / solve.objective : 0;
-  fillFigures(byId("solver"), [
-    ["Status", `${failed ? "⚠" : "✓"} ${solve.status}`, failed ? "bad" : "good"],
-    ["Time taken", slow ? `⚠ ${took}` : took, slow ? "bad" : ""],
-    ["Gap to the bound", `${gap.toFixed(1)}%`],
-    ["Plan", `no. ${plan_version}, ${span(plan_age_s)} old`],
-    ["Found by", solve.solver],
-    ["Started from", solve.warm_started ? "the last plan" : "scratch"],
-  ]);
+function showPlanning({ solve, plan_age_s, time_limit_s, prediction_error: error, departures }) {
+  const told = solve && `Planned ${span(plan_age_s)} ago`;
+  setText(byId("solver"), ...(
+    !solve ? ["No plan yet", "quiet"]
+    : solve.status === "fallback" ? [`⚠ ${told}, by a simple rule`, "load"]
+    : solve.took_s > time_limit_s + GRACE_S ? [`⚠ ${told}, and more slowly than is allowed`, "load"]
+    : [`✓ ${told}`, "good"]));
+  const learned = departures.map(({ detail }) => detail);
+  if (error) learned.push(`Pick-ups are ${span(error.median_s)} off the plan, 9 in 10 at most ${span(error.p90_s)}`);
+  byId("learned").hidden = !learned.length;
+  fill(byId("learned"), learned, () => element("li"), (item, text) => setText(item, text));
 }
 
 export function showPanels(data, explain) {
-  showFigures(data);
-  showAlerts(data, explain);
-  showShips(data, explain);
-  showCranes(data, explain);
-  showFleet(data, explain);
-  showLearned(data);
-  showSolver(data);
+  byId("charge-key").hidden = !data.chargers.length;
+  byId("pause-key").hidden = !data.pauses.length;
+  for (const show of [showFigures, showShips, showCranes, showYard, showFleet, showPlanning]) show(data, explain);
 }

@@ -14,10 +14,12 @@ export const hasKey = () => sessionStorage.getItem(KEY) !== null;
 export const keepKey = (key) => sessionStorage.setItem(KEY, key);
 
 // `steps` make up a path from the service's root, which may lie behind a proxy's prefix.
+// A last step that is an object is the query.
 export const get = (...steps) => send("GET", null, ...steps);
 
 export async function send(method, body, ...steps) {
-  const reply = await fetch(steps.map(encodeURIComponent).join("/"), {
+  const query = typeof steps.at(-1) === "object" ? `?${new URLSearchParams(steps.pop())}` : "";
+  const reply = await fetch(steps.map(encodeURIComponent).join("/") + query, {
     method,
     body: body && JSON.stringify(body),
     headers: {
@@ -27,7 +29,7 @@ export async function send(method, body, ...steps) {
     cache: "no-store",
     signal: AbortSignal.timeout(PATIENCE_MS),
   });
-  if (reply.ok) return reply.json();
+  if (reply.ok) return reply.status === 204 ? null : reply.json();
   const problem = await reply.json().catch(() => ({}));
   throw new Refusal(reply.status, problem.detail ?? `status ${reply.status}`);
 }

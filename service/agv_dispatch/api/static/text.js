@@ -18,6 +18,13 @@ export function fill(parent, items, make, update) {
   items.forEach((item, k) => update(parent.children[k], item));
 }
 
+// An element with a child of each tag.
+export function holding(tag, ...tags) {
+  const parent = element(tag);
+  parent.append(...tags.map((child) => element(child)));
+  return parent;
+}
+
 // Rows are lists of cells, and a cell is its text and its class. `choose` takes a row's number.
 export function fillTable(table, rows, choose = null) {
   const fillRow = (row, cells) => {
@@ -30,12 +37,7 @@ export function fillTable(table, rows, choose = null) {
 }
 
 export function fillFigures(list, figures) {
-  const make = () => {
-    const pair = element("div");
-    pair.append(element("dt"), element("dd"));
-    return pair;
-  };
-  fill(list, figures, make, (pair, [name, value, tone = ""]) => {
+  fill(list, figures, () => holding("div", "dt", "dd"), (pair, [name, value, tone = ""]) => {
     setText(pair.firstChild, name);
     setText(pair.lastChild, value, tone);
   });
@@ -47,14 +49,43 @@ const format = (parts) => {
 };
 export const minuteOf = format({});
 export const secondOf = format({ second: "2-digit" });
-export const dayAndMinuteOf = format({ weekday: "short" });
+const dayAndMinuteOf = format({ weekday: "short" });
 
-export function minutesAndSeconds(seconds) {
-  const whole = Math.round(seconds);
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+export const NONE = "–";
+const HALF_A_DAY_S = 43200;
+
+// The time of day, so many seconds from the present.
+export function timeAhead(data, seconds) {
+  if (seconds === null || seconds === undefined) return NONE;
+  return (Math.abs(seconds) > HALF_A_DAY_S ? dayAndMinuteOf : minuteOf)(data.now + seconds);
 }
 
+// A duration always has its unit, so that it never looks like a time of day.
 export function span(seconds) {
+  const minutes = Math.round(seconds / 60);
   if (seconds < 90) return `${Math.round(seconds)} s`;
-  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+  return minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+export const counted = (count, word) => `${count} ${word}${count === 1 ? "" : "s"}`;
+
+// The service's sentences name its settings and events. `words` has an operator's for them.
+export function plainly(text, words) {
+  const names = Object.keys(words).join("|").replaceAll(".", "\\.");
+  return text.replace(new RegExp(`(?<![\\w.-])(${names})(?![\\w-])`, "g"), (name) => words[name]);
+}
+
+// By name, at most so many letters of it: the last that tell all these names apart.
+export function cutApart(names, most) {
+  const spelled = names.map((name) => [...name]);
+  const cut = (letters, from) => {
+    if (letters.length <= most) return letters.join("");
+    const start = Math.min(from, letters.length - most);
+    return `${start ? "…" : ""}${letters.slice(start, start + most).join("")}${start + most < letters.length ? "…" : ""}`;
+  };
+  for (let from = Math.max(0, ...spelled.map((letters) => letters.length - most)); from >= 0; from--) {
+    const cuts = spelled.map((letters) => cut(letters, from));
+    if (new Set(cuts).size === names.length) return new Map(names.map((name, k) => [name, cuts[k]]));
+  }
+  return cutApart(names, most + 4);
 }

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from agv_dispatch.model.answers import EventsTaken
 from agv_dispatch.model.errors import Conflict
-from agv_dispatch.model.fields import Id, Message, moment
+from agv_dispatch.model.fields import Id, Message, Time, moment
 from agv_dispatch.model.requests import EventBatch
 from agv_dispatch.model.validation import explain
 from agv_dispatch.state import records
@@ -27,6 +27,7 @@ class DeskEvent(Message):
         "charger.down",
         "charger.up",
         "job.cancelled",
+        "slot.emptied",
         "event.retracted",
     ]
     agv: Id | None = None
@@ -34,6 +35,9 @@ class DeskEvent(Message):
     charger: Id | None = None
     job: Id | None = None
     event: Id | None = None
+    until: Time | None = None
+    reason: Id | None = None
+    by: Id | None = None
 
 
 def report_from_the_desk(
@@ -42,7 +46,8 @@ def report_from_the_desk(
     now = state.present(wall)
     if now is None:
         raise Conflict("the terminal's event clock has not started; a dispatch with `now` does")
-    if wish.job and (status := state.status(state.find_job(wish.job))) in ("done", "cancelled"):
+    status = state.status(state.find_job(wish.job)) if wish.job else None
+    if wish.type == "job.cancelled" and status in ("done", "cancelled"):
         raise Conflict(f"the job {wish.job!r} is {status}")
     fields = wish.model_dump(exclude_none=True) | {"id": name, "time": moment(now)}
     try:
