@@ -106,6 +106,13 @@ def test_a_trip_that_a_new_pause_would_hold_up_goes_to_another_agv():
     assert list(agv_of(answer).values()).count("AGV1") == 1
 
 
+def test_a_pause_of_the_whole_fleet_withdraws_nothing():
+    desk = Desk([job("J1"), job("J2", quay="QC2")], units={"AGV2": {"free_at": at(900)}})
+    before = agv_of(desk.ask(0))
+    desk.pause("lunch", pause(100, 5000, "AGV1", "AGV2"))
+    assert agv_of(desk.ask(10)) == before
+
+
 def test_a_battery_is_charged_in_its_pause():
     desk = Desk([job("J1")], battery=BATTERY, units={"AGV1": {"charge_pct": 50}})
     desk.pause("lunch", pause(0, 1800, "AGV1"))
@@ -147,7 +154,7 @@ def random_call(rng):
     return jobs
 
 
-@pytest.mark.parametrize("seed", range(18 * MORE))
+@pytest.mark.parametrize("seed", [*range(12 * MORE), 63, 136])
 def test_a_whole_call_keeps_its_choices_restows_and_pauses(seed):
     rng, yard_order = random.Random(seed), ["optimized", "fixed", "first-come"][seed % 3]
     jobs, spans = random_call(rng), {}

@@ -110,6 +110,10 @@ class Call:
                 self._fix_charge(horizon, event, agv, charges[trip])
             elif not work.is_release[event]:
                 self._fix_event(horizon, event, agv, timing.start_s.item(event))
+        if horizon.yard_order == "fixed":  # a job must not come to a block behind a later one
+            last = max((e for e in front if work.job[e] < work.jobs), default=0)
+            for event in np.flatnonzero(work.crane[:last] >= horizon.quay_cranes).tolist():
+                self._fix_block(horizon, event)
         rest = [event for event in timing.by_time() if event not in front]
         self.rest = steps_of(horizon, schedule, timing, rest)._replace(charges={})
 
@@ -141,11 +145,14 @@ class Call:
             self.turned.add(number)
         in_yard = (h for h in handovers if horizon.work.crane[h] >= horizon.quay_cranes)
         for position, handover in enumerate(in_yard):
-            facts = self.state.job_by_id[horizon.work.job_id(handover)]
-            facts.second_stop = position > 0
-            if facts.job.other_yard_cranes:
-                self.blocks[facts.job.id] = horizon.crane_ids[horizon.work.crane[handover]]
-                end_choice(self.state, facts, self.blocks[facts.job.id])
+            self.state.job_by_id[horizon.work.job_id(handover)].second_stop = position > 0
+            self._fix_block(horizon, handover)
+
+    def _fix_block(self, horizon: Horizon, event: int) -> None:
+        facts = self.state.job_by_id[horizon.work.job_id(event)]
+        if facts.job.other_yard_cranes:
+            self.blocks[facts.job.id] = horizon.crane_ids[horizon.work.crane[event]]
+            end_choice(self.state, facts, self.blocks[facts.job.id])
 
     def _fix_event(self, horizon: Horizon, event: int, agv: int, start_s: float) -> None:
         stop, is_handover = horizon.work.stop_of[event], bool(horizon.work.is_handover[event])

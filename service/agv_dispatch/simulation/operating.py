@@ -54,7 +54,6 @@ class OperatingSystem:
         self.distortion = link.faults and Distortion(self.site, link.faults, seed)
         self.crew = link.faults and Crew(self.site, link.faults, seed)
         self.told = told = scenario.as_told()
-        self._release_jobs = told.settings.release_jobs or len(told.agvs)
         self._patience_s = _STALL_S + 3 * (link.tick_s + self.site.longest_drive_s)
         if told.battery:  # the whole fleet may queue at one charger
             self._patience_s += len(told.agvs) * 3600 * 100 / told.battery.charging_pct_h
@@ -73,7 +72,8 @@ class OperatingSystem:
         misled = site.had_breakdown or link.unreliable or link.faults is not None
         surprised, unheard = misled or site.yard != "obeys", self.unheard()
         # People are not bound by the limits, and a correction can put work back beyond them.
-        limit = len(site.trips) if self.crew else self._release_jobs
+        stated = self.told.settings.release_jobs or len(self.told.agvs)
+        limit = len(site.trips) if self.crew else stated
         check_answer(site, answer, limit, unheard, surprised)
         check_charges(site, answer, misled)
         self._obey(answer)

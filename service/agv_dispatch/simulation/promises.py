@@ -10,6 +10,7 @@ from agv_dispatch.simulation.equipment import Box, Trip
 from agv_dispatch.simulation.site import Site
 
 _ROUNDING_S = 1.0
+_LONGEST_TRIP_S = 1800.0  # with its waits: a delay can push the next trip into a pause
 
 
 class BrokenPromise(Exception):
@@ -126,14 +127,17 @@ def _check_trips(site: Site, answer: Dispatch, release_jobs: int, unheard: Unhea
 
 def _check_releases_stand(site: Site, answer: Dispatch, unheard: Unheard, surprised: bool) -> None:
     listed = {(move.job, move.agv) for move in answer.assignments}
-    withdrawn = {(w.job, w.agv) for w in answer.withdrawn}
+    withdrawn = {(w.job, w.agv): w.reason for w in answer.withdrawn}
     for agv, vehicle in site.vehicles.items():
         for job in (job for trip in vehicle.orders for job in trip.quay.jobs):
             if (job, agv) in listed or site.boxes[job].trip in unheard.trips:
                 continue
             if (job, agv) not in withdrawn:
                 raise BrokenPromise(f"{job!r} was taken from {agv!r} without a withdrawal")
-            if not surprised:
+            ran_late = withdrawn[job, agv] == "paused" and vehicle.paused_s(
+                site.now, site.now + _LONGEST_TRIP_S
+            )
+            if not (surprised or ran_late):
                 raise BrokenPromise(f"{job!r} was withdrawn from {agv!r}, but nothing forced that")
 
 

@@ -138,6 +138,11 @@ class _Causes:
         since = self.present.now - self.present.settings.overdue_s
         return crane.excused_until > since or self._has_paused(crane.id)
 
+    def _is_serving(self, crane: CraneNow) -> bool:
+        """Then an AGV that waits there is only in a queue."""
+        since = self.present.now - self.present.settings.overdue_s
+        return any(seen and seen.time > since for seen in (crane.last_lift, crane.last_handover))
+
     def _idle(self, crane: CraneNow, lack: str) -> _Cause:
         fetch_s = self.present.means.handling_s(crane.held.job, crane.id) if crane.held else 0.0
         passes = self._is_excused(crane) or self.present.now < crane.held_since + SURELY * fetch_s
@@ -176,7 +181,8 @@ class _Causes:
         present, job = self.present, next_stop(self.commitments.routes[agv.id])
         if (agv.battery and agv.battery.charging) or self.commitments.charges_next(agv.id):
             detail = f"{agv.id} has to charge first; withdraw its job, or add chargers"
-            return _Cause(detail, agv.id, passes=self._has_paused(agv.id, *present.chargers))
+            passes = self._has_paused(agv.id, *present.chargers)
+            return _Cause(detail, agv.id, passes or bool(job and self._waits_for_a_pause(job)))
         if job is None:
             return None
         if cause := self._too_soon(job) or self._unfetchable(job):
@@ -194,7 +200,8 @@ class _Causes:
         is_excused = self._is_excused(crane) or self._has_paused(agv.id)
         if not agv.late_s:
             detail = f"{job.id} is under way, and {agv.id} is bound for {crane.id}"
-            return _Cause(detail, agv.id, passes=is_excused or is_on_its_way(present, agv, job))
+            moves = is_on_its_way(present, agv, job) or self._is_serving(crane)
+            return _Cause(detail, agv.id, passes=is_excused or moves)
         detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
         detail += "" if job.pickup else ", or withdraw the job"
         return _Cause(detail, agv.id, passes=is_excused)

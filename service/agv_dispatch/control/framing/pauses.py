@@ -25,8 +25,13 @@ def coming_pauses(present: Present) -> Floats:
 def withdraw_from_the_paused(
     present: Present, commitments: Commitments, horizon: Horizon, schedule: Schedule
 ) -> Commitments:
-    """A trip that its AGV could only begin after a pause goes to another, unless it is pinned."""
+    """A trip that its AGV could only begin after a pause goes to one that is back sooner."""
     work, units = horizon.work, horizon.pause_unit[len(horizon.crane_ids) :]
+
+    def back_s(agv: str, time_s: float) -> float:
+        unit = units.item(present.layout.agv_index[agv])
+        return time_s if unit == NONE else resumed(horizon.pauses, unit, time_s)
+
     for v in np.flatnonzero(units != NONE).tolist():
         timing, agv = time_schedule(horizon, schedule), horizon.agv_ids[v]
         for trip in (t for t in horizon.agv_locked[v] if not (work.under_way | work.is_charge)[t]):
@@ -34,9 +39,14 @@ def withdraw_from_the_paused(
             leaves_s = timing.agv_ready_s.item(first) - timing.drive_s.item(first)
             if timing.origin[first] >= work.size:  # it is free at the end of a pause that has begun
                 leaves_s = min(leaves_s, 0.0)
-            waits_s = resumed(horizon.pauses, units.item(v), leaves_s) - leaves_s
+            worth_s = back_s(agv, leaves_s) - 2 * AHEAD_OF_A_RETURN_S
             is_ours = job.release and not (job.release.by_hand or job.job.agv)
-            if waits_s > 2 * AHEAD_OF_A_RETURN_S and is_ours:
+            others = (
+                name
+                for name, other in present.agvs.items()
+                if present.may_work(other) and present.layout.may_serve(name, job.job.quay_crane)
+            )
+            if is_ours and leaves_s < worth_s and any(back_s(o, leaves_s) < worth_s for o in others):
                 place = commitments.routes[agv].index(job)
                 commitments = commitments.withdrawn_from(agv, place, "paused")
                 break

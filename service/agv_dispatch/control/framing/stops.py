@@ -143,7 +143,8 @@ class Stops:
         for job in by_rank:
             self.number.setdefault(job, len(self.number))
         apart = self.block_of(first) != self.block_of(trip[-1])
-        apart |= bool(trip[1:]) and any(job in self._choices for job in trip)
+        # Twins that could be apart may have been fetched in either order, and so stay free to turn.
+        apart |= bool(trip[1:]) and any(job in self._choices or job.job.after for job in trip)
         if trip[1:] and not (released or apart or keeps_order):
             trip = self._as_fetched(trip)
         stops = []
