@@ -1,7 +1,6 @@
 """What each crane holds, when it is free, and how far it may have got with its order."""
 
-from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -17,15 +16,14 @@ from agv_dispatch.estimation.present import (
     Slots,
     next_stop,
 )
-from agv_dispatch.estimation.slots import Buffer, other_move
+from agv_dispatch.estimation.slots import Buffer, lifts_from, other_move
 from agv_dispatch.model.pauses import paused_until, resumes_at
 from agv_dispatch.model.terminal import Crane
-from agv_dispatch.state.facts import JobFacts, Sighting
+from agv_dispatch.state.facts import Sighting
 from agv_dispatch.state.terminal_state import TerminalState
 
 # A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
 _FETCH_DOUBT_S = 10.0
-_MOST_JOBS_SCANNED = 5_000
 
 
 def crane_now(
@@ -125,7 +123,7 @@ def _lifted_ahead(state: TerminalState, crane: CraneNow, first_rank: int) -> lis
     window = state.layout.quay[crane.id].load_window
     if window == 1:
         return []
-    lifts, parked = _leads_from(state, crane.id, first_rank), {j.rank for j in crane.slots.parked}
+    lifts, parked = lifts_from(state, crane.id, first_rank), {j.rank for j in crane.slots.parked}
     return [f.rank for f in islice(lifts, window) if not state.is_open(f) and f.rank not in parked]
 
 
@@ -135,16 +133,8 @@ def _turns(state: TerminalState, crane: str, queue: Jobs) -> list[int]:
     if not (window and queue):
         return []
     ranks = {state.lead(state.job_by_id[job.id]).rank for job in queue}
-    front = islice(_leads_from(state, crane, min(ranks)), window)
+    front = islice(lifts_from(state, crane, min(ranks)), window)
     return sorted(ranks.union(facts.rank for facts in front))
-
-
-def _leads_from(state: TerminalState, crane: str, first_rank: int) -> Iterator[JobFacts]:
-    """A quay crane's lifts in sequence, whether or not they are made."""
-    first = bisect_left(state.jobs, first_rank, key=lambda facts: facts.rank)
-    later = state.jobs[first : first + _MOST_JOBS_SCANNED]
-    own = (f for f in later if f.job.quay_crane == crane and not f.cancelled)
-    return (facts for facts in own if state.lead(facts) is facts)
 
 
 def begun_in_the_yard(present: Present) -> Mapping[str, Jobs]:

@@ -5,9 +5,10 @@ A dispatch stores what it presumes, so the next one goes on from there. A presum
 so a yard crane's order keeps such a lift in front for as long as it may still have to be made.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from heapq import merge
-from itertools import chain
+from itertools import chain, islice
 
 from agv_dispatch.estimation.learning.means import MeanTimes
 from agv_dispatch.model.pauses import paused_until, resumes_at
@@ -16,6 +17,7 @@ from agv_dispatch.state.facts import JobFacts, OtherMove, Sighting
 from agv_dispatch.state.records import Presumption
 from agv_dispatch.state.terminal_state import TerminalState
 
+_MOST_JOBS_SCANNED = 5_000
 _DOUBT_S = 120.0  # a lift that is less late than this may be chance
 
 
@@ -32,6 +34,14 @@ def other_move(state: TerminalState, means: MeanTimes, crane: Crane) -> OtherMov
     reports = *(seen.time for seen in lifts if seen), facts.outage.down_at, *facts.outage.ups
     until = min([until, *(time for time in reports if time and time > move.time)])
     return move._replace(until=max(move.time, until))
+
+
+def lifts_from(state: TerminalState, crane: str, first_rank: int) -> Iterator[JobFacts]:
+    """A quay crane's lifts in sequence, whether or not they are made."""
+    first = bisect_left(state.jobs, first_rank, key=lambda facts: facts.rank)
+    later = state.jobs[first : first + _MOST_JOBS_SCANNED]
+    own = (f for f in later if f.job.quay_crane == crane and not f.cancelled)
+    return (facts for facts in own if state.lead(facts) is facts)
 
 
 class Buffer:
@@ -237,14 +247,14 @@ class Buffer:
         until = min(self.now, facts.outage.down_at or 0.0) if facts.outage.down else self.now
         if self._others_report():
             until -= state.settings.overdue_s  # this may be the first lift that it is to report
-        may_pass = state.layout.quay[self.crane.id].load_window - 1 if self.at_quay else 0
-        passed = 0
+        width = state.layout.quay[self.crane.id].load_window if self.at_quay else 1
+        window: list[JobFacts] = []  # from the first load that has not arrived
         for job in self._coming():
-            if passed < may_pass and not (self._gives(job) or job.dropoff):
-                passed += 1
-                continue
-            if passed and self._gives(job):
+            if window and (self._gives(job) or job.rank > window[-1].rank):
                 return
+            if width > 1 and not (self._gives(job) or job.dropoff):
+                window = window or [job, *islice(lifts_from(state, self.crane.id, job.rank), width)]
+                continue
             if not (self._may_be_fetched(job) if self._gives(job) else job.dropoff):
                 return
             ends_at = self._lift_ends_at(job)

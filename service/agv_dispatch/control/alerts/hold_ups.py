@@ -5,6 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from agv_dispatch.control.framing.commitments import Commitments
+from agv_dispatch.control.framing.quay_rules import reaches
 from agv_dispatch.estimation.lateness import is_on_its_way
 from agv_dispatch.estimation.learning.means import SURELY
 from agv_dispatch.estimation.present import AgvNow, CraneNow, JobNow, Present, next_stop
@@ -144,8 +145,11 @@ class _Causes:
         return any(seen and seen.time > since for seen in (crane.last_lift, crane.last_handover))
 
     def _idle(self, crane: CraneNow, lack: str) -> _Cause:
-        fetch_s = self.present.means.handling_s(crane.held.job, crane.id) if crane.held else 0.0
-        passes = self._is_excused(crane) or self.present.now < crane.held_since + SURELY * fetch_s
+        """It gets the time of a move from its fetch, or from the handover that made room."""
+        move_s = self.present.means.handling_s(crane.held.job if crane.held else None, crane.id)
+        since = crane.held_since if crane.held else 0.0
+        since = max(since, crane.last_handover.time if crane.last_handover else 0.0)
+        passes = self._is_excused(crane) or self.present.now < since + SURELY * move_s
         return _Cause(f"{crane.id} {lack}; check the crane", passes=passes)
 
     def _waits_for_a_pause(self, job: JobNow) -> bool:
@@ -190,7 +194,7 @@ class _Causes:
         crane = present.cranes[job.next_crane]
         if crane.down or (crane.is_full and crane.slots.left and crane.id not in job.lifted_at):
             return self.at_crane(crane, job, seen)
-        first = present.next_lift(crane, job)
+        first = job if self._may_pass(crane, job) else present.next_lift(crane, job)
         if first and crane.id not in job.lifted_at and present.lead(first) is not present.lead(job):
             if not first.dropoff:
                 return self.at_crane(crane, first, seen)
@@ -205,6 +209,15 @@ class _Causes:
         detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
         detail += "" if job.pickup else ", or withdraw the job"
         return _Cause(detail, agv.id, passes=is_excused)
+
+    def _may_pass(self, crane: CraneNow, job: JobNow) -> bool:
+        """Whether it is a load in that crane's window."""
+        present, spec = self.present, self.present.layout.quay.get(crane.id)
+        if spec is None or spec.load_window == 1 or crane.held:
+            return False
+        lifts = list(islice(present.to_lift(crane), spec.load_window))
+        reach = dict(zip(lifts, reaches(crane, spec.load_window, lifts), strict=True))
+        return reach.get(present.lead(job)) == 0
 
     def _too_soon(self, job: JobNow) -> _Cause | None:
         opens = job.job.not_before
