@@ -79,6 +79,7 @@ class Meter:
                 self._charge = replace(self._charge, cut_at=min(self._charge.cut_at, report.time))
             elif kind in ("agv.battery", "charge.started", "charge.finished", PRESUMED):
                 self._run(report.time, self._drive_s(place), leaves=place != self.place)
+                self._has_dropped &= place == self.place  # so a late arrival is no new drive
                 self.place = place
                 self._note(report)
 

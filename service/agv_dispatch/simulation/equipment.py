@@ -24,6 +24,7 @@ class Unit:
     faults: int = 0  # the breakdowns that hold it now
     since: float = 0.0  # when it last began to wait
     expected_at: float = 0.0  # the end of its present motion, by mean times
+    is_reported_down: bool = False
     pauses: Spans = ()
 
     @property

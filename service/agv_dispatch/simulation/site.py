@@ -408,20 +408,22 @@ class Site(Clock):
         if isinstance(unit, Vehicle) and unit.plugged:
             self.power.unplug(unit, unit.plugged)
         if fault.reported:
+            unit.is_reported_down = True
             self.tell(f"{kind}.down", until=until, **{kind: unit.id})
         if isinstance(unit, Vehicle):
             self.give_orders(unit, [])
         elif isinstance(unit, Plug):
             for vehicle in self.vehicles.values():
                 self.power.unplug(vehicle, unit)
-        self.at(until, partial(self._repair, unit, kind, fault.reported))
+        self.at(until, partial(self._repair, unit, kind))
 
-    def _repair(self, unit: Unit, kind: str, reported: bool) -> None:
+    def _repair(self, unit: Unit, kind: str) -> None:
         if isinstance(unit, Vehicle):
             self.power.meter(unit, self.now)
         unit.faults -= 1
         if not unit.faults:
-            if reported:
+            if unit.is_reported_down:
+                unit.is_reported_down = False
                 self.tell(f"{kind}.up", **{kind: unit.id})
             unit.since = self.now
             self.stir(unit)

@@ -46,11 +46,8 @@ def withdraw_from_the_paused(
                 for name, other in present.agvs.items()
                 if present.may_work(other) and present.layout.may_serve(name, job.job.quay_crane)
             )
-            if (
-                is_ours
-                and leaves_s < worth_s
-                and any(back_s(o, leaves_s) < worth_s for o in others)
-            ):
+            sooner = (back_s(other, leaves_s) < worth_s for other in others)
+            if is_ours and leaves_s < worth_s and any(sooner):
                 place = commitments.routes[agv].index(job)
                 commitments = commitments.withdrawn_from(agv, place, "paused")
                 break

@@ -238,7 +238,8 @@ def _effects(
         return {}
     off = [abs(value - middles[key]) for key in middles for value in groups[key]]
     # The deviations from a group's own median understate the spread, the more the smaller it is.
-    spread = 1.48 * median(off) * len(off) / (len(off) - len(middles))
+    spread = 1.48 * median(off) * len(off) / (free := len(off) - len(middles))
+    spread *= 1 + _BEYOND_CHANCE**2 / (2 * free)  # as Student's t: few values know it only roughly
     usual = median_low(middles.values())  # far more can slow an AGV down than speed it up
     offs = {key: _least_off(groups[key], usual) for key in middles}
     offs = {key: off for key, off in offs.items() if abs(off) > notable}
