@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-NAMES = ("refereed", "service", "deadlines", "milp", "baseline", "peer", "learning", "charts")
+NAMES = (
+    "refereed",
+    "reviewed",
+    "service",
+    "deadlines",
+    "milp",
+    "baseline",
+    "peer",
+    "learning",
+    "charts",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"there is no benchmark {min(unknown)!r}; choose from {', '.join(NAMES)}")

@@ -6,9 +6,13 @@ from datetime import UTC, datetime
 
 import pytest
 
+from agv_dispatch.model.exports import WorkListOptions
+from agv_dispatch.review.reading import read_history
 from agv_dispatch.simulation import (
     Breakdown,
+    Link,
     OperatingSystem,
+    OtherWork,
     Scenario,
     perpendicular_terminal,
     vessel_call,
@@ -80,6 +84,24 @@ def test_replay_shows_what_the_service_knew(run, service):
         code, _, err = run("replay", "berht", "--store", service.store)
         assert code == 2
         assert "did you mean 'berth'" in err
+
+
+def test_a_log_is_written_as_the_history_of_its_call(run, service):
+    terminal = perpendicular_terminal(2, 4, 4, time_limit_s=0.03)
+    scenario = Scenario(terminal, vessel_call(terminal, 6), other_work=OtherWork(per_hour=6))
+    with remote_terminal(service.url, scenario.as_told(), KEY, "logged") as remote:
+        system = OperatingSystem(scenario, 1, remote, Link(tick_s=60))
+        while not system.site.finished:
+            system.step()
+        text = run("history", "logged", "--store", service.store).out
+    history, site = read_history(text.encode(), WorkListOptions()), system.site
+    assert {(m.container, m.vehicle, m.yard_crane) for m in history.moves} == {
+        (job, box.trip.vehicle.id, box.job.yard_crane) for job, box in site.boxes.items()
+    }
+    ((first, last),) = history.ships().values()
+    assert last - first == pytest.approx(site.ship_ends[None] - site.ship_starts[None], abs=1)
+    made = {(crane, round(end - start)) for crane, start, end in site.other_moves_made}
+    assert set() < {(move.crane, round(move.lasts_s)) for move in history.yard_moves} <= made
 
 
 def test_replay_makes_no_store_where_there_is_none(run, tmp_path):

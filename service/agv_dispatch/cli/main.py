@@ -12,6 +12,7 @@ from agv_dispatch.cli.common import note, say
 from agv_dispatch.cli.demo import demo
 from agv_dispatch.cli.plan import plan
 from agv_dispatch.cli.replay import replay
+from agv_dispatch.cli.review import history, review
 from agv_dispatch.cli.serve import serve
 from agv_dispatch.cli.simulate import simulate
 from agv_dispatch.cli.transfer import export, import_
@@ -55,7 +56,10 @@ def _options(
 
 
 # In the order of --help.
-for command in (demo, serve, check, plan, simulate, analyze, replay, export, import_):
+for command in (
+    *(demo, serve, review, check, plan, simulate, analyze),
+    *(replay, history, export, import_),
+):
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -22,6 +22,7 @@ class Link:
     by_count: bool = False  # asks without `within_s`, so for the next N_r assignments
     unreliable: bool = False  # delays, repeats and shuffles events
     faults: Faults | None = None
+    audited: bool = True  # an answer that breaks a promise ends the run
 
 
 class Post:

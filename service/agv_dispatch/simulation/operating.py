@@ -74,12 +74,13 @@ class OperatingSystem:
         # People are not bound by the limits, and a correction can put work back beyond them.
         stated = self.told.settings.release_jobs or len(self.told.agvs)
         limit = len(site.trips) if self.crew else stated
-        check_answer(site, answer, limit, unheard, surprised)
-        check_charges(site, answer, misled)
+        if link.audited:
+            check_answer(site, answer, limit, unheard, surprised)
+            check_charges(site, answer, misled)
         self._obey(answer)
         if self.crew:
             self.crew.act(answer)
-        else:
+        elif link.audited:
             check_limits(site, self.told.settings, surprised)
         self._let_time_pass()
         self._post_jobs()

@@ -268,11 +268,15 @@ RULES = tuple(_RULES)
 
 
 def play_rule(scenario: Scenario, seed: int, rule: str = "nearest vehicle") -> Score:
-    """`rule` is one of `RULES`."""
+    return score(site_after(scenario, seed, rule))
+
+
+def site_after(scenario: Scenario, seed: int, rule: str) -> Site:
+    """Once one of `RULES` has dispatched all the work."""
     kind, yard = _RULES[rule]
     site = Site(scenario, seed, yard)
     kind(site)
     site.run_until(math.inf)
     if not site.finished:
         raise BrokenPromise(f"the rule {rule!r} stalled after {site.delivered} jobs")
-    return score(site)
+    return site

@@ -100,6 +100,13 @@ def load_request(path: Path, encoding: str | None = None) -> SolveRequest:
         return _validate(SolveRequest, document)
 
 
+@contextmanager
+def content_of(path: Path) -> Iterator[bytes]:
+    """What is refused within names the file."""
+    with _naming(path):
+        yield _read(path)
+
+
 def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:

@@ -67,11 +67,11 @@ def schedule_csv(plan: Plan, terminal: Terminal, jobs: list[Job]) -> str:
     writer = csv.writer(out, lineterminator="\n")
     rows = schedule_rows(plan, terminal, jobs)
     writer.writerow(rows[0] if rows else COLUMNS)
-    writer.writerows(map(_defused, row.values()) for row in rows)
+    writer.writerows(map(defused, row.values()) for row in rows)
     return out.getvalue()
 
 
-def _defused(cell: str) -> str:
+def defused(cell: str) -> str:
     """An apostrophe keeps a formula text, also where a spreadsheet splits cells at semicolons."""
     return ";".join(
         f"'{part}" if part.lstrip().lstrip('"').startswith(_FORMULA_STARTS) else part

@@ -1,0 +1,123 @@
+"""Holds `review` against calls whose true saving is known.
+
+The referee (see refereed.py) lets a rule dispatch a call, and writes its move history. The service
+then plays the same call with the same delays, which gives the true saving. It runs in this process
+with a fixed number of search moves, so the figures repeat on any machine. Each case is saved as it
+ends, and CASES (numbers with commas) runs only some.
+"""
+
+import io
+import json
+import os
+import sys
+from pathlib import Path
+
+from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.model.exports import WorkListOptions
+from agv_dispatch.model.requests import DispatchRequest, EventBatch, JobBatch
+from agv_dispatch.model.terminal import Pause, Terminal
+from agv_dispatch.review.known import Known
+from agv_dispatch.review.reading import read_history
+from agv_dispatch.review.study import Effort, review
+from benchmarks.common import RESULTS, main, print_table
+
+SEED = int(os.environ.get("SEED", "1"))
+SEARCH_MOVES = 30_000  # about what a re-plan of 0.1 s makes
+OURS = "agv-dispatch"
+# A scenario, who dispatched it, and whether its times are whole minutes.
+CASES = (
+    ("ships", "nearest", False),
+    ("ships", "inventory", True),
+    ("ships", "due time A", False),
+    ("large-mixed", "inventory, loads first", False),
+    ("large-mixed", "due time C", True),
+    ("large-mixed", OURS, False),
+    ("twins", "inventory", False),
+    ("road-trucks", "inventory", True),
+    ("road-trucks", "due time B", False),
+    ("pauses", "nearest", False),
+    ("medium", "inventory", False),
+    ("medium", "nearest, loads first", True),
+    ("real-shift", "inventory", False),
+)
+
+
+class InProcess:
+    """Answers the referee's calls without HTTP."""
+
+    def __call__(self, method, path, body):
+        route = path.split("/")[4:]
+        if not route:
+            self.service = body and InMemoryTerminal(Terminal.model_validate(body), SEARCH_MOVES)
+        elif route[0] == "jobs":
+            self.service.add_jobs(JobBatch.model_validate(body).jobs)
+        elif route[0] == "pauses":
+            self.service.pause(route[1], Pause.model_validate(body))
+        elif route[0] == "events":
+            return self.service.report(EventBatch.model_validate(body).events).model_dump()
+        else:
+            answer = self.service.dispatch(DispatchRequest.model_validate(body))
+            return answer.model_dump(mode="json")
+        return None
+
+
+def played(name, rule):
+    import referee
+    from rules import run_rule
+
+    scenario = referee.SCENARIOS[name](SEED)
+    if rule == OURS:
+        return referee.Shift(scenario, SEED, InProcess(), settings={"solver": "search"}).run()
+    return run_rule(scenario, SEED, rule)
+
+
+def judge(name, rule, whole_minutes, ours_s):
+    """`ours_s` keeps our ship time by scenario."""
+    from history import ship_time_s, write_history
+
+    world, text = played(name, rule), io.StringIO()
+    if rule == OURS or name not in ours_s:
+        ours_s[name] = ship_time_s(world if rule == OURS else played(name, OURS))
+    write_history(world, text, whole_minutes)
+    history = read_history(text.getvalue().encode(), WorkListOptions())
+    found, _ = review(history, Known(), Effort(quick=True))
+    truth = 1 - ours_s[name] / ship_time_s(world)
+    return {
+        "scenario": name,
+        "dispatched_by": rule,
+        "times": "minutes" if whole_minutes else "seconds",
+        "true": round(truth, 3),
+        "saving": found.saving,
+        "low": found.saving_low,
+        "high": found.saving_high,
+        "in_range": found.saving_low <= round(truth, 3) <= found.saving_high,
+        "modelled": round(found.modelled_ship_time_s / found.ship_time_s, 3),
+        "at_means": round(found.ship_time_at_mean_times_s / found.ship_time_s, 3),
+        "verdict": found.verdict,
+    }
+
+
+def run(quick=False):
+    folder = Path(os.environ.get("REFEREE", "../shared/referee"))
+    saved = RESULTS / "reviewed.json"
+    figures = json.loads(saved.read_text()) if saved.exists() and not quick else {}
+    if not (folder / "referee.py").exists():
+        print(f"There is no referee in {folder}; set REFEREE. The saved figures stand.")
+        return figures
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True
+    if quick:
+        print_table([judge("small", "nearest", False, {})])
+        return {}
+    chosen = os.environ.get("CASES")
+    if not chosen or figures.get("seed") != SEED:
+        figures = {"seed": SEED, "our_ship_time_s": {}, "cases": {}}
+    for k in map(int, chosen.split(",")) if chosen else range(len(CASES)):
+        figures["cases"][str(k)] = judge(*CASES[k], figures["our_ship_time_s"])
+        saved.write_text(json.dumps(figures, indent=1) + "\n")
+    print_table([figures["cases"][k] for k in sorted(figures["cases"], key=int)])
+    return figures
+
+
+if __name__ == "__main__":
+    main(run)

@@ -1,0 +1,1 @@
+"""A move history in; what the service would have saved on that shift out."""
