@@ -4,7 +4,7 @@
 2. `framing.situation.frame`: a horizon with a valid start.
 3. `planning.planner.plan`: a better schedule.
 4. `bring_up_to_date`: the same for a new picture, if anything happened meanwhile.
-5. `conclude`: check, release, raise alerts.
+5. `conclude`: check, release, raise alerts and trace them to their causes.
 6. The caller appends the record to the log.
 """
 
@@ -46,9 +46,15 @@ def bring_up_to_date(
 
 
 def conclude(
-    situation: Situation, solution: Solution, ask: DispatchRequest, wall: float, took_s: float
+    situation: Situation,
+    solution: Solution,
+    ask: DispatchRequest,
+    wall: float,
+    took_s: float,
+    *,
+    in_haste: bool = False,
 ) -> Dispatched:
-    """Raises `InvalidSchedule`."""
+    """Raises `InvalidSchedule`. `in_haste` leaves the incidents to the next dispatch."""
     present, found = situation.present, situation.present.findings
 
     plan = check_plan(situation, _live(situation, solution))
@@ -84,7 +90,7 @@ def conclude(
         asked_time=ask.now.timestamp() if ask.now else None,
         unsearched=_unsearched(situation) if solution.stood_in else 0,
         milp_credit=next_credit(situation.milp_credit, solution.milp_won),
-        incidents=incidents(present, released, answer.alerts, shown),
+        incidents=None if in_haste else incidents(present, released, answer.alerts, shown),
         **vars(found),
     )
 

@@ -169,6 +169,12 @@ def _with_evidence(source: str, ahead_s: float, leads: list[_Lead]) -> ClockErro
     return ClockError(ahead_s=ahead_s, peers=[peer for peer, _ in peers], events=events)
 
 
+def wrong_clocks(state: TerminalState, news: dict[str, ClockError]) -> dict[str, float]:
+    errors = {s: c.ahead_s for s, c in state.clocks.items()}
+    errors |= {s: e.ahead_s for s, e in news.items()}
+    return {s.partition(" ")[2]: ahead_s for s, ahead_s in errors.items() if ahead_s}
+
+
 def clock_alerts(state: TerminalState, news: dict[str, ClockError]) -> Iterator[Alert]:
     stored = {s: (c.ahead_s, c.peers, c.events) for s, c in state.clocks.items()}
     found = {s: (e.ahead_s, e.peers, e.events) for s, e in news.items()}

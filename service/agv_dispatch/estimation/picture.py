@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 
 from agv_dispatch.estimation import lateness, vehicles
 from agv_dispatch.estimation.charging import Batteries, open_charge
-from agv_dispatch.estimation.clocks import weigh_clocks
+from agv_dispatch.estimation.clocks import weigh_clocks, wrong_clocks
 from agv_dispatch.estimation.contradictions import contradictions
 from agv_dispatch.estimation.cranes import begun_in_the_yard, crane_now, with_queue
 from agv_dispatch.estimation.jobs import JobViews, horizon_jobs, queue_depths
@@ -56,6 +56,8 @@ def take_picture(
     depths = queue_depths(state, views.made.values(), state.open_jobs if whole_queue else trips)
     cranes |= {c: with_queue(state, cranes[c], depth, views) for c, depth in depths.items()}
     named = [w.job for w in (*withdrawn, *lapsed)] + [j for c in habit.contests.values() for j in c]
+    doubts = contradictions(state, clocks or {}, now)
+    named += [alert.job for alert in doubts if alert.job]
     views.all(filter(None, map(state.job_by_id.get, named)))
     views.keep_the_untouched()
     present = Present(
@@ -78,7 +80,8 @@ def take_picture(
         last=state.dispatched,
         withdrawn=withdrawn,
         lapsed=lapsed,
-        contradictions=contradictions(state, clocks or {}, now),
+        contradictions=doubts,
+        wrong_clocks=wrong_clocks(state, clocks or {}),
         loads_first=habit.loads_first,
         began_at=now if state.first_time is None else state.first_time,
         heard_at=state.event_batches[-1][0] if state.event_batches else 0.0,
@@ -91,7 +94,7 @@ def take_picture(
             if spans[-1][1] > now - _PAUSES_SHOWN_S and state.layout.has_equipment(name)
         },
         named_pauses={name: p for name, p in state.pauses.items() if p.until.timestamp() > now},
-        acknowledged=dict(state.acknowledged),
+        traced=state.traced,
         done=views.all(_done_since(state, now - past_s)) if past_s else (),
         ahead=_jobs_ahead(state, state.find_job(about), views) if about else 0,
     )

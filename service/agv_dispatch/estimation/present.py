@@ -22,6 +22,7 @@ from agv_dispatch.model.terminal import Agv, Crane, Pause, Settings, Terminal
 from agv_dispatch.state.backlog import Backlog
 from agv_dispatch.state.facts import ChargeOrder, Outage, Release, Seen, Sighting, Visit
 from agv_dispatch.state.records import ClockError, Dispatched, Presumption, YardHabit
+from agv_dispatch.state.traced import Traced
 
 # Equipment that is out with no estimate, or past its estimate, is planned as back after this long.
 UNKNOWN_OUTAGE_S = 1800.0
@@ -257,13 +258,14 @@ class Present:
     withdrawn: Sequence[Withdrawal]  # lately
     lapsed: Sequence[Withdrawal]  # releases that events have ended since the last dispatch
     contradictions: Sequence[Alert]
+    wrong_clocks: Mapping[str, float]  # by crane or AGV: how far its clock is ahead
     loads_first: bool  # the habit of a yard that chooses for itself
     began_at: float  # the first time that was seen
     heard_at: float  # when the last event came in
     findings: Findings
     pauses: Mapping[str, Spans]  # by equipment, without those that ended over an hour ago
     named_pauses: Mapping[str, Pause]  # those that are not over
-    acknowledged: Mapping[str, str]  # by incident: who sees to it
+    traced: Traced
     # Only where they were asked for.
     done: Jobs = ()
     ahead: int = 0  # the jobs that its quay crane has to serve before the one asked about

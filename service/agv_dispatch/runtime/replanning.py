@@ -156,7 +156,7 @@ class Replanner:
                 listed = (jobs[move.job] for move in record.answer.assignments)
                 if copy.upsets != picture.upsets or any(j.pickup or j.dropoff for j in listed):
                     present = _Picture.take(copy, mine.ask).present
-                    final = _decide(name, mine, present, situation, solution)
+                    final = _decide(name, mine, present, situation, solution, is_locked=True)
                 return final, final.answer
 
             answer = self._terminals.write(copy, still_holding, mine.lease, True, encoded)
@@ -184,14 +184,23 @@ class Replanner:
 
 
 def _decide(
-    name: str, mine: _Round, present: Present, situation: Situation, solution: Solution
+    name: str,
+    mine: _Round,
+    present: Present,
+    situation: Situation,
+    solution: Solution,
+    is_locked: bool = False,
 ) -> Dispatched:
+    def concluded() -> Dispatched:
+        took_s = time.monotonic() - mine.began
+        return conclude(situation, solution, mine.ask, time.time(), took_s, in_haste=is_locked)
+
     try:
         if present is not situation.present:
             situation, solution = bring_up_to_date(situation, solution, present)
-        return conclude(situation, solution, mine.ask, time.time(), time.monotonic() - mine.began)
+        return concluded()
     except InvalidSchedule as error:
         log.exception("a plan failed its check", terminal=name)
         situation = frame(present, room=situation.room)
         solution = stand_in(situation, f"the plan failed its check: {error}")
-        return conclude(situation, solution, mine.ask, time.time(), time.monotonic() - mine.began)
+        return concluded()

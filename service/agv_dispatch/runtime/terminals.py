@@ -152,7 +152,7 @@ class Terminals:
         position = Position(after.version + 1 if after else 1, secrets.token_hex(8))
         letters: list[Letter] = []
         if isinstance(record, records.Dispatched):
-            letters = letters_for(copy.name, position, copy.existing().state.dispatched, record)
+            letters = letters_for(copy.name, position, copy.existing().state, record)
         entry = Entry(position, data)
         self.store.append(copy.name, after, entry, letters, lease, urgent)
         self._fold(copy, entry, record)

@@ -160,7 +160,8 @@ class Dispatched(_Record):
     yard_habit: YardHabit | None = None
     milp_credit: float | None = None
     """The share of its recent tries in which the MILP beat the search."""
-    incidents: list[Incident] = []
+    incidents: list[Incident] | None = None
+    """None where they were not worked out: the last ones then stand."""
 
 
 Record = Annotated[

@@ -28,6 +28,7 @@ from agv_dispatch.state.facts import (
 )
 from agv_dispatch.state.records import Dispatched
 from agv_dispatch.state.reports import HANDOVERS, Report, unit
+from agv_dispatch.state.traced import Traced
 
 _Found = TypeVar("_Found")
 
@@ -69,7 +70,7 @@ class TerminalState:
     retired: dict[int, bool] = field(default_factory=dict)
     pauses: dict[str, Pause] = field(default_factory=dict)
     past_pauses: list[Pause] = field(default_factory=list)  # what had run of those since changed
-    acknowledged: dict[str, str] = field(default_factory=dict)  # by incident: who sees to it
+    traced: Traced = field(default_factory=Traced)
 
     def __post_init__(self) -> None:
         self.job_by_id: dict[str, JobFacts] = {}

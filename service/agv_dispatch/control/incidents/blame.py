@@ -1,13 +1,18 @@
 """Follows all that is held up back to its root."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 
 from agv_dispatch.control.framing.commitments import Commitments
-from agv_dispatch.control.incidents.causes import Cause, as_told, lateness, stalled, subject
-from agv_dispatch.control.incidents.waits import Fleet, Waiter, Waits, spread
-from agv_dispatch.estimation.present import JobNow, Present, next_stop
+from agv_dispatch.control.incidents.causes import Cause, Known, as_told
+from agv_dispatch.control.incidents.doubts import Doubts
+from agv_dispatch.control.incidents.faults import faults
+from agv_dispatch.control.incidents.suspects import Suspects
+from agv_dispatch.control.incidents.waits import Fleet, Waiter, Waits, is_low, spread
+from agv_dispatch.estimation.present import AgvNow, JobNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
 
 # Shares of the fleet: with one held up, cranes are expected to lack AGVs, and with the other it
@@ -17,31 +22,37 @@ _CRIPPLING, _TELLING = 1 / 3, 1 / 10
 
 class Blame:
     def __init__(
-        self,
-        present: Present,
-        commitments: Commitments,
-        faults: dict[Waiter, Cause],
-        alerts: Sequence[Alert],
+        self, present: Present, commitments: Commitments, known: Known, alerts: Sequence[Alert]
     ) -> None:
-        self._present, self._waits = present, Waits(present, commitments)
-        self._commitments = commitments
+        self._present, self._commitments, self._known = present, commitments, known
+        self._suspects, self._doubts = Suspects(present, known), Doubts(present, alerts)
+        self._roots: dict[Waiter, Cause] = {}
+        for waiter, fault in chain(faults(present, alerts), self._suspects.among(alerts)):
+            self._roots.setdefault(waiter, fault)
         self.causes: dict[Waiter, Cause] = {}
-        self._blame(faults)
+        if self._roots:
+            self._blame(self._roots)
         self.stopped = dict(self.causes)  # the rest is only short of AGVs
         self._fleets = {Fleet(crane.pool): name for name, crane in present.layout.quay.items()}
         for fleet, crane in self._fleets.items():
             if cause := self._of_fleet(crane, _CRIPPLING):
                 self._blame({fleet: cause})
-        self.alerts: dict[Cause, list[Alert]] = {cause: [] for cause in faults.values()}
+        self.alerts: dict[Cause, list[Alert]] = {cause: [] for cause in self._roots.values()}
         for alert in alerts:
             self.alerts.setdefault(self._of_alert(alert), []).append(alert)
 
-    def _blame(self, roots: dict[Waiter, Cause]) -> None:
+    @cached_property
+    def _waits(self) -> Waits:
+        return Waits(self._present, self._commitments)
+
+    def _blame(self, roots: Mapping[Waiter, Cause]) -> None:
         self.causes |= roots
         spread(self.causes, roots, self._waits.waiting)
 
     def _of_fleet(self, crane: str | None, least: float) -> Cause | None:
         """What holds up the most of the AGVs that may work for it."""
+        if not self.stopped:
+            return None
         may_serve = self._present.layout.may_serve
         agvs = [v for v in self._present.agvs.values() if not crane or may_serve(v.id, crane)]
         held = Counter(self.stopped[agv] for agv in agvs if agv in self.stopped)
@@ -50,42 +61,68 @@ class Blame:
         return max(held, key=lambda cause: (held[cause], -cause.since))
 
     def _of_alert(self, alert: Alert) -> Cause:
-        waiter, own = subject(self._present, alert), as_told(self._present, alert)
-        if alert.kind == "no-agv":
-            cause = self._of_fleet(None, 0) or own
-            self._blame({fleet: cause for fleet in self._fleets if fleet not in self.causes})
-            return cause
-        if waiter is None or own.at_least == "note":
-            return own  # whatever it waits for, that is not why
-        if alert.kind == "battery":
-            return self.causes.get(waiter, own)
+        present, own = self._present, as_told(self._present, alert)
+        agv, crane = present.agvs.get(alert.agv or ""), present.cranes.get(alert.crane or "")
+        match alert.kind:
+            case "contradiction":
+                unit, cause = agv or crane, self._doubts.of(alert)
+                # An up that is dated too early is why its unit is still down.
+                return self.causes[unit] if unit and unit.down and cause == own else cause
+            case "duplicate":
+                return replace(own, action="cancel", jobs=[alert.job or ""])
+            case "fallback":
+                title = "Plans are simpler than usual"
+                advice = "orders stay valid; report it if it lasts"
+                return Cause(("fallback",), {}, present.now, title, advice)
+            case "no-agv":
+                cause = self._of_fleet(None, 0) or replace(own, title="No AGV is in service")
+                self._blame({fleet: cause for fleet in self._fleets if fleet not in self.causes})
+                return cause
+            case "battery" if agv:
+                return self._of_battery(agv, alert, own)
+        waiter = crane if crane and alert.kind != "stranded" else agv
+        return self._trace(alert, waiter or present.jobs[alert.job or ""], own)
+
+    def _of_battery(self, agv: AgvNow, alert: Alert, own: Cause) -> Cause:
+        if agv in self._roots:
+            return self._roots[agv]
+        order = self._commitments.charges_next(agv.id)
+        if order and order.charger in alert.detail:  # all that wait for it do so in vain
+            return replace(own, key=("no charge", order.charger))
+        if is_low(self._present, agv):
+            return self.causes.get(agv, own)
+        return replace(own, key=("wear", agv.id), at_least="note")
+
+    def _trace(self, alert: Alert, waiter: Waiter, own: Cause) -> Cause:
         if waiter not in self.causes:
-            root, cause = self._root(alert, waiter, own)
+            agv = self._present.agvs.get(alert.agv or "")
+            root, cause = self._of_agv(agv, own) if agv else self._of_job(alert, waiter, own)
+            cause = self.causes.get(root, cause)
             self._blame({root: cause, waiter: cause})
         return self.causes[waiter]
 
-    def _root(self, alert: Alert, waiter: Waiter, cause: Cause) -> tuple[Waiter, Cause]:
-        """Where nothing has failed: what is slow, a job that may not go yet, or too few AGVs."""
-        present = self._present
-        if agv := present.agvs.get(alert.agv or ""):
-            job = next_stop(self._commitments.routes[agv.id])
-            if agv.late_s:
-                return agv, lateness(present, agv)
-            if (
-                not job
-                or self._commitments.charges_next(agv.id)
-                or (agv.battery and agv.battery.charging)
-            ):
-                return agv, replace(cause, key=("charging", agv.id), about={"agv": agv.id})
-            crane = present.cranes[job.next_crane]
-            return crane, stalled(present, crane, cause.since, "is behind with its work")
+    def _of_agv(self, agv: AgvNow, own: Cause) -> tuple[Waiter, Cause]:
+        """Where nothing has failed: it is late, has to charge, or waits its turn."""
+        job = next_stop(self._commitments.routes[agv.id])
+        charges = self._commitments.charges_next(agv.id) or (agv.battery and agv.battery.charging)
+        if agv.late_s:
+            return self._suspects.of_a_late(agv)
+        if charges or not job:
+            return agv, replace(own, key=("charging", agv.id), about={"agv": agv.id})
+        crane = self._present.cranes[job.next_crane]
+        return crane, self._suspects.stalled(crane, own.since)
+
+    def _of_job(self, alert: Alert, waiter: Waiter, own: Cause) -> tuple[Waiter, Cause]:
+        """Where no AGV is named: a job that may not go yet, or too few AGVs."""
         reached = {waiter: None}
         spread(reached, [waiter], {} if alert.kind == "blocked" else self._waits.awaited)
         for root in reached:
-            if isinstance(root, JobNow) and root.opens_at > present.now:
-                return root, replace(cause, key=("early", root.id), about={"job": root.id})
+            if isinstance(root, JobNow) and root.opens_at > self._present.now:
+                return root, replace(own, key=("early", root.id), about={"job": root.id})
             if isinstance(root, Fleet):
-                title, advice = "Quay cranes are short of AGVs", f"{cause.title}; {cause.advice}"
-                short = Cause((*root, title), {}, cause.since, title, f"for one, {advice}")
+                title, advice = "Quay cranes are short of AGVs", own.advice
+                short = Cause(("short", root.pool), {"job": alert.job}, own.since, title, advice)
+                if self._known.get(short.key):  # it was so before anything held AGVs up
+                    return root, short
                 return root, self._of_fleet(self._fleets[root], _TELLING) or short
-        return waiter, cause
+        return waiter, own

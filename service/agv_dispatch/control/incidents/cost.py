@@ -9,7 +9,7 @@ from agv_dispatch.control.framing.ships import ship_ends
 from agv_dispatch.control.incidents.blame import Blame
 from agv_dispatch.control.incidents.causes import Cause
 from agv_dispatch.control.incidents.waits import Fleet
-from agv_dispatch.estimation.present import UNKNOWN_OUTAGE_S, CraneNow, Present
+from agv_dispatch.estimation.present import UNKNOWN_OUTAGE_S, CraneNow, JobNow, Present
 from agv_dispatch.model.answers import Plan
 
 _USUAL_WAIT_S = 60.0  # for an AGV, where some still work
@@ -45,22 +45,25 @@ def _stands_of(
     fleet = Fleet(present.layout.quay[crane.id].pool)
     is_kept_waiting = ready_at + _USUAL_WAIT_S <= now
     front = crane if crane in blame.causes else fleet if is_kept_waiting else None
-    for k, lift in enumerate(present.to_lift(crane)):
+    for k, lead in enumerate(present.to_lift(crane)):
+        # Twins are lifted together, so it waits for whichever is stopped.
+        lift = next((job for job in present.trip(lead) if job in blame.stopped), lead)
         waiter = front if k == 0 and front and front in blame.causes else lift
-        block = present.cranes[lift.job.yard_crane]
-        if not (cause := blame.causes.get(waiter) or blame.stopped.get(block)):
+        if not (cause := blame.causes.get(waiter) or _at_its_blocks(present, blame, lift)):
             continue
         left_s = (cause.back_at or now + UNKNOWN_OUTAGE_S) - max(now, ready_at) - k * cycle_s
         is_stopped = waiter in blame.stopped
         has_begun = waiter is front and (ready_at <= now if is_stopped else is_kept_waiting)
         if has_begun or left_s > 0:
             past_s = now - max(ready_at, cause.since) if has_begun else 0.0
-            yield (
-                cause,
-                Stand(
-                    has_begun, past_s, max(0.0, left_s if is_stopped else min(left_s, planned_s))
-                ),
-            )
+            coming_s = left_s if is_stopped else min(left_s, planned_s)
+            yield cause, Stand(has_begun, max(0.0, past_s), max(0.0, coming_s))
+
+
+def _at_its_blocks(present: Present, blame: Blame, job: JobNow) -> Cause | None:
+    """Only if it has no other to go to."""
+    causes = [blame.stopped.get(present.cranes[b]) for b in job.blocks or [job.job.yard_crane]]
+    return causes[0] if all(causes) else None
 
 
 def ship_time_s(work_s: dict[str | None, dict[str, float]], stands: Stands) -> float:

@@ -1,12 +1,11 @@
 """The incidents of a present. Each dispatch stores them, and so they keep their ids."""
 
-import hashlib
 from collections.abc import Sequence
 
 from agv_dispatch.control.alerts.standing import standing_alerts
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.incidents.blame import Blame
-from agv_dispatch.control.incidents.causes import Cause, faults
+from agv_dispatch.control.incidents.causes import Cause, Known
 from agv_dispatch.control.incidents.cost import Stands, ship_time_s, stands, work_left_s
 from agv_dispatch.control.incidents.wording import told_of
 from agv_dispatch.estimation.present import Present
@@ -14,12 +13,20 @@ from agv_dispatch.model.answers import Alert, Plan
 from agv_dispatch.model.fields import moment
 from agv_dispatch.model.incidents import GRAVITY, Incident, Severity
 
+_FRESH_S = 5.0
+
 
 def incidents_now(present: Present) -> list[Incident]:
-    """Between dispatches. Two kinds of alert only a dispatch can find."""
-    last, commitments = present.last, Commitments.of(present)
+    """Until something happens, those of the last dispatch, so that they hold its very alerts."""
+    last, traced, commitments = present.last, present.traced, Commitments.of(present)
+    if last and traced.is_current and present.now <= last.answer.now.timestamp() + _FRESH_S:
+        by = traced.acknowledged.get
+        return [i.model_copy(update={"acknowledged_by": by(i.id)}) for i in traced.incidents]
     alerts = [*standing_alerts(present, commitments, last.held_back if last else {})]
-    alerts += [a for a in last.answer.alerts if a.kind in ("blocked", "fallback")] if last else []
+    for alert in last.answer.alerts if last else ():  # these only a dispatch can find
+        job = present.jobs.get(alert.job or "")
+        if alert.kind == "fallback" or (alert.kind == "blocked" and job and job.is_open):
+            alerts.append(alert)
     return incidents(present, commitments, alerts, last.plan if last else None)
 
 
@@ -27,30 +34,25 @@ def incidents(
     present: Present, commitments: Commitments, alerts: Sequence[Alert], plan: Plan | None
 ) -> list[Incident]:
     """The gravest first."""
-    if not ((roots := faults(present, alerts)) or alerts):
+    known = Known(present.traced)
+    blame = Blame(present, commitments, known, alerts)
+    if not blame.alerts:
         return []
-    blame = Blame(present, commitments, roots, alerts)
-    stopped, work_s = stands(present, blame, plan), work_left_s(present)
-    known = {i.id.partition("-")[0]: i for i in (present.last.incidents if present.last else ())}
-    found = []
+    stopped, work_s, found = stands(present, blame, plan), work_left_s(present), []
     for cause in sorted(blame.alerts, key=lambda c: (-len(stopped[c]), c.since)):
-        symptoms = blame.alerts[cause]
-        name = hashlib.sha256(repr(cause.key).encode()).hexdigest()[:12]
-        before = known.get(name)
-        # The plan's version tells a cause that has returned from its last time.
-        name = before.id if before else f"{name}-{present.plan_version}"
+        name, before = known.id_of(cause.key), known.get(cause.key)
         found.append(
             Incident(
                 id=name,
-                severity=_severity(cause, stopped[cause], symptoms),
+                severity=_severity(cause, stopped[cause], blame.alerts[cause]),
                 since=before.since if before else moment(min(cause.since, present.now)),
                 title=cause.title,
                 summary=_summary(present, blame, cause, stopped[cause]),
                 ship_time_s=ship_time_s(work_s, stopped[cause]) if stopped[cause] else 0.0,
                 action=cause.action,
                 jobs=[*cause.jobs],
-                alerts=symptoms,
-                acknowledged_by=present.acknowledged.get(name),
+                alerts=blame.alerts[cause],
+                acknowledged_by=present.traced.acknowledged.get(name),
                 **cause.about,
             )
         )

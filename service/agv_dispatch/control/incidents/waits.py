@@ -23,10 +23,11 @@ class Waits:
     def __init__(self, present: Present, commitments: Commitments) -> None:
         self._present, self._routes = present, commitments.routes
         self._holder = {job: agv for agv, route in self._routes.items() for job in route}
+        self._fleet = {name: Fleet(crane.pool) for name, crane in present.layout.quay.items()}
         self.awaited: dict[Waiter, list[Waiter]] = {
             **{agv: [*self._of_agv(agv)] for agv in present.agvs.values()},
             **{crane: [*self._of_crane(crane)] for crane in present.cranes.values()},
-            **{job: [*self._of_job(job)] for job in present.jobs.values() if job.is_open},
+            **{job: self._of_job(job) for job in present.jobs.values() if job.is_open},
         }
         self.waiting: dict[Waiter, list[Waiter]] = defaultdict(list)
         for waiter, others in self.awaited.items():
@@ -44,22 +45,23 @@ class Waits:
             yield from (*crane.slots.left, *crane.slots.stored)
         first = self._present.next_lift(crane)
         if first and not (crane.spec.buffer and first.job.pickup_crane == crane.id):
-            yield first
+            is_at_quay = crane.id in self._present.layout.quay
+            yield from self._present.trip(first) if is_at_quay else [first]
 
-    def _of_job(self, job: JobNow) -> Iterator[Waiter]:
+    def _of_job(self, job: JobNow) -> list[Waiter]:
         present, crane = self._present, self._present.cranes[job.next_crane]
-        if job.follows:
-            yield present.jobs[job.follows]
+        awaited: list[Waiter] = [present.jobs[job.follows]] if job.follows else []
         has_a_slot = crane.spec.buffer and not crane.is_full if job.pickup else job.lifted_at
         if not has_a_slot:
-            yield crane
-        pins = (other.job.agv for other in present.trip(job) if other.job.agv)
-        if agv := self._holder.get(job) or next(pins, None):
-            yield present.agvs[agv]
+            awaited.append(crane)
+        pin = job.job.agv or (job.twin and present.jobs[job.twin].job.agv)
+        if agv := present.agvs.get(self._holder.get(job) or pin or ""):
+            awaited.append(agv)
         elif first := present.shut_out_by(job):
-            yield first
+            awaited.append(first)
         elif job.opens_at <= present.now:
-            yield Fleet(present.layout.quay[job.job.quay_crane].pool)
+            awaited.append(self._fleet[job.job.quay_crane])
+        return awaited
 
 
 def is_low(present: Present, agv: AgvNow) -> bool:

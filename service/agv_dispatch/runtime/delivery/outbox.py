@@ -13,6 +13,7 @@ from agv_dispatch.model.fields import Message, moment, stamp
 from agv_dispatch.model.first_release import in_first_words
 from agv_dispatch.model.incidents import GRAVITY, Incident
 from agv_dispatch.state.records import Dispatched
+from agv_dispatch.state.terminal_state import TerminalState
 from agv_dispatch.store.log import Letter, Position, Store
 from agv_dispatch.store.packing import pack, unpack
 
@@ -36,14 +37,18 @@ class OutboundMessage:
 
 
 def letters_for(
-    terminal: str, position: Position, last: Dispatched | None, record: Dispatched
+    terminal: str, position: Position, state: TerminalState | None, record: Dispatched
 ) -> list[Letter]:
-    before, answer, at = last.answer if last else None, record.answer, record.at
+    """`state` is that before the record. Without one, all of it is news."""
+    before = state.dispatched.answer if state and state.dispatched else None
+    answer, at = record.answer, record.at
     known = {_subject(alert) for alert in before.alerts} if before else set()
     alerts = [alert for alert in answer.alerts if _subject(alert) not in known]
     news: list[tuple[str, Message]] = [(ORDERS, answer)] if _changed(before, answer) else []
     news += [(_type_of(a.kind), a) for a in alerts[:_MOST_ALERTS_AT_ONCE]]
-    news += islice(_incident_news(last.incidents if last else [], record), _MOST_ALERTS_AT_ONCE)
+    if record.incidents is not None:
+        changes = _incident_news(state.traced.incidents if state else [], record.incidents)
+        news += islice(changes, _MOST_ALERTS_AT_ONCE)
     letters = []
     for number, (kind, data) in enumerate(news):
         envelope = {"type": kind, "timestamp": stamp(moment(at)), "terminal": terminal}
@@ -53,10 +58,10 @@ def letters_for(
     return letters
 
 
-def _incident_news(before: list[Incident], record: Dispatched) -> Iterator[tuple[str, Incident]]:
-    known, lasting = {old.id: old for old in before}, {new.id for new in record.incidents}
+def _incident_news(before: list[Incident], now: list[Incident]) -> Iterator[tuple[str, Incident]]:
+    known, lasting = {old.id: old for old in before}, {new.id for new in now}
     yield from ((f"{_INCIDENT}ended", old) for old in before if old.id not in lasting)
-    for incident in record.incidents:
+    for incident in now:
         if incident.id not in known:
             yield f"{_INCIDENT}started", incident
         elif GRAVITY[incident.severity] > GRAVITY[known[incident.id].severity]:

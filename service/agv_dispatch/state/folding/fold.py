@@ -51,12 +51,11 @@ def apply(state: TerminalState | None, record: records.Record) -> TerminalState:
             state.priorities[record.vessel] = priority
         case records.Paused():
             set_pauses(state, {record.id: record.pause}, record.at)
-        case records.Acknowledged():
-            state.acknowledged[record.incident] = record.by or ""
         case records.Dispatched():
             _dispatch(state, record)
     for job in (*state.releases, *state.sendings) if state.has_choices else ():
         follow_blocks(state, state.job_by_id[job])  # much can end a release, and names no job
+    state.traced = state.traced.after(record)
     state.version += 1
     return state
 
@@ -162,8 +161,6 @@ def _dispatch(state: TerminalState, record: records.Dispatched) -> None:
     for presumption in record.presumed:
         _presume(state, presumption)
     _note_calls(state, record.answer, now)
-    lasting = {incident.id for incident in record.incidents}
-    state.acknowledged = {name: by for name, by in state.acknowledged.items() if name in lasting}
     state.dispatched = record
 
 
