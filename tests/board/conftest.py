@@ -14,24 +14,41 @@ def service(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    """One window, as each costs seconds. The board keeps nothing beyond its tab."""
+def tab():
+    """One for all tests, as each new one costs half a second."""
     program(find_chromium() or "chromium")
     with chromium() as running:
-        window = running.new_context(viewport={"width": 1200, "height": 700}, timezone_id="UTC")
-        window.new_page()  # holds it open
-        yield window
+        yield running.new_page(timezone_id="UTC")
 
 
 @pytest.fixture
-def page(browser, service):
+def page(tab, service):
     """Fails a test in which the page throws, breaks its policy or calls anyone else."""
-    page, faults, urls = browser.new_page(), [], []
-    page.on("pageerror", lambda error: faults.append(error.message))
-    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-    page.on("request", lambda request: urls.append(request.url))
-    yield page
-    page.close()
-    browser.set_offline(False)
+    faults, urls = [], []
+    tab.set_viewport_size({"width": 1200, "height": 700})
+    if not tab.url.startswith(f"{service.url}/"):
+        tab.goto(f"{service.url}/board")
+    listeners = {
+        "pageerror": lambda error: faults.append(error.message),
+        "console": lambda line: "Content Security" in line.text and faults.append(line.text),
+        "request": lambda request: urls.append(request.url),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield tab
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.context.set_offline(False)
     assert not faults
     assert all(url.startswith(f"{service.url}/") and "-key" not in url for url in urls)
+
+
+@pytest.fixture
+def open_board(page, service):
+    def opened(terminal, key="read-key"):
+        page.evaluate("(key) => sessionStorage.setItem('agv-dispatch-key', key)", key)
+        page.goto(f"{service.url}/board?terminal={terminal}")
+        page.wait_for_selector("#cranes td")
+        return page
+
+    return opened

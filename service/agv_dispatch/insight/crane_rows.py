@@ -45,6 +45,8 @@ def block_row(present: Present, crane: CraneNow, trips: list[Trip], queue: int) 
     for trip in sorted(trips, key=lambda trip: trip.yard_lift):
         handling_s = present.means.handling_s(present.jobs[trip.job].job, crane.id)
         begins = trip.yard_lift - handling_s * (trip.kind == "load")
+        rested = paused_until(present.pauses.get(crane.id, ()), present.now + trip.yard_lift)
+        begins = max(begins, min(rested - present.now, trip.yard_lift))  # it fetched before that
         if lifts and lifts[-1].ends > begins:  # it was quicker than the mean
             begins = lifts[-1].ends = min(lifts[-1].ends, trip.yard_lift)
         ends = trip.yard_lift + crane.spec.handover_s + handling_s * (trip.kind == "discharge")

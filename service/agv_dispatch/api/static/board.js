@@ -10,10 +10,11 @@ import { Why } from "./why.js";
 
 const POLL_MS = 1000;
 const terminal = new URLSearchParams(location.search).get("terminal");
-const desk = new Desk(terminal, () => why.refresh());
+const desk = new Desk(terminal, () => update().then(() => why.refresh()));
 const why = new Why(terminal, desk, explain);
 export const gantt = new Gantt(byId("gantt"), explain);
 let shown = null;
+let [asked, answered] = [0, 0]; // an action and a return to the tab ask too, so answers can overtake each other
 
 function explain(chosen) {
   gantt.choose(chosen);
@@ -70,6 +71,7 @@ function askForKey(refusal) {
 }
 
 async function update() {
+  const number = ++asked;
   let data;
   try {
     data = await (terminal ? get("board", "data", terminal) : get("v1", "terminals"));
@@ -78,6 +80,8 @@ async function update() {
     const since = shown ? ` The board has stood still since ${secondOf(shown.now)}.` : "";
     return warn(causeOf(error) + since, true);
   }
+  if (number < answered) return;
+  answered = number;
   (terminal ? show : showChooser)(data);
 }
 
@@ -91,6 +95,7 @@ async function poll() {
 }
 
 document.addEventListener("submit", (event) => event.preventDefault());
+document.addEventListener("visibilitychange", () => shown && !document.hidden && update());
 byId("window").onchange = (event) => gantt.setWindow(Number(event.target.value));
 byId("rows").onchange = (event) => gantt.setPart(event.target.value);
 byId("pauses").onclick = () => explain({ pauses: "Pauses" });

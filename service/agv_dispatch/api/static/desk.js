@@ -71,6 +71,7 @@ export class Desk {
   forPause({ id }) {
     return this.#allowed([{
       label: "Remove",
+      isUnsigned: true,
       question: `Remove the pause ${id}?`,
       run: () => this.#call("DELETE", null, "pauses", id),
       result: `The pause ${id} is removed.`,
@@ -102,13 +103,14 @@ export class Desk {
     return this.#data?.may_write ? actions.filter(Boolean) : [];
   }
 
-  #forJob({ id, kind, status, agv: pin, assigned_agv: holder }) {
+  #forJob({ id, kind, status, after, agv: pin, assigned_agv: holder }) {
     const isOpen = !["done", "cancelled"].includes(status);
     return [
       status === "released" && this.#withdraw(id, holder, pin),
       isOpen && kind === "discharge" && this.#data.blocks.length > 1 && this.#sendToBlock([id]),
       ["queued", "released"].includes(status) && this.#pin(id),
       isOpen && pin && this.#unpin([id], pin),
+      status === "queued" && after && this.#unlink(id, after),
       isOpen && this.#cancel(id, status === "carrying" && holder),
       status === "cancelled" && this.#restore(id),
     ];
@@ -164,6 +166,15 @@ export class Desk {
       question: `May other AGVs than ${pin} take ${jobs.join(", ")}?`,
       run: (by) => this.#change(by, jobs.map((job) => [job, { agv: null }])),
       result: `${jobs.length > 1 ? `${jobs.length} jobs are` : `${jobs[0]} is`} no longer pinned.`,
+    };
+  }
+
+  #unlink(job, discharge) {
+    return {
+      label: "Stop waiting",
+      question: `Is the container of ${job} in its block, so that it need not wait for ${discharge}?`,
+      run: (by) => this.#change(by, [[job, { after: null }]]),
+      result: `${job} no longer waits for ${discharge}.`,
     };
   }
 
@@ -233,6 +244,7 @@ export class Desk {
     };
     return {
       label: "Add a pause",
+      isUnsigned: true,
       question: "What pauses, and when? Hold Ctrl or Shift to choose several.",
       fields: () => [
         { label: "Name", name: "pause", maxLength: 128 },
@@ -249,6 +261,7 @@ export class Desk {
     const value = this.#data.ships.find((row) => row.id === ship)?.priority ?? 1;
     return {
       label: "Set priority",
+      isUnsigned: true,
       question: `What does a second of ${ship} count, beside 1 for a usual ship?`,
       fields: () => [{ label: "Priority", type: "number", min: 0.001, max: 1000, step: "any", required: true, value }],
       run: (by, priority) => this.#call("PUT", { priority: Number(priority) }, "vessels", ship),

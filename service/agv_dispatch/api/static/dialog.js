@@ -20,11 +20,12 @@ function valueOf(control) {
 }
 
 // `agreed` gets the operator's name, which may be empty, and then the value of each field.
-export function askFirst({ label, question, fields = [], needsName = false }, agreed) {
+export function askFirst({ label, question, fields = [], needsName = false, isUnsigned = false }, agreed) {
   const name = { label: "Your name", name: "by", value: sessionStorage.getItem(NAME) ?? "", maxLength: 128, required: needsName };
   setText(byId("question"), question);
   setText(byId("agree"), label);
   byId("fields").replaceChildren(...[...fields, name].map(field));
+  byId("fields").lastChild.hidden = isUnsigned;
   byId("confirm").firstElementChild.onsubmit = () => {
     const values = [...byId("fields").children].map((row) => valueOf(row.lastChild));
     sessionStorage.setItem(NAME, values.at(-1));

@@ -1,6 +1,6 @@
 // The incidents above the chart: the gravest in full, and the others beside it.
 
-import { byId, counted, element, fill, holding, plainly, setText, span, timeAhead } from "./text.js";
+import { byId, counted, element, fill, holding, setText, span, timeAhead } from "./text.js";
 
 const MOST_WITH_BUTTONS = 3;
 const SIGNS = { critical: "✕", warning: "▲", note: "●" };
@@ -26,7 +26,7 @@ function showList(list, incidents, data, desk, explain) {
     setText(sign, SIGNS[incident.severity]);
     sign.title = sign.ariaLabel = incident.severity;
     setText(title, incident.title, "title");
-    setText(rest, plainly(incident.summary.slice(incident.title.length + 2), data.words));
+    setText(rest, incident.summary.slice(incident.title.length + 2));
     setText(facts, factsOf(data, incident, list.id === "gravest"));
     title.onclick = () => explain({ incident: incident.id, agv: incident.agv ?? undefined, crane: incident.crane ?? undefined });
     fill(buttons, desk.forIncident(incident), () => element("button"), (button, action) => {

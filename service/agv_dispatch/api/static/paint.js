@@ -6,6 +6,8 @@ import { minuteOf } from "./text.js";
 const SIGNS = { discharge: "▼", load: "▲" };
 const TICKS_S = [60, 120, 300, 600, 900, 1800];
 const TICK_ROOM_EM = 5.4;
+const DESK_FONT_PX = 13;
+const MOST_SQUEEZE = 1.25; // a name that nearly fits is set narrower
 const MOST_MEASURED = 5000;
 
 export class Painter {
@@ -13,6 +15,7 @@ export class Painter {
   #colours = {};
   #family;
   #hatch;
+  #hair = 1; // the thinnest line, which grows with the letters on a wall screen
   #widths = new Map();
 
   constructor(canvas) {
@@ -22,10 +25,10 @@ export class Painter {
       this.#colours[name] = style.getPropertyValue(`--${name}`);
     }
     this.#family = style.fontFamily;
-    const tile = new OffscreenCanvas(5, 5);
+    const tile = new OffscreenCanvas(6, 6);
     const pen = tile.getContext("2d");
-    pen.fillStyle = `${this.#colours.bad}c0`;
-    for (let k = 0; k < 5; k++) pen.fillRect(k, 4 - k, 1.6, 1);
+    pen.fillStyle = `${this.#colours.bad}80`;
+    for (let k = 0; k < 6; k++) pen.fillRect(k, 5 - k, 1.6, 1);
     this.#hatch = this.#pen.createPattern(tile, "repeat");
   }
 
@@ -33,6 +36,8 @@ export class Painter {
     const pen = this.#pen;
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     pen.textBaseline = "middle";
+    this.#hair = Math.round(view.fontSize / DESK_FONT_PX);
+    this.#hatch.setTransform(new DOMMatrix().scale(this.#hair));
     this.#box("card", 0, 0, view.width, view.height);
     const shown = rows
       .map((row, k) => [row, view.yOf(k), k])
@@ -76,8 +81,8 @@ export class Painter {
   }
 
   #row(view, row, y, chosen) {
-    const top = y + 2;
-    const height = view.rowHeight - 4;
+    const top = y + 2 * this.#hair;
+    const height = view.rowHeight - 4 * this.#hair;
     for (const [begins, ends] of row.waits) {
       this.#box(this.#hatch, view.xOf(begins), top, view.xOf(ends) - view.xOf(begins) - 1, height);
     }
@@ -91,37 +96,39 @@ export class Painter {
   }
 
   // What a unit does that is no move of ours. Without an end, it runs off the chart.
-  #mark(view, { text, colour, begins, ends, filled }, top, height) {
+  #mark(view, { text, colour, begins, ends, filled, behind }, top, height) {
     const left = Math.max(view.labelWidth, Math.round(view.xOf(begins)));
     const width = Math.min(view.width, Math.round(view.xOf(ends ?? view.to))) - left - 1;
     if (width <= 0) return;
     this.#box(`${this.#colours.card}e8`, left, top, width, height);
     this.#box(filled ? colour : `${this.#colours[colour]}38`, left, top, width, height);
     const fitting = this.#fitting([text, text[0]], width - 4, view.fontSize - 2);
-    this.#write(filled ? "page" : colour, fitting, left + 3, top + height / 2);
+    // A move that has begun may run into a pause, and would cover its name.
+    const indent = behind ? (width - this.#width(fitting, view.fontSize - 2)) / 2 : 3;
+    this.#write(filled ? "page" : colour, fitting, left + indent, top + height / 2);
   }
 
   #bar(view, { trip, begins, ends, depart, look }, top, height, isChosen) {
     const pen = this.#pen;
     const left = Math.round(view.xOf(begins));
-    const width = Math.max(2, Math.round(view.xOf(ends)) - left - 1);
+    const width = Math.max(2, Math.round(view.xOf(ends)) - left - this.#hair);
     const middle = top + height / 2;
     if (depart !== null) {
       const from = view.xOf(depart);
-      const thick = look === "released" ? 2 : 1;
+      const thick = look === "released" ? 2 * this.#hair : this.#hair;
       this.#box(look === "released" ? "muted" : "done", from, Math.round(middle) - 1, left - from, thick);
     }
     if (look === "planned") {
       this.#box(`${this.#colours[trip.kind]}14`, left, top, width, height);
       pen.strokeStyle = `${this.#colours[trip.kind]}a0`;
-      pen.lineWidth = 1;
+      pen.lineWidth = this.#hair;
       pen.strokeRect(left + 0.5, top + 0.5, width - 1, height - 1);
     } else {
       this.#box(look === "done" ? "done" : trip.kind, left, top, width, height);
     }
     if (isChosen) {
       pen.strokeStyle = "#fff";
-      pen.lineWidth = 2;
+      pen.lineWidth = 2 * this.#hair;
       pen.strokeRect(left - 1, top - 1, width + 2, height + 2);
     }
     const from = Math.max(left, view.labelWidth) + 3;
@@ -130,7 +137,8 @@ export class Painter {
     const ink = { done: "text", released: "page", planned: trip.kind }[look];
     if (room >= signWidth) this.#write(look === "done" ? "muted" : ink, SIGNS[trip.kind], from, middle);
     if (room >= 3 * signWidth) {
-      this.#write(ink, this.#fitting([trip.job, trip.short], room - signWidth, view.fontSize - 2), from + signWidth, middle);
+      const name = this.#fitting([trip.job, trip.short], MOST_SQUEEZE * (room - signWidth), view.fontSize - 2);
+      this.#write(ink, name, from + signWidth, middle, room - signWidth);
     }
   }
 
@@ -159,7 +167,7 @@ export class Painter {
       const x = view.xOf(tick);
       if (Math.abs(x - present) > 3.4 * view.fontSize && x < view.width - 1.4 * view.fontSize) this.#write("muted", minuteOf(now + tick), x, middle);
     }
-    this.#box("text", present, middle, 1, view.height);
+    this.#box("text", present, middle, this.#hair, view.height);
     this.#box("text", present - 1.4 * view.fontSize, 2, 2.8 * view.fontSize + 1, view.axisHeight - 5);
     this.#write("page", "now", present, middle - 1);
     pen.textAlign = "left";

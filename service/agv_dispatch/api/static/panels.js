@@ -7,6 +7,7 @@ const ALWAYS_COUNTED = ["carrying", "to-pickup", "idle"];
 const MOST_FULL_TILES = 30; // a larger fleet shows only what tells its names apart, to stay in view as a whole
 const TILE_LETTERS = 3;
 const NAME_LETTERS = 12;
+const ORDER_LETTERS = 19;
 const GRACE_S = 0.1; // a dispatch may take this much longer than its time limit
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
@@ -54,14 +55,21 @@ function showCranes(data, explain) {
   ]), (row) => explain({ crane: cranes[row].id }));
 }
 
+// As many whole names as there is room for, and how many more.
+function firstOf(names) {
+  const fitting = names.filter((_, k) => !k || names.slice(0, k + 1).join(", ").length <= ORDER_LETTERS);
+  return fitting.join(", ") + (fitting.length < names.length ? ` +${names.length - fitting.length}` : "");
+}
+
 function showYard(data, explain) {
   const [blocks, names] = [downFirst(data.blocks), shortNames(data.blocks)];
+  const jobs = cutApart([...new Set(blocks.flatMap((block) => block.order))], ORDER_LETTERS);
   fillTable(byId("yard"), blocks.map((block) => [
     [names.get(block.id)],
     CRANE_STATES[block.state],
     block.queue ? [`${block.queue}`] : [NONE, "quiet"],
     block.other_work ? [`${Math.round(100 * block.other_work)}%`] : [NONE, "quiet"],
-    [block.order.join(", "), "quiet"],
+    [firstOf(block.order.map((job) => jobs.get(job))), "quiet"],
   ]), (row) => explain({ crane: blocks[row].id }));
 }
 

@@ -64,14 +64,14 @@ export function timeAhead(data, seconds) {
 export function span(seconds) {
   const minutes = Math.round(seconds / 60);
   if (seconds < 90) return `${Math.round(seconds)} s`;
-  return minutes < 90 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
 export const counted = (count, word) => `${count} ${word}${count === 1 ? "" : "s"}`;
 
 // The service's sentences name its settings and events. `words` has an operator's for them.
 export function plainly(text, words) {
-  const names = Object.keys(words).join("|").replaceAll(".", "\\.");
+  const names = Object.keys(words).join("|").replace(/[.()]/g, "\\$&");
   return text.replace(new RegExp(`(?<![\\w.-])(${names})(?![\\w-])`, "g"), (name) => words[name]);
 }
 

@@ -1,5 +1,5 @@
 // What the panel below the chart says about each kind of thing that can be chosen.
-// Each gives some of: `title`, `summary`, `jobs`, `alternatives`, `notes` and `units`.
+// Each gives some of: `title`, `summary`, `jobs`, `alternatives`, `block`, `notes` and `units`.
 
 import { get } from "./service.js";
 import { AGV_STATES, CRANE_STATES, unitsOf } from "./states.js";
@@ -16,6 +16,9 @@ const alternativesOf = (why, name) => why.alternatives.map((other) => [
   [other[name]],
   ...[other.extra_cost_s, other.pickup_delay_s, other.quay_delay_s, other.extra_empty_travel_s].map(change),
 ]);
+
+// Its summary has the best of the other blocks.
+const blockOf = ({ block }) => block && [block.summary, ...block.others.slice(1).map(({ detail }) => detail)].join(" ");
 
 function outageOf(data, { id, down }) {
   if (!down) return "";
@@ -49,7 +52,9 @@ export function topics(terminal, desk) {
         isVoid: !entry.stands,
         action: desk.forEntry(entry),
       }));
-      return { job, jobs: [job], summary: plainly(why.summary, data.words), alternatives: alternativesOf(why, "agv"), notes };
+      const title = why.alternatives.length ? `${id}: why this AGV${why.block ? " and block" : ""}?` : id;
+      const summary = plainly(why.summary.replace(why.block?.summary ?? "", ""), data.words);
+      return { title, job, jobs: [job], summary, alternatives: alternativesOf(why, "agv"), block: blockOf(why), notes };
     },
     async agv(id, data) {
       const [why, agv] = [await read("agvs", id, "explanation"), data.agvs.find((other) => other.id === id)];

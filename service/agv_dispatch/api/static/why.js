@@ -99,12 +99,13 @@ export class Why {
   }
 
   #show(shown) {
-    const { title, summary = "", tone = "", jobs = [], more, alternatives = [], notes = [], units = [] } = (this.#shown = shown);
+    const { title, summary = "", tone = "", jobs = [], more, alternatives = [], block = "", notes = [], units = [] } = (this.#shown = shown);
     setText(byId("why-title"), title ?? Object.values(this.#chosen ?? ["Open jobs"])[0]);
     setText(byId("summary"), summary, tone);
     byId("details").classList.toggle("lists", !shown.job);
     byId("alternatives").hidden = !alternatives.length;
     fillTable(byId("alternatives"), alternatives);
+    setText(byId("block"), block);
     fill(byId("units"), units, () => element("button"), (button, { kind, id }) => {
       setText(button, id);
       button.onclick = () => this.#explain({ [kind]: id });
