@@ -104,6 +104,13 @@ def test_two_causes_are_two_incidents_and_each_alert_is_in_one():
     ]
 
 
+def test_a_job_that_may_not_go_yet_is_why_those_behind_it_wait():
+    desk = Desk([job("J0", not_before=at(5000)), job("J1")])
+    desk.ask(0)
+    desk.ask(900)
+    assert told(desk) == [("critical", "J0 may not go yet", None)]
+
+
 def test_a_pin_to_an_agv_that_is_down_is_to_be_removed():
     desk = Desk([job("J0", agv="AGV1")])
     desk.tell("agv.down", 0, agv="AGV1")
@@ -276,7 +283,7 @@ def test_a_lack_of_agvs_is_its_own_cause_where_none_is_held_up():
     desk.ask(900)
     [short] = listed(desk)
     assert (short.title, short.severity) == ("Quay cranes are short of AGVs", "critical")
-    assert "Raise the limit on open orders" in short.summary
+    assert ", raise the limit on open orders" in short.summary
     desk.tell("agv.down", 900, agv="AGV3")
     desk.ask(901)
     still, outage = listed(desk)

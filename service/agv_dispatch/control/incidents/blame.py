@@ -118,9 +118,11 @@ class Blame:
         spread(reached, [waiter], {} if alert.kind == "blocked" else self._waits.awaited)
         for root in reached:
             if isinstance(root, JobNow) and root.opens_at > self._present.now:
-                return root, replace(own, key=("early", root.id), about={"job": root.id})
+                title, advice = f"{root.id} may not go yet", "change that, or the sequence"
+                early = replace(own, key=("early", root.id), about={"job": root.id})
+                return root, replace(early, title=title, advice=advice)
             if isinstance(root, Fleet):
-                title, advice = "Quay cranes are short of AGVs", own.advice
+                title, advice = "Quay cranes are short of AGVs", f"for {alert.job}, {own.advice}"
                 short = Cause(("short", root.pool), {"job": alert.job}, own.since, title, advice)
                 if self._known.get(short.key):  # it was so before anything held AGVs up
                     return root, short

@@ -56,7 +56,7 @@ def _digest(key: Key) -> str:
 def as_told(present: Present, alert: Alert, at_least: Severity = "warning") -> Cause:
     """For an alert that follows from nothing else: its detail ends with what to do."""
     detail = alert.detail.removeprefix(f"{alert.crane} cannot go on with {alert.job}: ")
-    title, _, advice = plainly(detail).partition("; ")
+    title, _, advice = plainly(detail).partition(": " if alert.kind == "blocked" else "; ")
     about = alert.model_dump(include={"agv", "crane", "job"})
     job, crane = present.jobs.get(alert.job or ""), present.cranes.get(alert.crane or "")
     since = (job and job.heard_at) or present.heard_at or present.now

@@ -47,15 +47,16 @@ class Suspects:
             title = "No reports come in"
             return agv, Cause(("link",), {}, since, title, advice, at_least="warning")
         if crane and agv.late_s and self._is_kept_by(agv, crane):
-            return crane, self.stalled(crane, due_at)
+            return crane, self.stalled(crane, due_at, agv)
         title = f"{agv.id} {'is silent' if agv.silent else 'seems to have stopped'}"
         since = due_at if agv.late_s else agv.reported_at or present.began_at
         cause = Cause(("late", agv.id), {"agv": agv.id}, since, title, _LOOK, at_least="warning")
         return agv, on_agv(present, agv, cause)
 
-    def stalled(self, crane: CraneNow, since: float) -> Cause:
-        title = f"Work is stuck at {crane.id}"
-        cause = Cause(("stalled", crane.id), {"crane": crane.id}, since, title, _LOOK)
+    def stalled(self, crane: CraneNow, since: float, agv: AgvNow | None = None) -> Cause:
+        """An AGV that has stopped at a crane looks just like a crane that has."""
+        title, advice = f"Work is stuck at {crane.id}", _LOOK + (f" and at {agv.id}" if agv else "")
+        cause = Cause(("stalled", crane.id), {"crane": crane.id}, since, title, advice)
         return at_crane(self._present, crane, cause)
 
     def _is_there(self, agv: AgvNow) -> bool:
