@@ -45,7 +45,7 @@ from agv_dispatch.planning.windows import FIRST_CREDIT, WINDOW_TRIPS, choose_win
 # How long past the deadline an exact solver's answer is awaited.
 _GRACE_S = 0.025
 # What follows the solvers takes about as long as this many checks of a plan.
-_CHECKS_AFTERWARDS, _CHECKS_TO_SEND_BACK = 4, 2
+_CHECKS_AFTERWARDS, _CHECKS_TO_SEND_BACK = 4, 0.5
 # With less time than this many checks of a plan take, a window for CP-SAT costs more than it gives.
 _CHECKS_FOR_A_WINDOW = 20
 # With up to so many free trips a proof is likely, so its start gets only a share of the time.
@@ -183,17 +183,24 @@ class _Run:
             self.exact_alone(solver)
 
     def prefer_posted_blocks(self) -> None:
-        """Solvers take any of equal blocks. An exact one alone must not wait for the kernels."""
-        horizon, best = self.horizon, self.best
-        chosen = chosen_blocks(horizon, best.schedule).items()
-        elsewhere = any(crane != next(iter(horizon.blocks[lift])) for lift, crane in chosen)
+        """The search does so itself. An exact solver alone must not wait for the kernels."""
+        best = self.best
         has_kernels = self.options.solver in ("auto", "search") or paths.compiled_relax
-        if elsewhere and has_kernels and self.failure != NO_TIME:
-            graph = send_back(seeded_copy(build_graph(horizon, best.schedule), [self.options.seed]))
-            found = checked(horizon, best_schedule(horizon, graph), best.source)
+        if best.source == "search" or not has_kernels or self.failure == NO_TIME:
+            return
+        if (schedule := self._sent_back(best.schedule)) != best.schedule:
+            found = checked(self.horizon, schedule, best.source)
             if found.objective <= best.objective + TOLERANCE / 2:
                 bound = found.objective if best.optimal else min(best.bound, found.objective)
                 self.best = dataclasses.replace(found, bound=bound, milp_won=best.milp_won)
+
+    def _sent_back(self, schedule: Schedule) -> Schedule:
+        """Solvers take any of equal blocks, and the posted one is to win."""
+        horizon, chosen = self.horizon, chosen_blocks(self.horizon, schedule).items()
+        if all(crane == next(iter(horizon.blocks[lift])) for lift, crane in chosen):
+            return schedule
+        graph = seeded_copy(build_graph(horizon, schedule), [self.options.seed])
+        return best_schedule(horizon, send_back(graph))
 
     def search_then_milp(self) -> None:
         """The search takes both cores first, then shares them with CP-SAT."""
@@ -288,7 +295,7 @@ class _Run:
                 others = [pool.submit(run, thread) for thread in range(1, threads)]
                 graphs = [run(0), *(other.result() for other in others)]
             found = min(graphs, key=lambda g: g.tally["best_cost"].item())
-            self._offer(best_schedule(horizon, found), "search")
+            self._offer(self._sent_back(best_schedule(horizon, found)), "search")
         except Exception as error:
             self.failure = f"the search failed: {error}"
 
