@@ -413,3 +413,11 @@ def test_unreported_work_is_learned_from_the_waits_and_a_steady_delay_is_none():
     assert 0.25 < share < 0.45 and 130 < move_s < 190
     assert learned(desk.state).cranes["YC1"].handling_s == 160
     assert yard_with_trucks(reported=False, late_s=[60]).look().means.other_work("YC1") == (0, 0)
+
+
+def test_work_for_others_at_one_twins_block_does_not_hide_that_the_others_is_down():
+    desk = Desk(twins("L", "load", "QC1", ["YC1", "YC2"]))
+    desk.tell("crane.down", 0, crane="YC2")
+    desk.tell("crane.busy", 1000, crane="YC1")
+    [alert] = desk.ask(1010, within_s=10).alerts
+    assert "YC2 is down" in alert.detail

@@ -120,7 +120,8 @@ class _Causes:
             return cause._replace(
                 detail=f"{job.id} waits for {first.id} (job_window); {cause.detail}"
             )
-        crane = self.present.cranes[job.job.pickup_crane]
+        cranes = [self.present.cranes[one.job.pickup_crane] for one in self.present.trip(job)]
+        crane = next((c for c in cranes if c.down), self.present.cranes[job.job.pickup_crane])
         if crane.down or (crane.held and crane.held is not job):
             return self.at_crane(crane, crane.held or job, seen)
         if job.id in self.commitments.blocked:
