@@ -155,7 +155,15 @@ def with_habits(horizon, seed, paces=True):
                 )
     agv_paces = np.array([rng.choice([0.8, 1, 1.7]) for _ in horizon.agv_ids]) if paces else None
     added_s = np.array([float(rng.choice([-30, 0, 25])) for _ in range(work.size)])
-    return dataclasses.replace(horizon, agv_paces=agv_paces, added_s=added_s, turns=turns)
+    places = [NONE, *range(len(horizon.travel_s))]
+    bases = np.array([rng.choices(places, k=2) for _ in horizon.agv_ids])
+    return dataclasses.replace(
+        horizon,
+        agv_paces=agv_paces,
+        agv_bases=bases if paces and seed % 3 else None,
+        added_s=added_s,
+        turns=turns,
+    )
 
 
 def with_blocks(horizon, start, seed, restows=True):

@@ -1,5 +1,6 @@
 import random
 from datetime import timedelta
+from itertools import permutations
 
 import pytest
 from pydantic import TypeAdapter
@@ -203,6 +204,19 @@ def test_a_clock_that_is_off_teaches_no_drive(ahead_s):
     desk = Desk([job(f"J{k}", yard=f"YC{k % 2 + 1}") for k in range(12)])
     shuttle(desk, ahead_s, 12)
     assert learned(desk.state).travel_loss == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize(("slow_legs", "is_found"), [(2, False), (8, True)])
+def test_among_long_waits_a_route_is_slow_only_if_luck_cannot_explain_it(slow_legs, is_found):
+    def drives(origin, crane, times_s):
+        return [Leg("AGV1", "", origin, crane, False, 100, 0, s, None, None) for s in times_s]
+
+    legs = drives("QC1", "YC1", [300] * slow_legs)
+    for route in permutations(["QC1", "QC2", "YC1", "YC2"], 2):
+        legs += drives(*route, [98, 99, 100, 101, 102] * 3 + [300] * 2) * (route != ("QC1", "YC1"))
+    layout = Desk().state.layout
+    found = fit_drives(layout, tabulate(layout, legs, [None] * len(legs)), ())
+    assert list(found.by_route) == [("QC1", "YC1")] * is_found
 
 
 @pytest.mark.parametrize("older_s", [75, 100, 125])

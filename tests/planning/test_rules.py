@@ -2,9 +2,11 @@
 
 import dataclasses
 
+import numpy as np
 import pytest
 
 from agv_dispatch.control.framing.situation import frame
+from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.check import check, check_times
 from agv_dispatch.model.graph.energy import check_batteries
 from agv_dispatch.model.graph.horizon import Schedule
@@ -40,6 +42,22 @@ def test_incremental_timing_agrees_with_the_independent_check(yard_order, settin
         schedule, tallied = searched(horizon, situation.start, seed, 1500)
         assert check(horizon, schedule) == pytest.approx(tallied, abs=1e-2)
         assert lower_bound(horizon) <= tallied + 1e-2
+
+
+@pytest.mark.parametrize("yard_order", ["optimized", "first-come"])
+def test_it_agrees_as_well_where_releases_wait_for_the_way_back_to_a_base(yard_order):
+    for seed in range(6):
+        jobs = [
+            job(f"J{k}", ["load", "discharge"][(k + seed) % 3 > 0], f"QC{k % 2 + 1}")
+            for k in range(12)
+        ]
+        units = {"QC1": {"job_window": 3}, "QC2": {"job_window": 2, "max_agvs": 2}}
+        host = {"trips_per_agv": 1 + seed % 2, "release_in_sequence": True}
+        situation = situation_of(jobs, 4, units=units, yard_order=yard_order, **host)
+        bases = np.random.default_rng(seed).integers(NONE, 4, (4, 2))
+        horizon = dataclasses.replace(situation.horizon, agv_bases=bases)
+        schedule, tallied = searched(horizon, situation.start, seed, 1500)
+        assert lower_bound(horizon) <= check(horizon, schedule) == pytest.approx(tallied, abs=1e-2)
 
 
 @pytest.mark.parametrize("backend", ["cp-sat", "scip"])

@@ -63,7 +63,7 @@ def found_after_due_s(agv, stops_s, seed=2):
     stop = Breakdown(agv, stops_s, 10_000, reported=False)
     system = start(usual_habits(TERMINAL), seed, breakdowns=[stop])
     site, due_s = system.site, None
-    while site.now < stops_s + 3000:
+    while site.now < stops_s + 3000 and not site.finished:
         asked_s, answer = site.now, system.step()
         if asked_s <= stops_s:
             assert not alarms(answer)
@@ -85,6 +85,6 @@ def found_after_due_s(agv, stops_s, seed=2):
     return float("inf")
 
 
-@pytest.mark.parametrize(("agv", "stops_s"), [("AGV1", 500), ("AGV3", 1500), ("AGV6", 2600)])
+@pytest.mark.parametrize(("agv", "stops_s"), [("AGV1", 500), ("AGV3", 1500), ("AGV2", 2500)])
 def test_an_agv_that_stops_without_a_word_is_found_among_habits(agv, stops_s):
     assert 0 < found_after_due_s(agv, stops_s) <= 2 * TERMINAL.settings.overdue_s

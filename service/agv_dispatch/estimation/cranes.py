@@ -1,6 +1,6 @@
 """What each crane holds, when it is free, and how far it may have got with its order."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -20,10 +20,12 @@ from agv_dispatch.estimation.slots import Buffer, lifts_from, other_move
 from agv_dispatch.model.pauses import paused_until, resumes_at
 from agv_dispatch.model.terminal import Crane
 from agv_dispatch.state.facts import Sighting
+from agv_dispatch.state.reports import HANDOVERS, standing, unit
 from agv_dispatch.state.terminal_state import TerminalState
 
 # A crane may have begun an announced fetch this much sooner than planned, and not yet said so.
 _FETCH_DOUBT_S = 10.0
+_RECENT_REPORTS = 24  # they hold a crane's last few handovers
 
 
 def crane_now(
@@ -79,8 +81,27 @@ def crane_now(
         slots=slots,
         busy_until=other.until if other and other.until > now else None,
         excused_until=other.until if other else 0.0,
+        left_at=_left_at(state, spec) if means.drives.turns else (),
+        last_sent_at=_sent_at(state, facts.handover),
         order=tuple(job for job in to_do if name not in job.lifted_at),
     )
+
+
+def _left_at(state: TerminalState, spec: Crane) -> list[float]:
+    """Twins leave as one."""
+    ends: dict[str, float] = {}
+    for report in standing(state.journal.get(unit("crane", spec.id), [])[-_RECENT_REPORTS:]):
+        if report.type in HANDOVERS and (facts := state.job_by_id.get(report.job)):
+            lasts_s = spec.handover_s * (report.type == "handover.started")
+            ends[state.lead(facts).job.id] = report.time + lasts_s
+    return sorted(ends.values(), reverse=True)
+
+
+def _sent_at(state: TerminalState, handover: Sighting | None) -> float:
+    facts = state.job_by_id.get(handover.job) if handover else None
+    if handover and facts and facts.pickup and not handover.pickup:
+        return facts.pickup.time
+    return (facts and facts.released_at) or 0.0
 
 
 def _slots(buffer: Buffer, views: JobViews) -> Slots:
@@ -104,7 +125,10 @@ def _held(
     return None if crane in views(facts).lifted_at else views(facts)
 
 
-def with_queue(state: TerminalState, crane: CraneNow, depth: int, views: JobViews) -> CraneNow:
+def with_queue(
+    state: TerminalState, crane: CraneNow, depth: int, views: JobViews, back_at: Mapping[str, float]
+) -> CraneNow:
+    """`back_at` has, by job that is done, when its AGV will be back at its base."""
     jobs = state.queues[crane.id]
     queue = views.all(islice(jobs.values(), depth))
     coming = (job for job in queue if job.awaits(crane.id) and crane.id not in job.lifted_at)
@@ -116,6 +140,7 @@ def with_queue(state: TerminalState, crane: CraneNow, depth: int, views: JobView
         backlog=state.backlog(crane.id).as_it_is(),
         lifted_ahead=_lifted_ahead(state, crane, first.rank) if first else (),
         turns=_turns(state, crane.id, queue),
+        shut=list(_shut(state, crane.id, back_at)),
     )
 
 
@@ -137,10 +162,20 @@ def _turns(state: TerminalState, crane: str, queue: Jobs) -> list[int]:
     return sorted(ranks.union(facts.rank for facts in front))
 
 
+def _shut(
+    state: TerminalState, crane: str, back_at: Mapping[str, float]
+) -> Iterator[tuple[int, float]]:
+    window = state.layout.quay[crane].job_window
+    for job, time in back_at.items() if window else ():
+        if (facts := state.job_by_id.get(job)) and facts.job.quay_crane == crane:
+            later = islice(lifts_from(state, crane, state.lead(facts).rank), window, None)
+            yield from ((first.rank, time) for first in islice(later, 1))
+
+
 def begun_in_the_yard(present: Present) -> Mapping[str, Jobs]:
     """By yard crane: the lifts that it may have begun without a word."""
     if present.settings.yard_order == "first-come":
-        return _called_loads(present)
+        return {} if present.yard_follows_agvs else _called_loads(present)
     cranes = (crane for crane in present.cranes.values() if crane.order)
     return {
         c.id: c.order[: max(_reached(present, c), _may_fill_the_slots(present, c))] for c in cranes

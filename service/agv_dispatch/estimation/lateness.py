@@ -7,7 +7,7 @@ again is a mere sign of life.
 from collections.abc import Iterable
 from itertools import islice
 
-from agv_dispatch.estimation.learning.means import ONCE_READY
+from agv_dispatch.estimation.learning.means import ONCE_READY, Turn
 from agv_dispatch.estimation.present import (
     AgvNow,
     CraneNow,
@@ -20,6 +20,7 @@ from agv_dispatch.estimation.present import (
 _DOUBT_S, _LOSSES, _MOST_DOUBT_S = 60.0, 3.0, 200.0
 # A delay that this terminal often has is none, up to a share of `overdue_s`.
 _BEYOND_THE_USUAL, _MOST_USUAL = 1.5, 0.85
+_WELL_KNOWN = 100  # timed drives: with fewer, a wait for the crane may not have shown yet
 
 
 def late_s(present: Present, agv: AgvNow) -> float:
@@ -30,24 +31,74 @@ def late_s(present: Present, agv: AgvNow) -> float:
     start = present.sets_out(agv, job, agv.progressed)
     if present.pauses and not present.trip(job)[0].pickup:  # it may have put the trip off
         start = start._replace(free_at=max(start.free_at, present.paused_until(agv.id)))
-    drive_s, drives = present.drive_s(agv, start, job), present.means.drives
+    drive_s = present.drive_s(agv, start, job)
     losses_s = settings.travel_loss * drive_s + present.layout.loss_s(job.next_crane)
     doubt_s = min(_DOUBT_S + _LOSSES * losses_s, _MOST_DOUBT_S, settings.overdue_s)
     if present.now <= start.free_at + drive_s + doubt_s:
         return 0.0
     if (ready_at := _crane_ready_at(present, agv, job, start.free_at)) is None:
         return 0.0
-    due_at, last = max(start.free_at + drive_s, ready_at), present.cranes[job.next_crane].last_lift
-    rest_s = drive_s
-    if agv.waypoint and agv.waypoint.place != job.next_crane:
-        rest_s = present.drive_s(agv, agv.waypoint, job)
-        due_at = max(due_at, min(agv.waypoint.free_at, due_at + settings.overdue_s) + rest_s)
-    if turn := drives.turns.get(present.stop_kind(job)):
-        let_go_at = ready_at if turn.lifts == ONCE_READY else last.time if last else 0.0
-        due_at = max(due_at, let_go_at + (turn.approach_s or {}).get(job.next_crane, rest_s))
-    usual_s = max(0.0, _BEYOND_THE_USUAL * drives.usual_delay_s - _DOUBT_S)
-    due_at += min(usual_s, _MOST_USUAL * settings.overdue_s)
+    if (due_at := _due_at(present, agv, job, start.free_at + drive_s, ready_at)) is None:
+        return 0.0
     return present.now - due_at if present.now > due_at + doubt_s else 0.0
+
+
+def _due_at(
+    present: Present, agv: AgvNow, job: JobNow, there_at: float, ready_at: float
+) -> float | None:
+    """With the waits and the delay that are usual here. None while it waits for its turn."""
+    drives, overdue_s = present.means.drives, present.settings.overdue_s
+    crane = present.cranes[job.next_crane]
+    due_at, rest_s = max(there_at, ready_at), present.drive_s(agv, agv.progressed, job, True)
+    if agv.waypoint and agv.waypoint.place != crane.id:
+        rest_s = present.drive_s(agv, agv.waypoint, job)
+    if agv.waypoint:
+        way_s = rest_s * (agv.waypoint.place != crane.id)
+        due_at = max(due_at, min(agv.waypoint.free_at, due_at + overdue_s) + way_s)
+    lifted_at = crane.last_lift.time if crane.last_lift else 0.0
+    if turn := _turn(present, agv, job):
+        if turn.lifts != ONCE_READY and _is_behind_another(present, agv, job):
+            return None
+        let_go_at = ready_at if turn.lifts == ONCE_READY else lifted_at
+        if turn.once_left and not crane.spec.buffer:
+            let_go_at = max(crane.left_at[turn.lifts - 1 :], default=0.0)
+        due_at = max(due_at, let_go_at + (turn.approach_s or {}).get(crane.id, rest_s))
+    usual_s = max(0.0, _BEYOND_THE_USUAL * drives.usual_delay_s - _DOUBT_S)
+    if present.settings.learn and drives.samples < _WELL_KNOWN:
+        usual_s = max(usual_s, lifted_at + rest_s - due_at)  # it may have waited for that lift
+    return due_at + min(usual_s, _MOST_USUAL * overdue_s)
+
+
+def _turn(present: Present, agv: AgvNow, job: JobNow) -> Turn | None:
+    """Lines at blocks are rare, so one is assumed there once AGVs are known to form any.
+
+    A block that has served an AGV that was sent later has shown that this one is in no line.
+    """
+    turns, kind = present.means.drives.turns, present.stop_kind(job)
+    if kind.at_quay or (kind in turns and turns[kind].lifts == ONCE_READY):
+        return turns.get(kind)
+    if present.cranes[job.next_crane].last_sent_at > _in_line_since(present, agv, job):
+        return None
+    lines = (turns[other] for other in sorted(turns) if turns[other].once_left)
+    return turns.get(kind) or next(lines, None)
+
+
+def _is_behind_another(present: Present, agv: AgvNow, job: JobNow) -> bool:
+    """At a block that chooses for itself. Elsewhere, the crane's order says who is next."""
+    if present.settings.yard_order != "first-come" or job.next_crane in present.layout.quay:
+        return False
+    since = _in_line_since(present, agv, job), job.rank
+    stops = ((other, next_stop(other.route)) for other in present.agvs.values() if not other.down)
+    return any(
+        (_in_line_since(present, other, stop), stop.rank) < since
+        for other, stop in stops
+        if stop and stop.next_crane == job.next_crane
+    )
+
+
+def _in_line_since(present: Present, agv: AgvNow, job: JobNow) -> float:
+    start = present.sets_out(agv, job, agv.progressed)
+    return start.free_at + present.drive_s(agv, start, job) - present.drive_s(agv, start, job, True)
 
 
 def is_on_its_way(present: Present, agv: AgvNow, job: JobNow) -> bool:

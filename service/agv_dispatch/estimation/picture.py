@@ -48,13 +48,15 @@ def take_picture(
     views, batteries = JobViews(state, means, buffers, now), Batteries(state, means, now)
     routes, lapsed = vehicles.routes_and_lapses(state)
     agvs = {v.id: _agv(state, v, routes[v.id], views, batteries, now) for v in state.terminal.agvs}
+    agvs = {name: vehicles.returned(agv, means) for name, agv in agvs.items()}
     cranes = {
         c.id: crane_now(state, c, buffers.get(c.id), views, means, now) for c in state.layout.cranes
     }
     withdrawn = [w for time, w in state.withdrawals if time >= now - limits.WITHDRAWALS_LISTED_S]
     trips, habit = horizon_jobs(state), known_habit(state)
     depths = queue_depths(state, views.made.values(), state.open_jobs if whole_queue else trips)
-    cranes |= {c: with_queue(state, cranes[c], depth, views) for c, depth in depths.items()}
+    back_at = vehicles.returns(state, agvs.values(), now)
+    cranes |= {c: with_queue(state, cranes[c], n, views, back_at) for c, n in depths.items()}
     named = [w.job for w in (*withdrawn, *lapsed)] + [j for c in habit.contests.values() for j in c]
     doubts = contradictions(state, clocks or {}, now)
     named += [alert.job for alert in doubts if alert.job]

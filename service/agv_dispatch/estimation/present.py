@@ -11,6 +11,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 from agv_dispatch.estimation.learning.means import MeanTimes, StopKind
@@ -144,6 +145,8 @@ class CraneNow:
     slots: Slots
     busy_until: float | None = None  # it is at a move that is not ours
     excused_until: float = 0.0  # the end of the last such move, past or expected
+    left_at: Sequence[float] = ()  # where AGVs wait their turn: its last handovers, latest first
+    last_sent_at: float = 0.0  # the release or the pick-up that led to its last handover
     # At the quay: the front of its queue, as far as any plan looks.
     queue: Jobs = ()
     open_jobs: int = 0
@@ -151,6 +154,8 @@ class CraneNow:
     lifted_ahead: Sequence[int] = ()  # the ranks of loads that have passed its next in a window
     # With a `job_window`: the ranks of its trips, from the first open one.
     turns: Sequence[int] = ()
+    # The same for trips whose AGVs are not back at their bases: from which rank on, and until when.
+    shut: Sequence[tuple[int, float]] = ()
     # In the yard: what is left of its order, and its front up to a lift that may have begun.
     order: Jobs = ()
     begun: Jobs = ()
@@ -287,6 +292,14 @@ class Present:
     def quay_cranes(self) -> list[CraneNow]:
         return [self.cranes[crane] for crane in self.layout.quay]
 
+    @property
+    def yard_follows_agvs(self) -> bool:
+        """AGVs wait at their bases, and no crane is tied up for one: their order is the yard's."""
+        if not self.means.drives.bases:
+            return False
+        jobs = (job.job.yard_handling_s for job in self.jobs.values())
+        return not any(chain((c.handling_s or c.buffer for c in self.terminal.yard_cranes), jobs))
+
     def priority(self, vessel: str | None) -> float:
         return self.priorities.get(vessel or "", 1.0)
 
@@ -326,6 +339,11 @@ class Present:
         ahead = self.cranes[crane].queue if among is None else among
         is_shut = window and ahead and self.turn(job) - self.turn(ahead[0]) >= window
         return ahead[0] if is_shut else None
+
+    def shut_until(self, job: JobNow) -> float:
+        """By its `job_window`, for trips that are done but for the way back to a base. Or 0."""
+        shut = self.cranes[job.job.quay_crane].shut
+        return max((until for rank, until in shut if job.rank >= rank), default=0.0)
 
     def to_lift(self, crane: CraneNow) -> Iterator[JobNow]:
         """The lifts of a quay crane's queue that are still to come."""
@@ -379,11 +397,17 @@ class Present:
     def stop_kind(self, job: JobNow) -> StopKind:
         return StopKind(job.next_crane in self.layout.quay, not job.pickup)
 
-    def drive_s(self, agv: AgvNow, position: Position, job: JobNow) -> float:
-        """To the job's next handover."""
+    def drive_s(
+        self, agv: AgvNow, position: Position, job: JobNow, from_base: bool = False
+    ) -> float:
+        """To the job's next handover, or what is left of that at the AGV's base."""
         drives, drive_s = self.means.drives, self.means.drive_s(position.place, job.next_crane)
         if position.place == job.next_crane and position.emptied and not job.pickup:
             drive_s = self.means.lap_s(position.place)
+        if drive_s and (base := drives.bases.get((agv.id, not job.pickup))):
+            rest_s = self.means.drive_s(base, job.next_crane)
+            by_base_s = self.means.drive_s(position.place, base) + rest_s
+            drive_s = rest_s if from_base else max(drive_s, by_base_s)
         added_s = (
             drives.added_s.get(self.stop_kind(job), 0.0) if drive_s and drives.added_s else 0.0
         )

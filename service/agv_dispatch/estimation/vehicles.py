@@ -1,8 +1,10 @@
 """Where each AGV is, what it holds, and what it has been told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-from agv_dispatch.estimation.present import JobNow, Position
+from agv_dispatch.estimation.learning.means import MeanTimes
+from agv_dispatch.estimation.present import AgvNow, JobNow, Position
 from agv_dispatch.model import limits
 from agv_dispatch.model.answers import Withdrawal
 from agv_dispatch.model.terminal import Agv
@@ -66,6 +68,25 @@ def last_seen(
     if release and release.origin and (not last or last.time <= release.at):
         progressed = Position(release.origin, progressed.free_at)
     return seen, progressed
+
+
+def returned(agv: AgvNow, means: MeanTimes) -> AgvNow:
+    """One that always returns to its base sets out for it unasked."""
+    base = means.drives.bases.get((agv.id, True))
+    if base is None or not agv.seen.emptied:
+        return agv
+    back = Position(base, agv.seen.free_at + means.drive_s(agv.seen.place, base, agv.id))
+    return replace(agv, seen=back, progressed=back)
+
+
+def returns(state: TerminalState, agvs: Iterable[AgvNow], now: float) -> dict[str, float]:
+    """By job that is done: when its AGV will be back at its base."""
+    lasts = ((state.agvs[agv.id].handover, agv.seen) for agv in agvs if not agv.down)
+    return {
+        last.job: seen.free_at
+        for last, seen in lasts
+        if last and not last.pickup and seen.free_at > now and seen.place not in state.cranes
+    }
 
 
 def waypoint(

@@ -87,8 +87,12 @@ class Outlook:
         agv = self.horizon.agv_ids[self.what_if.agv_of(trip)]
         if agv in self.situation.out_of_service:
             return Hold("agv-out", f"it needs {agv}, which is out of service", waits_for=agv)
-        if first := self.present.shut_out_by(self.present.jobs[self.work.trip_id(trip)]):
+        job = self.present.jobs[self.work.trip_id(trip)]
+        if first := self.present.shut_out_by(job):
             return Hold("in-sequence", f"{first.id} has to be done first (job_window)")
+        if self.present.shut_until(job):
+            why = "the AGV of an earlier job has to be back at its parking place (job_window)"
+            return Hold("in-sequence", why)
         match self.last.held_back.get(self.work.trip_id(trip)) if self.last else None:
             case "not-due":
                 return self._not_due(trip, agv)

@@ -129,7 +129,8 @@ class _Causes:
         if job.id in self.commitments.awaited:
             return _Cause(f"later reports have passed {job.id}; send what is missing of it")
         reason = _HELD_BACK.get(self.held_back.get(job.id, ""), _NO_AGV)
-        return _Cause(f"{job.id} is not released: {reason}", passes=self._waits_for_a_pause(job))
+        passes = bool(self.present.shut_until(job)) or self._waits_for_a_pause(job)
+        return _Cause(f"{job.id} is not released: {reason}", passes=passes)
 
     def _has_paused(self, *equipment: str) -> bool:
         """Now, or so lately that what it held up has not cleared."""
@@ -209,7 +210,7 @@ class _Causes:
             return _Cause(detail, agv.id, passes=is_excused or moves)
         detail = f"{agv.id} has not made the handover of {job.id} at {crane.id}; check them both"
         detail += "" if job.pickup else ", or withdraw the job"
-        return _Cause(detail, agv.id, passes=is_excused)
+        return _Cause(detail, agv.id, passes=is_excused or agv.late_s <= present.settings.overdue_s)
 
     def _may_pass(self, crane: CraneNow, job: JobNow) -> bool:
         """Whether it is a load in that crane's window."""

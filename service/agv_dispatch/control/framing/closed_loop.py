@@ -33,6 +33,11 @@ _CUSHION_BEHIND_AN_OWN_YARD = 1.4  # times the usual, at the quay
 _LATE_FROM_A_BLOCK, _BLOCK_FADE_S = 0.15, 2000.0
 # Such a deadline uses this share of the time that a quay crane has to spare, less a margin.
 _SPARE_SHARE, _BLOCK_MARGIN_S = 0.65, 90.0
+# Where habits make the work take this many times as long as the cranes need, due times say little,
+# and the last plan sets the scale. What counts then is how soon AGVs are free again: each second
+# of the whole fleet, and the very last.
+_LEAST_STRETCH, _MOST_STRETCH = 2.0, 6.0
+_FLEET_TIME, _LAST_IN_THE_YARD = 1.5, 1.5
 HEDGING_DRAWS = 8
 
 
@@ -59,6 +64,11 @@ def closed_loop_objective(
 ) -> Objective:
     """`due` has each event's unhindered start."""
     work, settings = horizon.work, present.settings
+    drives, behind_s = present.means.drives, np.zeros(horizon.quay_cranes)
+    if drives.turns or drives.bases:
+        behind_s = _behind_s(horizon, due, present)
+    stretch = _stretch(horizon, behind_s)
+    is_stretched = stretch > 1
     urgency, finishes = np.zeros(work.size), []  # by a crane's lift: that of the ships it ends
     spare_s = [math.inf] * horizon.quay_cranes
     usual_priority = fmean([ship.priority for ship in ships] or [1.0])
@@ -68,17 +78,20 @@ def closed_loop_objective(
         share, finish = ship.priority / usual_priority, due[events] + paused_tail_s
         leaves_s = max(finish.max(), earliest_s.max())
         decides = np.exp((finish - leaves_s) / _SLACK_S)
+        if is_stretched:
+            planned = due[events] + behind_s[work.crane[events]] + tail_s * stretch
+            decides = np.exp((planned - planned.max()) / (_SLACK_S * stretch))
         for crane, end_s in zip(work.crane[events].tolist(), finish.tolist(), strict=True):
             spare_s[crane] = min(spare_s[crane], leaves_s - end_s)
         urgency[events] += share * (_LEAST_URGENCY + (1 - _LEAST_URGENCY) * decides)
         if finish.max() >= earliest_s.max():  # else a `not_before` decides when it leaves
             weight = round(_LAST_OF_A_SHIP * share, 4)
-            finishes.append(Finish(weight, events.tolist(), tail_s.round(3).tolist()))
+            finishes.append(Finish(weight, events.tolist(), (tail_s * stretch).round(3).tolist()))
 
     ends = {end.event: round(end.tail_s, 3) for ship in ships for end in ship.last_lifts}
     weights, fade = np.zeros(work.size), np.ones(horizon.trips + 1)
     for order in filter(None, horizon.sequences):
-        fades = np.exp((due[order[0]] - due[order]) / _FADE_S)
+        fades = np.exp((due[order[0]] - due[order]) / (_FADE_S * stretch))
         fade[work.trip[order]] = fades
         holds_up = urgency[order][::-1].cumsum()[::-1]  # each lift, the ships that end after it
         weights[order] = _QUAY_LIFT * holds_up * fades
@@ -91,6 +104,8 @@ def closed_loop_objective(
     fade[NONE] = 1.0
     others = (~work.is_lift | (work.crane >= horizon.quay_cranes)) & ~work.is_release
     weights[others] = _OTHER_EVENT * fade[work.trip[others]]
+    if is_stretched:
+        weights[work.is_handover & ~work.gives] += _FLEET_TIME / len(horizon.agv_ids)
     cushion_s = _cushion_s(horizon, present)
     hedges = may_hedge and _gains_by_hedging(settings)
     on_means = settings.realizations == 1 and not hedges
@@ -98,17 +113,45 @@ def closed_loop_objective(
         quay_sum=0.0,
         quay_max=0.0,
         yard_sum=0.0,
-        yard_max=0.0,
+        yard_max=_LAST_IN_THE_YARD * is_stretched,
         empty_travel=_EMPTY_TRAVEL,
         event_weight=weights.round(4),  # round figures keep CP-SAT's integers small
         ships=finishes,
-        deadlines=_deadlines(horizon, due, spare_s, later),
+        deadlines=[] if is_stretched else _deadlines(horizon, due, spare_s, later),
         cushion_s=cushion_s * on_means,  # realizations price slack themselves
         cushion_for_means_s=cushion_s,
         worst_case_weight=0.0 if hedges else settings.worst_case_weight,
         laden_wait=settings.laden_wait_weight,
         hedges=hedges,
     )
+
+
+def _behind_s(horizon: Horizon, due: Floats, present: Present) -> Floats:
+    """By quay crane: how long after it is due the last plan had its last lift."""
+    ends_s = np.zeros(horizon.quay_cranes)
+    for move in present.last.plan.moves if present.last else ():
+        if job := present.jobs.get(move.job):
+            time = move.dropoff_at if job.job.kind == "load" else move.pickup_at
+            crane = present.layout.place_index[job.job.quay_crane]
+            ends_s[crane] = max(ends_s[crane], time.timestamp() - present.now if time else 0.0)
+    due_s = [due[order[-1]] if order else math.inf for order in horizon.sequences]
+    behind_s: Floats = np.maximum(ends_s - due_s, 0.0)
+    return behind_s
+
+
+def _stretch(horizon: Horizon, behind_s: Floats) -> float:
+    """How many times as long as the cranes alone would need their work takes, if that is much."""
+    busy_s = horizon.handling_s + horizon.handover_s[horizon.work.crane]
+    needed_s = sum(busy_s[order].sum() for order in horizon.sequences)
+    stretch = 1 + float(behind_s.sum() / max(1.0, needed_s))
+    return min(stretch, _MOST_STRETCH) if stretch > _LEAST_STRETCH else 1.0
+
+
+def _laden_drives_s(horizon: Horizon) -> Floats:
+    """By job. A container that waits in a slot has no drive left, and a charge has none."""
+    work = horizon.work
+    ends = ((work.pickup.get(job, stop), stop) for job, stop in sorted(work.dropoff.items()))
+    return np.array([horizon.travel_s.item(a.crane, b.crane) for a, b in ends])
 
 
 def _gains_by_hedging(settings: Settings) -> bool:
@@ -151,10 +194,7 @@ def spread_s(horizon: Horizon, present: Present) -> Floats:
     settings = present.settings
     shape = settings.weibull_shape
     variation = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
-    work = horizon.work
-    # A container that waits in a slot has no drive left, and a charge has none.
-    ends = ((work.pickup.get(job, stop), stop) for job, stop in sorted(work.dropoff.items()))
-    drive = np.array([horizon.travel_s.item(a.crane, b.crane) for a, b in ends])[work.job]
+    drive = _laden_drives_s(horizon)[horizon.work.job]
     drive_loss = drive * settings.travel_loss / (1 + settings.travel_loss)
     crane_loss = math.hypot(settings.quay_loss_s, settings.yard_loss_s)
     spread: Floats = variation * np.hypot(drive_loss, crane_loss)

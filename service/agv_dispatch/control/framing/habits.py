@@ -17,15 +17,20 @@ def with_habits(present: Present, horizon: Horizon) -> Horizon:
     drives, work = present.means.drives, horizon.work
     paces = np.fromiter(drives.paces.values(), dtype=float)
     has_paces = bool((paces != 1).any())
-    if present.settings.solver == "benders" or not (has_paces or drives.added_s or drives.turns):
+    has_habits = has_paces or drives.added_s or drives.turns or drives.bases
+    if present.settings.solver == "benders" or not has_habits:
         return horizon
     added_s, at_quay = np.zeros(work.size), work.crane < horizon.quay_cranes
     for kind, seconds in drives.added_s.items():
         is_kind = (at_quay == kind.at_quay) & (work.gives == kind.picks_up)
         added_s[is_kind & (work.crane < horizon.yard.stop)] = seconds
     lags, cranes = Lags(horizon, horizon.means), enumerate(present.quay_cranes)
+    bases = np.full((len(paces), 2), NONE)
+    for (agv, picks_up), place in drives.bases.items():
+        bases[present.layout.agv_index[agv], int(picks_up)] = present.layout.place_index[place]
     return replace(
         horizon,
+        agv_bases=bases if drives.bases else None,
         agv_paces=paces if has_paces else None,
         added_s=added_s,
         turns=dict(turn for c, crane in cranes for turn in _turns(present, lags, crane, c)),
@@ -57,6 +62,7 @@ def _turns(
         else:
             continue
         if turn.approach_s is None:
+            lag_s += turn.once_left * crane.spec.handover_s
             yield stop.handover, Wait(after, lag_s)
         elif crane.id in turn.approach_s:
             yield stop.handover, Wait(after, lag_s + turn.approach_s[crane.id], then_drives=False)

@@ -54,6 +54,8 @@ class Framing:
         self.is_cut, self.yard_order = selection.is_cut, present.settings.yard_order
         if self.yard_order == "fixed" and not commitments.keeps_published_order:
             self.yard_order = "optimized"
+        if self.yard_order == "first-come" and present.yard_follows_agvs:
+            self.yard_order = "optimized"
         self.out = {name for name, agv in present.agvs.items() if not present.may_work(agv)}
         self.choices = choose_blocks(present, commitments, selection, last_blocks)
         self.stops = Stops(

@@ -133,6 +133,9 @@ class Stops:
             if job.fetchable_at and stop.lift != NONE and crane != job.job.quay_crane:
                 fetched_at = job.fetchable_at + self.present.means.handling_s(job.job, crane)
                 earliest[stop.lift] = max(earliest[stop.lift], fetched_at)
+        for (job, *_), release in zip(self.trips, self.work.release.tolist(), strict=False):
+            if release != NONE:
+                earliest[release] = max(earliest[release], self.present.shut_until(job))
         earliest -= self.present.now
         return earliest
 

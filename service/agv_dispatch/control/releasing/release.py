@@ -68,6 +68,7 @@ class _Chooser:
         self.horizon, self.work = horizon, horizon.work
         self.schedule, self.timing = schedule, timing
         self.release_jobs, self.within_s = release_jobs, within_s
+        self.next_ask_s = USUAL_INTERVAL_S if within_s is None else within_s
         self.pickups = next_pickups(horizon, schedule)
         self.open = {trip for trip in self.pickups if horizon.locked[trip]}
         self.charges = set(np.flatnonzero(self.work.is_charge & horizon.locked).tolist())
@@ -122,7 +123,7 @@ class _Chooser:
             return "breakdown"
         if self._is_after_a_pause(trip):
             return "paused"
-        if leave_by <= (USUAL_INTERVAL_S if self.within_s is None else self.within_s):
+        if leave_by <= self.next_ask_s:
             return None
         if self.work.way(trip, self.schedule.turned)[-1] in self.halted:
             return "breakdown"
@@ -160,6 +161,9 @@ class _Chooser:
                 return "max-agvs"
             if work.trip[event] in self.held_back:
                 return "in-sequence"
+        if release != NONE and self.timing.start_s[release] > self.next_ask_s:
+            # An AGV is on its way back to its base: that of an earlier job, or its own.
+            return "job-window" if self.horizon.earliest_s[release] > 0 else "trips-per-agv"
         return None
 
     def keep_one_independent(self) -> None:

@@ -30,6 +30,9 @@ def _found(
         until = "is ready for it" if turn.lifts == ONCE_READY else f"has it {among}"
         goes = "set out for" if turn.approach_s is None else "wait on the way, and go on to"
         yield 1.0, [], f"AGVs {goes} {_STOPS[kind]} only once the crane {until}"
+    for picks_up in {picks_up for _, picks_up in drives.bases}:
+        stop = "a pick-up" if picks_up else "a drop-off"
+        yield 1.0, [], f"Each AGV drives to {stop} by way of its own parking place"
     common = drives.factor / (1 + layout.terminal.settings.travel_loss)
     yield common - 1, [], f"Drives take {_longer(common)} than stated"
     for agv, factor in drives.by_agv.items():

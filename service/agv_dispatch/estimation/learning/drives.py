@@ -27,7 +27,9 @@ _BEYOND_CHANCE, _AMONG_MANY = 3.5, 1.5
 _BEYOND_CHANCE_ONCE = 2.5
 _OF_A_SIDE = 0.3  # a smaller share may be that of a few of its cranes or AGVs
 _LEAST_SPREAD = 0.02  # of a drive, as a share
-_RARE = 0.97
+_RARE, _PLENTY = 0.97, 40
+_MANY_GROUPS = 50  # among more, some pair of legs always stands out
+_BY_LUCK = 0.02  # the most groups that are expected to stand out for having met delays
 
 
 class Table(NamedTuple):
@@ -150,6 +152,8 @@ class _Fit:
     def let_go(self, turn: Turn) -> tuple[Floats, Floats]:
         """With that habit: when each AGV set out, and the time before which it could not arrive."""
         table, turn_at = self.table, self.table.turn_at[turn.lifts]
+        if turn.once_left:
+            turn_at = turn_at + [self.layout.handover_s.get(leg.crane, 0.0) for leg in table.legs]
         if turn.approach_s is None:
             return np.fmax(table.free_at, turn_at), np.full(len(turn_at), np.nan)
         return table.free_at, turn_at + [
@@ -183,7 +187,11 @@ class _Fit:
     def _conceivable_turns(self, kind: StopKind, among: Bools, plain_s: Floats) -> Iterator[Turn]:
         """In the yard, a slow AGV is overtaken, which would look like a wait for those ahead."""
         cranes = np.array([leg.crane for leg in self.table.legs])
-        for lifts, turn_at in enumerate(self.table.turn_at[: None if kind.at_quay else 1]):
+        for lifts, turn_at in enumerate(self.table.turn_at):
+            if lifts != ONCE_READY:
+                yield Turn(lifts, once_left=True)
+                if not kind.at_quay:
+                    continue
             yield Turn(lifts)
             known, since_s = among & ~np.isnan(turn_at), self.ended_at - turn_at
             own = {str(crane): known & (cranes == crane) for crane in np.unique(cranes[known])}
@@ -241,13 +249,25 @@ def _effects(
     spread = 1.48 * median(off) * len(off) / (free := len(off) - len(middles))
     spread *= 1 + _BEYOND_CHANCE**2 / (2 * free)  # as Student's t: few values know it only roughly
     usual = median_low(middles.values())  # far more can slow an AGV down than speed it up
-    offs = {key: _least_off(groups[key], usual) for key in middles}
+    fewest = FEWEST_SAMPLES if len(middles) > _MANY_GROUPS else 0
+    offs = {key: _least_off(groups[key], usual) for key in middles if len(groups[key]) >= fewest}
     offs = {key: off for key, off in offs.items() if abs(off) > notable}
     error = 1.25 * max(spread, least_spread)
     scores = {key: abs(off) * math.sqrt(len(groups[key])) / error for key, off in offs.items()}
     many_differ = sum(score > _BEYOND_CHANCE for score in scores.values()) > 2 + len(middles) / 10
-    least = _AMONG_MANY if many_differ else _BEYOND_CHANCE
-    return {key: off for key, off in offs.items() if scores[key] > least}
+    if many_differ:
+        return {key: off for key, off in offs.items() if scores[key] > _AMONG_MANY}
+    offs = {key: off for key, off in offs.items() if scores[key] > _BEYOND_CHANCE}
+    # Where some legs hold long waits, a few of those soon meet in one group.
+    others = values[[key not in offs for key in keys]] - usual
+    luck = {key: _luck(np.array(groups[key]) - usual, others, off) for key, off in offs.items()}
+    return {key: off for key, off in offs.items() if luck[key] * len(middles) < _BY_LUCK}
+
+
+def _luck(own: Floats, others: Floats, off: float) -> float:
+    """About the chance that as many values, drawn from the `others`, lie half as far off."""
+    far = int((own[-_PLENTY:] / off > 0.5).sum())
+    return math.comb(len(own[-_PLENTY:]), far) * float((others / off > 0.5).mean()) ** far
 
 
 def _least_off(group: list[float], usual: float) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from agv_dispatch.estimation.learning.other_work import OtherWork, signs_of_others
 from agv_dispatch.model.pauses import Spans, paused_until
-from agv_dispatch.state.facts import Mark
+from agv_dispatch.state.facts import Mark, Seen
 from agv_dispatch.state.reports import HANDOVERS, Report, standing, unit
 from agv_dispatch.state.terminal_state import TerminalState
 
@@ -51,6 +51,8 @@ class Leg(NamedTuple):
     arrived_at: float | None
     served_at: float | None  # the start of the handover
     promised_at: float | None  # that start, as it was predicted at the release
+    parked: Seen | None = None  # the last place that is no crane where it was since its last stop
+    was_told: bool = False  # of this stop by the end of that one
 
 
 class CraneHistory(NamedTuple):
@@ -202,6 +204,7 @@ def _leg(
         nominal_s = layout.lap_s.item(layout.place_index[origin])
     arrived_at = way.get(stop.place) if origin != stop.place else None
     served_at, free_at = _span(state, stop)[0] if stop.type else None, max(way[origin], told_at)
+    spots = (Seen(way[place], place) for place in reversed(way) if place not in state.cranes)
     yield Leg(
         stop.agv,
         stop.job,
@@ -213,6 +216,8 @@ def _leg(
         arrived_at,
         served_at,
         promised_at,
+        next(spots, None),
+        told_at <= way[first],
     )
 
 

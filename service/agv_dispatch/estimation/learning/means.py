@@ -23,6 +23,7 @@ class Turn(NamedTuple):
     # By crane: how long it then takes from where it has waited on the way. Without these, it waits
     # before it sets out.
     approach_s: Mapping[str, float] | None = None
+    once_left: bool = False  # a lift ahead counts until its handover has ended
 
 
 class StopKind(NamedTuple):
@@ -44,6 +45,8 @@ class Drives:
     by_route: Mapping[tuple[str, str], float] = field(default_factory=dict)
     added_s: Mapping[StopKind, float] = field(default_factory=dict)  # to each drive there
     turns: Mapping[StopKind, Turn] = field(default_factory=dict)
+    # By AGV, and by whether it is to pick up: the place that its drives lead past, and wait at.
+    bases: Mapping[tuple[str, bool], str] = field(default_factory=dict)
     # With all that: the spread of an AGV's arrival, and how late a handover still comes at times.
     error_s: float = 0.0
     usual_delay_s: float = 0.0

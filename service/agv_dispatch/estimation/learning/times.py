@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from agv_dispatch.estimation.learning.bases import find_bases, from_base
 from agv_dispatch.estimation.learning.departures import departures
 from agv_dispatch.estimation.learning.drives import fit_drives, tabulate
 from agv_dispatch.estimation.learning.evidence import (
@@ -123,9 +124,11 @@ def _learn(evidence: _Evidence) -> Lessons:
     terminal = layout.terminal
     off = {name for name, is_off in suspects.items() if is_off}
     sound = [leg for leg in every_leg if terminal.settings.learn and _is_sound(leg, off)]
+    bases = find_bases(layout, sound)
+    sound = [from_base(layout, leg) if (leg.agv, leg.picks_up) in bases else leg for leg in sound]
     lifts = [histories[leg.crane].lifts.get(leg.job) if leg.crane else None for leg in sound]
     table = tabulate(layout, sound, lifts)
-    drives = fit_drives(layout, table, suspects)
+    drives = replace(fit_drives(layout, table, suspects), bases=bases)
     cranes: dict[str, LearnedCrane] = {}
     for side in (terminal.quay_cranes, terminal.yard_cranes):
         moves = {crane: history.moves for crane, history in histories.items()}

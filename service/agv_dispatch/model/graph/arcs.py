@@ -73,6 +73,7 @@ class Lags:
         # Until it is known which AGV makes a handover, it leaves from there at the quickest pace.
         quickest = np.full(work.size, horizon.paces.min(initial=1.0))
         self.pace: Floats = np.concatenate([quickest, horizon.paces])
+        self.base: Ints = np.concatenate([np.full((work.size, 2), NONE), horizon.bases])
         self.added_s: Floats = np.zeros(work.size) if horizon.added_s is None else horizon.added_s
         # By lift and realization: what its crane does before it starts, and from then on.
         self.fetch_s: Floats = draws.handling_s * work.gives[:, None]
@@ -113,26 +114,43 @@ class Lags:
 
     def set_paces(self, origin: Ints, handover: Ints) -> None:
         """To those of the AGVs that make these `legs`."""
-        self.pace[handover] = self.horizon.paces[np.maximum.accumulate(origin - self.work.size)]
+        agv = np.maximum.accumulate(origin - self.work.size)
+        self.pace[handover], self.base[handover] = self.horizon.paces[agv], self.horizon.bases[agv]
 
-    def drive_s(self, origin: Ints, handover: Ints) -> Floats:
-        """The mean drive. The two arrays broadcast."""
+    def drive_s(self, origin: Ints, handover: Ints, from_base: bool = False) -> Floats:
+        """The mean drive, or what is left of it at the AGV's base. The two arrays broadcast."""
         here, there = self.place[origin], self.place[handover]
         laps = (here == there) & self.emptied[origin] & self.work.gives[handover]
         drive = self.travel_s[here, there] + laps * self.lap_s[there]
+        if self.horizon.agv_bases is not None:
+            base = self.base[origin, self.work.gives[handover].astype(int)]
+            rest = self.travel_s[base, there]
+            by_base = rest if from_base else np.maximum(drive, self.travel_s[here, base] + rest)
+            drive = np.where((base != NONE) & (laps | (here != there)), by_base, drive)
         paced: Floats = drive * self.pace[origin] + (drive > 0) * self.added_s[handover]
         return np.maximum(paced, 0.0)
 
-    def one_drive_s(self, origin: int, handover: int) -> float:
+    def one_drive_s(self, origin: int, handover: int, from_base: bool = False) -> float:
         here, there = self.place.item(origin), self.place.item(handover)
         laps = here == there and self.emptied[origin] and self.work.gives[handover]
         drive = self.lap_s.item(there) if laps else self.travel_s.item(here, there)
+        base = self.base.item(origin, int(self.work.gives.item(handover)))
+        if base != NONE and (laps or here != there):
+            rest = self.travel_s.item(base, there)
+            drive = rest if from_base else max(drive, self.travel_s.item(here, base) + rest)
         return (
             max(0.0, drive * self.pace.item(origin) + self.added_s.item(handover)) if drive else 0.0
         )
 
-    def drawn_drive_s(self, origin: Ints, handover: Ints) -> Floats:
-        return self.drive_s(origin, handover)[..., None] * self.draws.drive_factor[handover]
+    def drawn_drive_s(self, origin: Ints, handover: Ints, from_base: bool = False) -> Floats:
+        drive_s = self.drive_s(origin, handover, from_base)
+        return drive_s[..., None] * self.draws.drive_factor[handover]
+
+    def return_s(self, origin: Ints) -> Floats:
+        """From the start of a trip's last handover until its AGV is back at its base, if any."""
+        base = self.base[origin, 1]
+        back_s = self.hold_s[origin] + self.travel_s[self.place[origin], base] * self.pace[origin]
+        return np.where(base == NONE, 0.0, back_s)
 
     def vehicle(self, origin: Ints, handover: Ints) -> Arcs:
         lag = self.hold_s[origin, None] + self.drawn_drive_s(origin, handover)
@@ -143,7 +161,7 @@ class Lags:
         turns = self.horizon.turns
         legs = np.flatnonzero(np.isin(handover, list(turns)))
         waits = np.array([turns[event] for event in handover[legs].tolist()]).reshape(-1, 3)
-        lag = waits[:, 1:2] + waits[:, 2:] * self.drawn_drive_s(origin[legs], handover[legs])
+        lag = waits[:, 1:2] + waits[:, 2:] * self.drawn_drive_s(origin[legs], handover[legs], True)
         return self._arcs(Kind.VEHICLE, waits[:, 0].astype(np.int64), handover[legs], lag), legs
 
     def crane(self, earlier: Ints, later: Ints) -> Arcs:
@@ -207,10 +225,14 @@ class Lags:
         now = ((NONE, release) for release in np.flatnonzero(work.is_release).tolist())
         earlier, later = ends(chain(now, self.gate_pairs()))
         reported = (earlier != NONE) & work.is_handover[earlier]
+        ends_trip = (
+            reported & ~work.gives[earlier] & np.isin(work.trip[later], [*horizon.rules.after])
+        )
+        lag_s = NEXT_DISPATCH_S * reported + ends_trip * self.return_s(earlier)
         lifts = np.flatnonzero(horizon.fetch_awaits_agv)
         lifts = lifts[work.release[work.trip[lifts]] != NONE]
         calls = self._arcs(Kind.CALL, work.release[work.trip[lifts]], lifts, self.fetch_s[lifts])
-        return join([self._release_arcs(earlier, later, NEXT_DISPATCH_S * reported), calls])
+        return join([self._release_arcs(earlier, later, lag_s), calls])
 
     def sent(self, origin: Ints, entry: Ints) -> tuple[Arcs, Ints]:
         """For AGVs that set out for these handovers, with the index that each arc comes from."""
@@ -218,11 +240,14 @@ class Lags:
         gated = np.flatnonzero(work.release[work.trip[entry]] != NONE)
         origin, entry = origin[gated], entry[gated]
         release, before = work.release[work.trip[entry]], self._event(origin)
-        drives = self._arcs(Kind.VEHICLE, release, entry, self.drawn_drive_s(origin, entry))
+        drives = self._arcs(Kind.VEHICLE, release, entry, self.drawn_drive_s(origin, entry, True))
         earlier = np.where(before == NONE, NONE, work.release[work.trip[before]])
         after = np.flatnonzero(earlier != NONE)
         in_order = self._release_arcs(earlier[after], release[after], np.zeros(len(after)))
-        return join([drives, in_order]), np.concatenate([gated, gated[after]])
+        is_lone = self.horizon.rules.trips_per_agv == 1
+        back = np.flatnonzero((self.base[origin, 1] != NONE) & is_lone)
+        returns = self._release_arcs(before[back], release[back], self.return_s(origin[back]))
+        return join([drives, in_order, returns]), np.concatenate([gated, gated[after], gated[back]])
 
     def held_trips(self, routes: list[list[int]], turned: frozenset[int]) -> Arcs:
         """A release waits until its AGV holds fewer trips than it may."""

@@ -172,14 +172,18 @@ def check_times(horizon: Horizon, schedule: Schedule, start: list[float]) -> Non
             drive = horizon.travel_s.item(place, stop.crane)
             if place == stop.crane and emptied and stop.gives:
                 drive = horizon.lap_s.item(place)
-            if drive:
-                added_s = 0.0 if horizon.added_s is None else horizon.added_s.item(handover)
-                drive = max(0.0, drive * horizon.paces.item(v) + added_s)
+            rest, base = drive, horizon.bases.item(v, int(stop.gives))
+            if base != NONE and (place != stop.crane or (emptied and stop.gives)):
+                rest = horizon.travel_s.item(base, stop.crane)
+                drive = max(drive, horizon.travel_s.item(place, base) + rest)
+            added_s = 0.0 if horizon.added_s is None else horizon.added_s.item(handover)
+            pace = horizon.paces.item(v)
+            drive, rest = (max(0.0, s * pace + added_s) if s else 0.0 for s in (drive, rest))
             if wait := horizon.turns.get(handover):
                 let_go = wait.lag_s + (0.0 if wait.after == NONE else start[wait.after])
-                require(handover, let_go + drive * wait.then_drives, "its turn")
+                require(handover, let_go + rest * wait.then_drives, "its turn")
             if (release := releases[handover]) != NONE:
-                free = max(free, start[release])
+                require(handover, start[release] + rest, "its AGV")
             require(handover, free + drive, "its AGV")
             place, emptied = stop.crane, not stop.gives
             free = start[handover] + exchange_s[place] + handling_s[handover] * (place >= chargers)

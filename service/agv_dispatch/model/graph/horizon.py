@@ -156,6 +156,9 @@ class Horizon:
     agv_paces: Floats | None = None  # by AGV: a factor on its drives, if any is not 1
     added_s: Floats | None = None  # by handover: what comes on top of any drive to it
     turns: dict[int, Wait] = field(default_factory=dict)  # by handover
+    # By AGV, and by whether it is to pick up: the place that its drives lead past, or NONE. If
+    # anything holds it up, it waits there.
+    agv_bases: Ints | None = None
     pauses: Floats = field(default_factory=lambda: pause_table([]))
     # By yard lift with a choice of block: its handling at each, the posted one first. They all have
     # a buffer, or none has. A restow's load has the blocks of its discharge.
@@ -180,6 +183,10 @@ class Horizon:
     @cached_property
     def paces(self) -> Floats:
         return np.ones(len(self.agv_ids)) if self.agv_paces is None else self.agv_paces
+
+    @cached_property
+    def bases(self) -> Ints:
+        return np.full((len(self.agv_ids), 2), NONE) if self.agv_bases is None else self.agv_bases
 
     @cached_property
     def sequences(self) -> list[list[int]]:

@@ -167,7 +167,8 @@ class Play:
         if handover not in self.horizon.turns:
             return self.agv_free.item(agv) + drive_s
         let_go_s, then_drives = self._turn(handover)
-        return max(self.agv_free.item(agv) + drive_s, let_go_s + drive_s * then_drives)
+        rest_s = self.lags.one_drive_s(self.origin.item(agv), handover, from_base=True)
+        return max(self.agv_free.item(agv) + drive_s, let_go_s + rest_s * then_drives)
 
     def _turn(self, handover: int) -> tuple[float, bool]:
         """When its AGV is let go, as far as that is played, and whether it then has to drive."""
@@ -193,6 +194,7 @@ class Play:
         start = self.start[handover] = self.start_s(agv, handover, ready_s)
         self.origin[agv], self.agv_free[agv] = handover, start + self._hold_s[handover]
         self.lags.pace[handover] = self.horizon.paces[agv]
+        self.lags.base[handover] = self.horizon.bases[agv]
         self.releases.note(handover)
         if self.buffer[crane]:
             self._work_slots(crane)

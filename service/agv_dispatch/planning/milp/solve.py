@@ -43,7 +43,8 @@ def _is_exact(task: ExactTask) -> bool:
     horizon, rules = task.horizon, task.horizon.rules
     counts_trips = rules.most_bound and (rules.trips_per_agv or 1) > 1
     chooses = horizon.yard_order == "first-come" or horizon.has_choosers
-    lacks = chooses or counts_trips or len(set(horizon.paces)) > 1 or horizon.lacks_blocks
+    differ = len(set(horizon.paces)) > 1 or horizon.agv_bases is not None
+    lacks = chooses or counts_trips or differ or horizon.lacks_blocks
     return task.window is None and not lacks
 
 

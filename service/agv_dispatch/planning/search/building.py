@@ -91,7 +91,7 @@ def build_graph(horizon: Horizon, schedule: Schedule) -> Graph:
     return Graph(
         tally=tally,
         node=node,
-        habit=_habits(means, timing.agv, len(node)),
+        habit=_habits(means, timing.agv, len(node), origin, handover),
         link=link,
         best_link=link.copy(),
         order=order,
@@ -216,23 +216,30 @@ def _choices_of_block(horizon: Horizon) -> tuple[Records[Block], Records[BlockCh
     return np.array(blocks, record_type(Block)), np.array(choices, record_type(BlockChoice))
 
 
-def _habits(lags: Lags, agv_of: list[int], nodes: int) -> Records[Habit]:
+def _habits(
+    lags: Lags, agv_of: list[int], nodes: int, origin: Ints, handover: Ints
+) -> Records[Habit]:
     habit, horizon = np.zeros(nodes, dtype=record_type(Habit)), lags.horizon
-    habit["pause_unit"] = habit["discharge"] = NONE
+    habit["discharge"] = NONE
     habit["discharge"][list(horizon.restows)] = list(horizon.restows.values())
-    if horizon.has_pauses:
-        units = horizon.pause_unit[len(horizon.crane_ids) :]
-        habit["pause_unit"][: len(lags.pace)] = np.append(np.append(units, NONE)[agv_of], units)
-    habit["pace"][: len(lags.pace)], habit["added"][: lags.work.size] = lags.pace, lags.added_s
+    heads = lags.work.size + np.arange(len(horizon.agv_ids))
+    habit["pace"][heads] = horizon.paces
+    habit["pause_unit"][heads] = horizon.pause_unit[len(horizon.crane_ids) :]
+    habit["laden_base"][heads], habit["empty_base"][heads] = horizon.bases.T
+    ways = habit[["pace", "pause_unit", "laden_base", "empty_base"]][heads].tolist()
+    alike = dict(zip(ways, heads.tolist(), strict=True))
+    habit["agv"][heads] = [alike[way] for way in ways]
+    habit["agv"][handover] = habit["agv"][heads[np.array(agv_of, dtype=np.int64)[handover]]]
+    habit["added"][: lags.work.size] = lags.added_s
+    habit["from_base"][handover] = lags.drive_s(origin, handover, from_base=True)
+    habit["awaits_returns"][lags.work.release[list(horizon.rules.after)]] = True
     habit["turn_after"] = habit["lets_pickup_go"] = habit["lets_dropoff_go"] = NONE
     habit["turn_lag"] = -np.inf
-    for handover, (event, lag_s, then_drives) in lags.horizon.turns.items():
-        habit["turn_after"][handover], habit["turn_lag"][handover] = event, lag_s
-        habit["then_drives"][handover] = then_drives
+    for held, (event, lag_s, then_drives) in horizon.turns.items():
+        habit["turn_after"][held], habit["turn_lag"][held] = event, lag_s
+        habit["then_drives"][held] = then_drives
         if event != NONE:
-            habit["lets_pickup_go" if lags.work.gives[handover] else "lets_dropoff_go"][event] = (
-                handover
-            )
+            habit["lets_pickup_go" if lags.work.gives[held] else "lets_dropoff_go"][event] = held
     return habit
 
 
@@ -292,7 +299,8 @@ def _tally(horizon: Horizon) -> Records[Tally]:
     tally, objective = np.zeros(1, dtype=record_type(Tally)), horizon.objective
     for term in ("yard_sum", "yard_max", "empty_travel", "laden_wait", "worst_case_weight"):
         tally[term] = getattr(objective, term)
-    has_drives = horizon.agv_paces is not None or horizon.added_s is not None
+    drives = horizon.agv_paces, horizon.agv_bases, horizon.added_s
+    has_drives = any(habit is not None for habit in drives)
     agvs_pause = (horizon.pause_unit[len(horizon.crane_ids) :] != NONE).any()
     tally["has_habits"] = has_drives or bool(horizon.turns) or agvs_pause
     tally["has_pauses"] = horizon.has_pauses

@@ -16,7 +16,14 @@ from agv_dispatch.planning.search.graph import (
     SLOT_PREVIOUS,
     Graph,
 )
-from agv_dispatch.planning.search.walking import MOST_STOPS, fill_of, last_of_trip, take_of, wide
+from agv_dispatch.planning.search.walking import (
+    MOST_STOPS,
+    fill_of,
+    last_of_trip,
+    take_of,
+    way_s,
+    wide,
+)
 
 
 @step
@@ -81,8 +88,14 @@ def _set_drive(g: Graph, h: int) -> None:
     node, before = g.node[h], g.node[g.link[h, AGV_PREVIOUS]]
     drives = before.place != node.place or (before.emptied and node.gives)
     node.drive = g.travel[before.place, node.place] if drives else 0.0
-    if g.tally[0].has_habits and node.drive:
-        node.drive = max(0.0, node.drive * g.habit[h].pace + g.habit[h].added)
+    if g.tally[0].has_habits:
+        habit, agv, rest = g.habit[h], g.habit[g.habit[h].agv], node.drive
+        base = agv.empty_base if node.gives else agv.laden_base
+        if drives and base != NONE:
+            rest = way_s(g, base, node.place)
+            node.drive = max(node.drive, way_s(g, before.place, base) + rest)
+        node.drive = max(0.0, node.drive * agv.pace + habit.added) if node.drive else 0.0
+        habit.from_base = max(0.0, rest * agv.pace + habit.added) if rest else 0.0
     node.empty_drive = node.drive if before.trip != node.trip else 0.0
 
 
@@ -99,14 +112,14 @@ def _weigh_new_drive(g: Graph, h: int) -> None:
 
 
 @step
-def pass_on_pace(g: Graph, h: int) -> None:
-    """A handover that has come to another AGV takes its pace and pauses, as all after it will."""
-    habit, before = g.habit[h], g.habit[g.link[h, AGV_PREVIOUS]]
-    pauses_differ = before.pause_unit != habit.pause_unit
-    if before.pace != habit.pace or pauses_differ:
-        mark_stale(g, g.link[h, AGV_NEXT], before.pace < habit.pace or pauses_differ)
-        habit.pace, habit.pause_unit = before.pace, before.pause_unit
-        _weigh_new_drive(g, h)
+def pass_on_agv(g: Graph, h: int) -> bool:
+    """Whether a handover has come to an AGV that drives differently, as will all after it."""
+    habit, agv = g.habit[h], g.habit[g.link[h, AGV_PREVIOUS]].agv
+    if agv == habit.agv:
+        return False
+    habit.agv = agv
+    _weigh_new_drive(g, h)
+    return True
 
 
 @step
@@ -210,11 +223,9 @@ def undo_move(g: Graph, linear: float, finish: float) -> None:
     for entry in range(tally.retimed_count):
         h = g.retimed[entry]
         g.node[h].time, g.node[h].laden_wait = g.node[h].old_time, g.node[h].old_laden_wait
-        if tally.has_habits:
-            g.habit[h].pause_unit = g.habit[h].old_pause_unit
-            if g.habit[h].pace != g.habit[h].old_pace:
-                g.habit[h].pace = g.habit[h].old_pace
-                _set_drive(g, h)
+        if tally.has_habits and g.habit[h].agv != g.habit[h].old_agv:
+            g.habit[h].agv = g.habit[h].old_agv
+            _set_drive(g, h)
         for r in range(tally.draws):
             g.drawn_time[h, r] = g.drawn_old_time[h, r]
     for r in range(tally.draws):

@@ -94,10 +94,14 @@ class Habit:
     Most plans read none.
     """
 
-    pace: float  # of the AGV that has it
-    old_pace: float
-    pause_unit: Int32  # of that AGV too
-    old_pause_unit: Int32
+    pace: float  # of an AGV's head, like the next three
+    pause_unit: Int32
+    empty_base: Int32
+    laden_base: Int32
+    agv: Int32  # the head of the AGV that has it, or of the last that drives alike
+    old_agv: Int32
+    awaits_returns: bool  # of a release: the trips that it waits for end at their AGVs' bases
+    from_base: float  # the part of its drive that is left there, or else all of it
     discharge: Int32  # of a restow, by its load's lift
     added: float  # to any drive that leads to it
     turn_lag: float  # its AGV is held until so long after the event `turn_after`

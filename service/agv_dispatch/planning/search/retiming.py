@@ -20,7 +20,7 @@ from agv_dispatch.planning.search.editing import (
     mark_fills,
     mark_releases,
     mark_stale,
-    pass_on_pace,
+    pass_on_agv,
 )
 from agv_dispatch.planning.search.first_come import serve_first_come
 from agv_dispatch.planning.search.graph import (
@@ -38,6 +38,7 @@ from agv_dispatch.planning.search.walking import (
     first_of_trip,
     last_of_trip,
     take_of,
+    way_s,
     wide,
 )
 
@@ -79,8 +80,8 @@ def retime(g: Graph, limit: float, give_up: float) -> bool:
         h = g.order[64 * word + np.int64(offset)]
         if _visit(g, h) > _MOST_VISITS:
             return False
-        if tally.has_habits and g.node[h].handover == h:
-            pass_on_pace(g, h)
+        if tally.has_habits and g.node[h].handover == h and pass_on_agv(g, h):
+            _mark_followers(g, h, True)
         if g.node[h].crane_chooses and serve_first_come(g, h):
             continue
         earlier, later = _retime_draws(g, h) if tally.draws else _retime_mean(g, h)
@@ -152,7 +153,7 @@ def _visit(g: Graph, h: int) -> int:
         node.last_move, node.visits, node.old_time = tally.move, 0, node.time
         node.old_laden_wait = node.laden_wait
         if tally.has_habits:
-            g.habit[h].old_pace, g.habit[h].old_pause_unit = g.habit[h].pace, g.habit[h].pause_unit
+            g.habit[h].old_agv = g.habit[h].agv
         g.retimed[tally.retimed_count] = h
         tally.retimed_count += 1
         for r in range(tally.draws):
@@ -200,14 +201,29 @@ def _slot_ready_at(g: Graph, h: int, draw: int) -> float:
 
 
 @step
+def _return_s(g: Graph, h: int) -> float:
+    node, agv = g.node[h], g.habit[g.habit[h].agv]
+    if agv.empty_base == NONE:
+        return 0.0
+    return node.agv_hold + way_s(g, node.place, agv.empty_base) * agv.pace
+
+
+@step
 def _released_at(g: Graph, release: int, draw: int) -> float:
     first, trips = first_of_trip(g, g.node[release].handover), g.tally[0].trips_per_agv
-    ready = 0.0
+    ready, has_habits = max(0.0, g.node[release].earliest), g.tally[0].has_habits
     for before in (g.link[release, CRANE_PREVIOUS], g.node[g.link[first, AGV_PREVIOUS]].release):
         if before != NONE:
             ready = max(ready, _left_at(g, before, draw))
     for k in range(g.release_waits_from[release], g.release_waits_from[release + 1]):
-        ready = max(ready, _time(g, g.release_waits[k], draw) + NEXT_DISPATCH_S)
+        h = wide(g.release_waits[k])
+        ended = _time(g, h, draw) + NEXT_DISPATCH_S
+        if has_habits and g.habit[release].awaits_returns and g.node[h].emptied:
+            ended += _return_s(g, h)
+        ready = max(ready, ended)
+    h = wide(g.link[first, AGV_PREVIOUS])
+    if has_habits and trips == 1 and g.habit[g.habit[h].agv].empty_base != NONE:
+        ready = max(ready, _time(g, h, draw) + _return_s(g, h))
     if trips and not g.node[first].is_charge:
         end = end_of_trip_back(g, first, trips)
         ready = ready if end == NONE else max(ready, _time(g, end, draw))
@@ -232,12 +248,15 @@ def _any_start(g: Graph, h: int, draw: int) -> float:
         fetch = node.fetch if means else g.drawn_fetch[h, draw]
         crane += fetch
     if node.handover == h:
-        drive = node.drive if means else node.drive * g.drawn_drive_factor[h, draw]
-        agv = max(_left_at(g, g.link[h, AGV_PREVIOUS], draw), released) + drive
+        factor = 1.0 if means else g.drawn_drive_factor[h, draw]
+        rest = drive = node.drive * factor
+        agv = _left_at(g, g.link[h, AGV_PREVIOUS], draw) + drive
         if g.tally[0].has_habits:
             habit = g.habit[h]
+            rest = habit.from_base * factor
             since = 0.0 if habit.turn_after == NONE else _time(g, habit.turn_after, draw)
-            agv = max(agv, since + habit.turn_lag + drive * habit.then_drives)
+            agv = max(agv, since + habit.turn_lag + rest * habit.then_drives)
+        agv = max(agv, released + rest)
     if g.tally[0].has_pauses:
         return _start_between_pauses(g, h, crane, agv, fetch, drive)
     return _start(g, h, crane, agv)
@@ -249,7 +268,7 @@ def _start_between_pauses(
 ) -> float:
     node = g.node[h]
     is_new = node.may_change_agv and g.node[g.link[h, AGV_PREVIOUS]].trip != node.trip
-    vehicle = wide(g.habit[h].pause_unit if is_new and not node.is_charge else NONE)
+    vehicle = wide(g.habit[g.habit[h].agv].pause_unit if is_new and not node.is_charge else NONE)
     unit = wide(node.place if node.lift == h else NONE)
     lead = 0.0 if node.gives or node.is_charge else node.agv_hold
     crane = crane_ready(g.pauses, unit, crane, fetch, lead)

@@ -75,6 +75,11 @@ def leaves_at(g: Graph, h: int) -> float:
 
 
 @step
+def way_s(g: Graph, here: int, there: int) -> float:
+    return 0.0 if here == there else g.travel[here, there]
+
+
+@step
 def end_of_trip_back(g: Graph, first: int, trips: int) -> int:
     """The last handover of the trip so many before that of `first`, charges aside, or NONE."""
     h = g.link[first, AGV_PREVIOUS]
