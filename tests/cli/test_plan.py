@@ -72,3 +72,13 @@ def test_it_names_what_the_quay_waits_for_and_that_it_has_no_delays(run, tmp_pat
     (tmp_path / "l.csv").write_text("Id,QC,Block\n" + "".join(f"{k},QC1,YC1\n" for k in range(5)))
     out = run("plan", tmp_path / "t.yaml", tmp_path / "l.csv", "--kind", "load", *QUICK).out
     assert ("most for the yard cranes" in out, "no random delays" in out) == (True, True)
+
+    def with_a_pause_of(unit):
+        pause = f"{{equipment: [{unit}], start: 2027-03-14T12:10Z, until: 2027-03-14T13:10Z}}"
+        (tmp_path / "t.yaml").write_text(f"{cranes}\nagvs: 1\ntravel_s: 20\npauses: {{p: {pause}}}")
+        files = tmp_path / "t.yaml", tmp_path / "l.csv"
+        return run("plan", *files, "--kind", "load", "--now", "2027-03-14T12:00Z", *QUICK).out
+
+    assert "most for the end of a pause" in with_a_pause_of("YC1")
+    assert "most for the end of a pause" in with_a_pause_of("AGV1")
+    assert "most for the yard cranes" in with_a_pause_of("QC1")

@@ -109,7 +109,7 @@ class Chargers(Message):
 
 class PathStep(Message):
     kind: StepKind
-    """`busy` is work from before the plan, and `held` a job's `not_before`."""
+    """`busy` is a pause or work from before the plan, and `held` a job's `not_before`."""
     by: str
     """The crane or the AGV."""
     job: str | None
@@ -138,7 +138,7 @@ class CraneWaits(Message):
     AGV back as `release-rule`."""
     wait_by_cause_s: dict[str, float] = {}
     """`wait_s`, shared out as the critical path is, the crane's own work aside. Beside the names
-    of `cause` it has `pause` and `other-yard-work`, and may gain more."""
+    of `cause` it has `pause`, and may gain more."""
     longest: Wait | None
 
 

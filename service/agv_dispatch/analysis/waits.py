@@ -14,6 +14,7 @@ from agv_dispatch.model.fields import moment
 from agv_dispatch.model.graph.arcs import Kind
 from agv_dispatch.model.graph.arrays import NONE
 from agv_dispatch.model.graph.horizon import Horizon, Schedule
+from agv_dispatch.model.graph.pauses import paused_s
 from agv_dispatch.model.graph.timing import Timing, time_schedule
 from agv_dispatch.planning.solution import TOLERANCE
 
@@ -27,7 +28,6 @@ WAITS_FOR = {
     "release-rule": ("a limit or a sequence that holds releases back", "Rules"),
     "charging": ("AGVs that charge", "Charging"),
     "pause": ("the end of a pause", "Pauses"),
-    "other-yard-work": ("the yard's other work", "Other yard work"),
 }
 _STEPS_LISTED = 16
 # Of arcs that are equally late, the last of these is named.
@@ -44,6 +44,7 @@ class _Step(NamedTuple):
     full_buffer: int = NONE
     full_from_s: float = math.inf
     held_from_s: float = math.inf  # when the next wait for a release began
+    is_pause: bool = False
 
     @property
     def held_s(self) -> float:
@@ -69,15 +70,21 @@ def main_cause(cranes: Iterable[CraneWaits]) -> str | None:
 def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[CraneWaits]:
     """For each quay crane that has work."""
     timing = time_schedule(horizon, schedule)
-    waits_s = timing.start_s - np.maximum(timing.crane_ready_s, horizon.earliest_s)
+    ready_s = np.maximum(timing.crane_ready_s, horizon.earliest_s)
+    waits_s = timing.start_s - ready_s
     explained = []
     for crane, order in enumerate(schedule.crane_orders[: horizon.quay_cranes]):
         if not order:
             continue
+        if horizon.has_pauses:
+            unit = horizon.pause_unit.item(crane)
+            waits_s[order] -= paused_s(horizon.pauses, unit, ready_s[order], timing.start_s[order])
         shares: dict[Cause, float] = dict.fromkeys(get_args(Cause), 0.0)
+        paused: dict[Cause, float] = dict.fromkeys(shares, 0.0)
         for step in _critical_path(horizon, timing, order[-1]):
             rest_s = step.end_s - step.start_s - step.buffer_s - step.held_s
             shares[_cause(horizon, step, crane)] += rest_s
+            paused[_cause(horizon, step, crane)] += rest_s * step.is_pause
             shares["release-rule"] += step.held_s
             shares["buffer"] += step.buffer_s
         worst, cause, longest = order[int(waits_s[order].argmax())], None, None
@@ -91,15 +98,21 @@ def explain_waits(horizon: Horizon, schedule: Schedule, now: float) -> list[Cran
                 wait_s=wait_s,
                 cause=cause,
                 critical_path_s={name: round(seconds, 3) for name, seconds in shares.items()},
-                wait_by_cause_s=_shared_out(wait_s, shares.items()) if cause else {},
+                wait_by_cause_s=_shared_out(wait_s, shares, paused) if cause else {},
                 longest=longest,
             )
         )
     return explained
 
 
-def _shared_out(wait_s: float, path_s: Iterable[tuple[str, float]]) -> dict[str, float]:
-    foreign = {cause: s for cause, s in path_s if cause != "own-work" and s >= TOLERANCE}
+def _shared_out(
+    wait_s: float, path_s: dict[Cause, float], paused: dict[Cause, float]
+) -> dict[str, float]:
+    """`paused` is the part of the path that pauses take."""
+    others = [cause for cause in path_s if cause != "own-work"]
+    parts: dict[str, float] = {cause: path_s[cause] - paused[cause] for cause in others}
+    parts["pause"] = sum(paused[cause] for cause in others)
+    foreign = {cause: s for cause, s in parts.items() if s >= TOLERANCE}
     return {cause: round(wait_s * s / sum(foreign.values()), 3) for cause, s in foreign.items()}
 
 
@@ -162,8 +175,12 @@ def _critical_path(horizon: Horizon, timing: Timing, event: int) -> Iterator[_St
         arc = max(timing.into[event], key=lambda a: (ready_s(a), _ON_A_TIE.index(kinds[a])))
         kind, before, start = kinds[arc], arcs.earlier.item(arc), start_s[event]
         if start > ready_s(arc):
-            yield step("held", event, True, 0.0, start)
-            return
+            if not horizon.has_pauses or horizon.earliest_s[event] >= start - TOLERANCE:
+                yield step("held", event, True, 0.0, start)
+                return
+            by_crane = _crane_paused(horizon, event, ready_s(arc), start)
+            yield step("busy", event, by_crane, ready_s(arc), start, is_pause=True)
+            start = ready_s(arc)
         free, at_crane = start, kind == Kind.CRANE
         if kind == Kind.SLOT:
             ready = min(timing.crane_ready_s.item(event), timing.agv_ready_s.item(event))
@@ -194,6 +211,14 @@ def _critical_path(horizon: Horizon, timing: Timing, event: int) -> Iterator[_St
         if before == NONE:
             return
         event = before
+
+
+def _crane_paused(horizon: Horizon, event: int, since_s: float, until_s: float) -> bool:
+    """Else it was its AGV's pause that put the event off. A crane's may come before the fetch."""
+    work = horizon.work
+    starts, ends = horizon.pauses[horizon.pause_unit[work.crane[event]]].T
+    fetch_s = horizon.handling_s[event] * work.gives[event]
+    return bool(((starts < until_s) & (ends > since_s - fetch_s)).any())
 
 
 def _sent_from_s(horizon: Horizon, timing: Timing, release: int) -> float:
