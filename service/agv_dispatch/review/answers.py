@@ -56,6 +56,7 @@ class Review(BaseModel):
     reasons: list[str] = []
     """Why no saving is claimed."""
     saving: float = 0.0
+    """What is claimed: 0 unless the whole range is above that."""
     saving_low: float = 0.0
     saving_high: float = 0.0
     moves: int

@@ -82,7 +82,7 @@ def _draw_event(
     if (stop := event.drive_to) and drive_s:
         excess_s = start - v[lk.OF_VEHICLE] - drive_s
         scale_s = lk.LEAST_SCATTER_S + v[lk.DRIVE_SCATTER] * drive_s
-        may_be_held = stop.is_first and not stop.at_quay  # that is no part of the drive
+        may_be_held = event.may_be_held  # that is no part of the drive
         if not by_vehicle or event.is_open or (may_be_held and excess_s > 4 * scale_s):
             delayed = 0.0 if may_be_held else v[lk.DRIVE_DELAYED]
             excess_s = _excess_s(excess_s, scale_s, delayed, v[lk.DRIVE_DELAY], rng)

@@ -130,12 +130,11 @@ class Model:
         row = [*map(time, (event, event.at_crane, event.of_vehicle, event.call)), called, handover]
         row += [handling, fetch if event.fetches else _ZERO, put if event.puts_away else _ZERO]
         row += [own, *scatter]
-        # On its way to a load, a vehicle may have been sent late on purpose.
-        is_sent = bool(stop and stop.is_first and not stop.at_quay)
+        held = event.may_be_held
         row += [
             unknown("drive scatter", 0.08, 0.1, 0.01, 0.5),
-            unknown(("drive delayed", is_sent), 0.02, 0.2 if is_sent else 0.03, 0.002, 0.8),
-            unknown(("drive delay", is_sent), 150, 60, 60, 600),
+            unknown(("drive delayed", held), 0.02, 0.2 if held else 0.03, 0.002, 0.8),
+            unknown(("drive delay", held), 150, 60, 60, 600),
         ]
         route, known_s, pace = [_ZERO] * 6, _UNKNOWN, _ONE
         if stop and stop.last and (stop.is_first or stop.last.crane != stop.crane):

@@ -77,6 +77,8 @@ class Event:
     is_fixed: bool = False  # and has: it is no sooner under any dispatcher
     other: YardMove | None = None
 
+    may_be_held: bool = False  # its vehicle may have been sent late, or waited for a slot
+
     @property
     def bounds(self) -> tuple[float, float]:
         """Where neither the history nor a cause holds it, the first guess stands."""
@@ -201,7 +203,8 @@ class Shift:
                 paused_s = late_s if late_s > PAUSE_S else min(late_s, left_out * self.cycle_s)
                 if paused_s > 0:
                     # Vehicles go on to fill the slots of a loading crane that has stopped.
-                    stops[k if stop.gives else max(1, k - slots)].lift.paused_s += paused_s
+                    filled = stops[max(1, k - slots) : k + 1]
+                    (stop if any(s.gives for s in filled) else filled[0]).lift.paused_s += paused_s
                     start = before.handover.time + (not before.gives and not slots) * self.cycle_s
                     self.rests.append(Rest(stop.crane, start, start + paused_s))
             begun.add(ship)
@@ -229,7 +232,6 @@ class Shift:
                 before.lift.time = min(before.lift.time, due)
 
     def _link_yard(self, stops: list[Stop]) -> None:
-        """A pause shows only where a crane made no move while a vehicle was waiting for it."""
         crane, others = stops[0].crane, []
         for move in sorted(self.history.yard_moves, key=lambda move: move.end):
             if move.crane == crane and self.start <= move.end <= self.end:
@@ -244,6 +246,14 @@ class Shift:
             )
             if bisect(parked, since) < bisect(parked, stop.time):  # and may have come between
                 stop.lift.is_open = stop.lift.is_fixed = True
+        self._find_yard_pauses(stops, line)
+
+    def _find_yard_pauses(self, stops: list[Stop], line: list[Event]) -> None:
+        """One shows only where a crane made no move while a vehicle was waiting for it.
+
+        If it went on as another vehicle came, it was waiting for that one.
+        """
+        awaited = {s.lift for s in stops if s.last and s.time - s.last.time < self.usual_trip_s}
         waits = [
             (stop.last.time + self.usual_trip_s, stop.handover.time)
             for stop in stops
@@ -254,10 +264,10 @@ class Shift:
             asked = min(
                 (since for since, served in waits if served >= event.time), default=math.inf
             )
-            if event.time - max(free, asked) > PAUSE_S:
+            if event.time - max(free, asked) > PAUSE_S and event not in awaited:
                 event.is_open = event.is_fixed = True
                 until = event.time - (self.cycle_s if event.fetches or event.other else _MOMENT_S)
-                self.rests.append(Rest(crane, max(free, asked), until))
+                self.rests.append(Rest(event.crane, max(free, asked), until))
 
     def _link_vehicle(self, stops: list[Stop]) -> None:
         """Off duty, it sets out for no trip: from one pick-up until a drive before the next."""
@@ -271,6 +281,8 @@ class Shift:
             event.of_vehicle, event.drive_to = last.handover, stop
             if stop.is_first and not stop.at_quay:
                 stop.lift.call = last.handover
+            at_rack = not stop.gives and self.buffers[stop.crane] > 0
+            event.may_be_held = not stop.at_quay and (stop.is_first or at_rack)
             is_late = stop.time - last.time > AWAY_S + drive_s
             had_errand = bisect(errands, last.time) < bisect(errands, stop.time)
             if stop.is_first and (had_errand or (is_late and stop not in self._overtaken)):

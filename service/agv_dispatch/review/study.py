@@ -122,8 +122,9 @@ class _Study:
         if found.without_yard_order and self.stage.shift.history.machines_roam():
             # Our order would make them travel more, or less, and the model knows nothing of that.
             saving.low = min(saving.low, found.without_yard_order.saving.low)
-        found.saving, found.saving_low, found.saving_high = dict(saving).values()
+        found.saving_low, found.saving_high = saving.low, saving.high
         found.verdict = "saving" if saving.low > 0 else "within-doubt"
+        found.saving = saving.estimate if saving.low > 0 else 0.0
         plays = sorted(self._savings(True), key=lambda played: played[0])
         self._describe(plays[(len(plays) - 1) // 2][1:])
         return [] if saving.low > 0 else [f"In the model we gain {wording.per_cent(saving)}."]
@@ -192,6 +193,8 @@ class _Study:
         # The waits that the replay does not have may have been the dispatcher's fault, too.
         misfit = fmean(self.was_s.values()) / fmean(self.replay_s.values()) - 1
         high = min(mean + _HANDICAP, max(self.most)) + margin + max(0.0, misfit)
+        if any(rest.unit in shift.yard for rest in shift.rests):  # and so may a yard crane's stop
+            high = max(high, fmean(self.most))
         # A move that is not played may have taken a vehicle that the model finds idle.
         low = mean - margin + min(0.0, misfit) - shift.history.incomplete_share()
         saving = _range([max(0.0, mean), low, max(0.0, high)], digits=3)

@@ -111,9 +111,9 @@ def assumptions(found: Review, stage: Stage) -> list[str]:
     if shift.history.grain_s:
         lines.append("Times are whole minutes. The seconds are drawn, and the range is wider.")
     if any(shift.buffers.values()):
-        lines.append(
-            "Cranes have slots, whose lifts the history does not show. The range is wider."
-        )
+        lines.append("Cranes seem to have slots, whose lifts are not shown. The range is wider.")
+    if rests[1]:
+        lines.append("A yard crane's stop may be the dispatcher's fault, so the range is higher.")
     if shift.contradictions:
         moved = counted(shift.contradictions, "time")
         lines.append(f"{moved} would put a vehicle in two places at once, and had to be moved.")
