@@ -10,6 +10,7 @@ import io
 import json
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
@@ -26,18 +27,18 @@ SEARCH_MOVES = 30_000  # about what a re-plan of 0.1 s makes
 OURS = "agv-dispatch"
 # A scenario, who dispatched it, and whether its times are whole minutes.
 CASES = (
-    ("ships", "nearest", False),
-    ("ships", "inventory", True),
-    ("ships", "due time A", False),
-    ("large-mixed", "inventory, loads first", False),
-    ("large-mixed", "due time C", True),
-    ("large-mixed", OURS, False),
-    ("twins", "inventory", False),
-    ("road-trucks", "inventory", True),
-    ("road-trucks", "due time B", False),
-    ("pauses", "nearest", False),
+    ("small", "nearest", False),
     ("medium", "inventory", False),
-    ("medium", "nearest, loads first", True),
+    ("medium", "due time C", True),
+    ("medium", OURS, False),
+    ("ships", "nearest", False),
+    ("ships", "due time A", True),
+    ("ships", OURS, True),
+    ("large-mixed", "inventory, loads first", True),
+    ("road-trucks", "inventory", True),
+    ("twins", "inventory", False),
+    ("pauses", "nearest", False),
+    ("pauses", "due time F", False),
     ("real-shift", "inventory", False),
 )
 
@@ -61,6 +62,7 @@ class InProcess:
         return None
 
 
+@cache
 def played(name, rule):
     import referee
     from rules import run_rule
@@ -71,23 +73,21 @@ def played(name, rule):
     return run_rule(scenario, SEED, rule)
 
 
-def judge(name, rule, whole_minutes, ours_s):
-    """`ours_s` keeps our ship time by scenario."""
+def judge(name, rule, whole_minutes):
     from history import ship_time_s, write_history
 
     world, text = played(name, rule), io.StringIO()
-    if rule == OURS or name not in ours_s:
-        ours_s[name] = ship_time_s(world if rule == OURS else played(name, OURS))
     write_history(world, text, whole_minutes)
     history = read_history(text.getvalue().encode(), WorkListOptions())
     found, _ = review(history, Known(), Effort(quick=True))
-    truth = 1 - ours_s[name] / ship_time_s(world)
+    truth = 1 - ship_time_s(played(name, OURS)) / ship_time_s(world)
     return {
         "scenario": name,
         "dispatched_by": rule,
         "times": "minutes" if whole_minutes else "seconds",
         "true": round(truth, 3),
         "saving": found.saving,
+        "in_the_model": found.with_yard_order and found.with_yard_order.saving.estimate,
         "low": found.saving_low,
         "high": found.saving_high,
         "in_range": found.saving_low <= round(truth, 3) <= found.saving_high,
@@ -107,13 +107,13 @@ def run(quick=False):
     sys.path.insert(0, str(folder))
     sys.dont_write_bytecode = True
     if quick:
-        print_table([judge("small", "nearest", False, {})])
+        print_table([judge("small", "nearest", False)])
         return {}
     chosen = os.environ.get("CASES")
     if not chosen or figures.get("seed") != SEED:
-        figures = {"seed": SEED, "our_ship_time_s": {}, "cases": {}}
+        figures = {"seed": SEED, "cases": {}}
     for k in map(int, chosen.split(",")) if chosen else range(len(CASES)):
-        figures["cases"][str(k)] = judge(*CASES[k], figures["our_ship_time_s"])
+        figures["cases"][str(k)] = judge(*CASES[k])
         saved.write_text(json.dumps(figures, indent=1) + "\n")
     print_table([figures["cases"][k] for k in sorted(figures["cases"], key=int)])
     return figures

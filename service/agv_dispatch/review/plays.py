@@ -27,6 +27,7 @@ from agv_dispatch.simulation import (
 
 SIDE_BY_SIDE = 2
 _SEARCH_MOVES_PER_QUAY_CRANE, _MOST_SEARCH_MOVES = 2_000, 30_000
+_FIRST_COME_COST = 5  # a search move takes so much longer where the yard chooses for itself
 _TICKS_IN_A_CYCLE, _LEAST_TICK_S, _MOST_TICK_S = 3, 20.0, 60.0
 _MOST_TICKS, _MOST_CRANE_TICKS = 1_200, 7_200  # a plan's cost grows with the quay cranes
 _NOTICE_S = 1800.0  # a ship's work is known this long before its first lift
@@ -130,8 +131,9 @@ class _Dispatcher(InMemoryTerminal):
     """It notes when each exchange ended."""
 
     def __init__(self, terminal: Terminal) -> None:
-        moves = _SEARCH_MOVES_PER_QUAY_CRANE * len(terminal.quay_cranes)
-        super().__init__(terminal, min(moves, _MOST_SEARCH_MOVES))
+        moves = min(_SEARCH_MOVES_PER_QUAY_CRANE * len(terminal.quay_cranes), _MOST_SEARCH_MOVES)
+        is_slow = terminal.settings.yard_order == "first-come"
+        super().__init__(terminal, moves // _FIRST_COME_COST if is_slow else moves)
         self.ends: _Ends = {}
 
     def report(self, events: list[Event]) -> EventsTaken:

@@ -120,8 +120,9 @@ class _Study:
         found.notes = [*found.notes, *(f"a play was given up: {cause}" for cause in failures)]
         saving = found.with_yard_order.saving
         if found.without_yard_order and self.stage.shift.history.machines_roam():
-            # Our order would make them travel more, or less, and the model knows nothing of that.
-            saving.low = min(saving.low, found.without_yard_order.saving.low)
+            # Our order may make them travel more, which the model does not know.
+            halfway = fmean([saving.low, found.without_yard_order.saving.low])
+            saving.low = min(saving.low, round(halfway, 3))
         found.saving_low, found.saving_high = saving.low, saving.high
         found.verdict = "saving" if saving.low > 0 else "within-doubt"
         found.saving = saving.estimate if saving.low > 0 else 0.0

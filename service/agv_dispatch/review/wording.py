@@ -106,7 +106,7 @@ def assumptions(found: Review, stage: Stage) -> list[str]:
     if shift.history.machines_roam():
         lines.append(
             "Yard machines go from block to block, but the model gives each one place. So the"
-            " range reaches down to that of a yard that keeps its own order."
+            " range's low end counts only half of what our order in the yard gains."
         )
     if shift.history.grain_s:
         lines.append("Times are whole minutes. The seconds are drawn, and the range is wider.")
