@@ -99,6 +99,14 @@ def test_a_crane_that_stands_has_a_pause_but_not_between_ships():
     assert (rests("ALFA"), rests("BETA")) == ([30], [])
 
 
+def test_a_late_load_is_a_wait_unless_the_whole_terminal_stood():
+    loads = [move("Load", t, t + 3, f"TT{t}") for t in range(0, 12, 2)]
+    loads += [move("Load", 37, 40, "TT0"), move("Load", 12, 42, "TT2")]
+    elsewhere = [move("Discharge", t, t + 3, f"B{t % 6}", "QC2", "RTG2") for t in range(0, 42, 2)]
+    assert "QC1" in {rest.unit for rest in shift_of(*loads).rests}
+    assert "QC1" not in {rest.unit for rest in shift_of(*loads, *elsewhere).rests}
+
+
 def test_a_long_history_is_sampled_where_it_is_busiest():
     history = read([move("Discharge", t, t + 3) for t in (0, 200, 400, 402, 404, 406, 600)])
     assert history.busiest(3, 3600).moves == history.moves[2:5]

@@ -110,7 +110,7 @@ def _chart(
     for (crane, ship), its in groupby(spells, lambda spell: (spell.crane, spell.ship)):
         start, *_, end = (time for spell in its for time in (spell.start, spell.end))
         x, y = _LEFT + (start - first) * scale, _TOP + _ROW * cranes.index(crane) - 3
-        name = escape(ship[: int((end - start) * scale / _SHIP_CHAR_WIDTH)])
-        marks.append(f'<text class="ship" x="{x:.1f}" y="{y}">{name}</text>')
+        if len(ship) * _SHIP_CHAR_WIDTH < (end - start) * scale + _ROW:
+            marks.append(f'<text class="ship" x="{x:.1f}" y="{y}">{escape(ship)}</text>')
     box = f'viewBox="0 0 {_WIDTH} {height}" role="img" aria-label="{title}"'
     return f"<svg {box}>{''.join(marks)}</svg>"

@@ -196,7 +196,11 @@ class Shift:
             elif ship not in begun or (ship != before.move.ship and late_s > PAUSE_S):
                 self.openings[stop] = stop.handover.time
                 stop.lift.is_open = stop.lift.is_fixed = True
-            elif late_s > PAUSE_S and _was_overtaken(stop, stops[k + 1 : k + _WINDOW]):
+            elif (
+                late_s > PAUSE_S
+                and _was_overtaken(stop, stops[k + 1 : k + _WINDOW])
+                and not self._all_stood(before.time, stop.time)
+            ):
                 self._overtaken.update(stop.trip.stops)
             else:  # the lifts that are in no trip count as a pause too
                 left_out = bisect_left(lifts, stop.time - _MOMENT_S) - bisect(lifts, before.time)
@@ -210,6 +214,11 @@ class Shift:
             begun.add(ship)
         if slots:
             self._link_slots(stops, slots)
+
+    def _all_stood(self, since: float, until: float) -> bool:
+        """Whether the whole terminal had a break in that time."""
+        times = (stop.time for stop in self.stops if since <= stop.time <= until)
+        return any(b - a > PAUSE_S for a, b in pairwise(times))
 
     def _link_slots(self, stops: list[Stop], slots: int) -> None:
         """The lifts' first guesses lie a cycle apart."""
