@@ -78,6 +78,11 @@ def test_twins_show_as_one_crane_vehicle_and_minute():
     assert [len(trip.moves) for trip in shift.trips] == [2, 1]
 
 
+def test_a_fetch_that_is_entered_early_moves_no_lift_at_the_quay():
+    shift = shift_of(move("Load", 0, 41), move("Load", 10, 14), move("Load", 20, 24))
+    assert [stop.time for stop in shift.quay["QC1"]] == [m.at_quay for m in shift.history.moves]
+
+
 def test_within_a_minute_a_yard_crane_gives_before_it_takes():
     shift = shift_of(move("Discharge", 0, 4), move("Load", 4, 8, "TT2", "QC2"))
     assert [stop.gives for stop in shift.yard["RTG1"]] == [True, False]

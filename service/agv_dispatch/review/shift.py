@@ -28,6 +28,7 @@ _MOMENT_S = 30.0  # about what a handover takes
 _QUAY_SLOTS, _YARD_SLOTS = 2, 4  # of a dual-trolley crane, and of a rack
 # Without slots, a crane cannot serve two vehicles in much less than its cycle.
 _BUNCHED_CYCLES, _BUNCHED_SHARE = 0.4, 0.04
+_LOOSE_SHARE = 0.01
 _WINDOW = 4
 
 
@@ -101,7 +102,7 @@ class Shift:
         self.history, self.contradictions = history, 0
         self.trips = _trips([move for move in history.moves if move.is_whole])
         self.rounds: dict[str, list[Stop]] = defaultdict(list)  # by vehicle
-        for trip in sorted(self.trips, key=lambda trip: [stop.time for stop in trip.stops]):
+        for trip in sorted(self.trips, key=_by_the_quay):
             self.rounds[trip.moves[0].vehicle] += trip.stops
         for stops in self.rounds.values():
             self._straighten(stops)
@@ -115,7 +116,7 @@ class Shift:
         self.orders = self.quay | self.yard
         self.cycle_s = _usual_cycle_s(self.quay.values())
         self.usual_trip_s = median(trip.stops[1].time - trip.stops[0].time for trip in self.trips)
-        slots = self._has_slots(self.quay)
+        slots = self._has_slots(self.quay) and not self._is_entered_loosely()
         usual = dict.fromkeys(self.quay, slots * _QUAY_SLOTS)
         usual |= dict.fromkeys(self.yard, slots * self._has_slots(self.yard) * _YARD_SLOTS)
         self.buffers = {crane: buffers.get(crane, slots) for crane, slots in usual.items()}
@@ -157,6 +158,11 @@ class Shift:
         ]
         bunched = sum(b.time - a.time < _BUNCHED_CYCLES * self.cycle_s for a, b in pairs)
         return bunched > 2 + _BUNCHED_SHARE * len(pairs)
+
+    def _is_entered_loosely(self) -> bool:
+        """Then handovers that bunch show how they were entered, and no slots."""
+        instant = sum(trip.stops[0].time == trip.stops[-1].time for trip in self.trips)
+        return instant + self.contradictions > _LOOSE_SHARE * len(self.trips)
 
     def _event(self, crane: str, time: float, is_seen: bool = True) -> Event:
         half_s = self.history.grain_s / 2
@@ -299,6 +305,10 @@ class Shift:
                 self.rests.append(Rest(vehicle, last.trip.stops[0].time, stop.time - drive_s))
         if self.end - stops[-1].time > AWAY_S:
             self.rests.append(Rest(vehicle, stops[-1].trip.stops[0].time, self.end + AWAY_S))
+
+
+def _by_the_quay(trip: Trip) -> list[float]:
+    return [trip.moves[-1].at_quay, *(stop.time for stop in trip.stops)]
 
 
 def _comes_on_duty(stop: Stop) -> None:
