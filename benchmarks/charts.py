@@ -10,6 +10,11 @@ from benchmarks.common import RESULTS
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 LABELS = {
     "real-terminal": "Every feature at once, and traffic",
+    "real-shift": "The same in a whole shift",
+    "blocks": "A choice of block",
+    "blocks-discharge": "A choice of block, discharge only",
+    "pauses": "Pauses",
+    "road-trucks": "Road trucks",
     "ships": "Three ships",
     "one-way": "Three ships, one-way lanes",
     "twins": "Three ships, twins",

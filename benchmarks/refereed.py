@@ -17,13 +17,16 @@ from benchmarks.common import RESULTS, main, print_table
 from tests.servers import start_service
 
 SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "1,2,3").split(",")]
-# A scenario, then the referee's flags or a time limit.
+SOLVERS = ("cp-sat", "scip")
+# A scenario, then the referee's flags, a time limit or a solver.
 CASES = (
     *("real-terminal", "ships", "one-way", "twins", "buffers", "quay-rules", "batteries"),
     *("ships strict_host", "large-mixed own_yard", "large-mixed tos_yard", "large-mixed"),
     *("large-mixed 0.025", "large-mixed unreliable", "large-discharge", "large-yard-bound"),
     *("large-breakdowns", "mega 0.5", "small", "medium", "wsc2025"),
     *("large-mixed fewer_agvs", "real-terminal 0.05"),
+    *("real-shift", "blocks", "blocks-discharge", "pauses", "road-trucks"),
+    *(f"{size} {solver}" for size in ("small", "medium", "large-mixed") for solver in SOLVERS),
     *("late-starts 0.1", "short-approach 0.1", "mixed-fleet 0.1"),
 )
 FEWER_AGVS = (10, 25, 30)  # large-mixed's cranes; the rules keep its 40 AGVs
@@ -35,8 +38,9 @@ def judge(case, url, seeds):
     from scenario import perpendicular
 
     name, *more = case.split()
+    settings = {"solver": more.pop()} if more and more[-1] in SOLVERS else {}
     flags = {word: True for word in more if word.isidentifier()}
-    settings = {"time_limit_s": next((float(w) for w in more if w not in flags), USUAL_LIMIT_S)}
+    settings["time_limit_s"] = next((float(w) for w in more if w not in flags), USUAL_LIMIT_S)
     fewer_agvs = flags.pop("fewer_agvs", False)
     ours, rules, limits, latencies, alarms = [], [], [], [], []
     for seed in seeds[:1] if name == "mega" else seeds:
