@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from agv_dispatch.control.framing.situation import frame
 from agv_dispatch.control.in_memory import InMemoryTerminal
+from agv_dispatch.model.requests import DispatchRequest
 from agv_dispatch.simulation import (
     Breakdown,
     Habits,
@@ -15,6 +17,7 @@ from agv_dispatch.simulation import (
     usual_habits,
     vessel_call,
 )
+from tests.control.desk import Desk, at, job
 
 TERMINAL = perpendicular_terminal(2, 4, 6, solver="search")
 # A clock that is off is a contradiction.
@@ -88,3 +91,14 @@ def found_after_due_s(agv, stops_s, seed=2):
 @pytest.mark.parametrize(("agv", "stops_s"), [("AGV1", 500), ("AGV3", 1500), ("AGV2", 2500)])
 def test_an_agv_that_stops_without_a_word_is_found_among_habits(agv, stops_s):
     assert 0 < found_after_due_s(agv, stops_s) <= 2 * TERMINAL.settings.overdue_s
+
+
+def test_where_agvs_are_spare_an_uncertain_trip_is_released_sooner():
+    def released(agvs, error_s):
+        desk = Desk([job("J1", quay_handling_s=600), *map(job, "ABCDEFG")], agvs)
+        present = desk.look(ask := DispatchRequest(now=at(0), within_s=30))
+        means = replace(present.means, drives=replace(present.means.drives, error_s=error_s))
+        situation = frame(replace(present, means=means))
+        return bool(desk.commit(situation, desk.solve(situation, 0), ask).assignments)
+
+    assert [released(1, 60), released(8, 60), released(8, 0)] == [False, True, False]

@@ -38,6 +38,9 @@ _SPARE_SHARE, _BLOCK_MARGIN_S = 0.65, 90.0
 # of the whole fleet, and the very last.
 _LEAST_STRETCH, _MOST_STRETCH = 2.0, 6.0
 _FLEET_TIME, _LAST_IN_THE_YARD = 1.5, 1.5
+# The measured error counts up to so many times, as the fleet grows between these multiples of
+# what the drives alone need.
+_MOST_CAUTION, _SPARE_FLEETS = 3.0, (1.7, 2.7)
 HEDGING_DRAWS = 8
 
 
@@ -189,13 +192,25 @@ def _cushion_s(horizon: Horizon, present: Present) -> Floats:
 def spread_s(horizon: Horizon, present: Present) -> Floats:
     """By event: the standard deviation of its job's drive and crane moves together.
 
-    That is what the stated losses imply, or the error of recent arrivals if that is more.
+    That is what the stated losses imply, or the error of recent arrivals with some caution.
     """
     settings = present.settings
     shape = settings.weibull_shape
     variation = math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
-    drive = _laden_drives_s(horizon)[horizon.work.job]
+    drives_s = _laden_drives_s(horizon)
+    drive = drives_s[horizon.work.job]
     drive_loss = drive * settings.travel_loss / (1 + settings.travel_loss)
     crane_loss = math.hypot(settings.quay_loss_s, settings.yard_loss_s)
     spread: Floats = variation * np.hypot(drive_loss, crane_loss)
-    return np.maximum(spread, present.means.drives.error_s)
+    return np.maximum(spread, present.means.drives.error_s * _caution(horizon, present, drives_s))
+
+
+def _caution(horizon: Horizon, present: Present, drives_s: Floats) -> float:
+    """AGVs that are spare buy slack: work is sent earlier, where waiting would gain nothing."""
+    busy_s = horizon.handling_s + horizon.handover_s[horizon.work.crane]
+    lifts_per_s = sum(1 / max(1.0, busy_s[order].mean()) for order in horizon.sequences if order)
+    if not (lifts_per_s and horizon.agv_ids):
+        return 1.0
+    round_s = 2 * (drives_s.mean() * horizon.paces.mean() + horizon.handover_s.mean())
+    fleet = sum(agv.in_service for agv in present.agvs.values()) / max(1.0, round_s * lifts_per_s)
+    return float(np.interp(fleet, _SPARE_FLEETS, (1.0, _MOST_CAUTION)))
