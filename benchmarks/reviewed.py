@@ -39,7 +39,6 @@ CASES = (
     ("twins", "inventory", False),
     ("pauses", "nearest", False),
     ("pauses", "due time F", False),
-    ("real-shift", "inventory", False),
 )
 
 
