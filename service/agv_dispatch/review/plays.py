@@ -29,7 +29,7 @@ SIDE_BY_SIDE = 2
 _SEARCH_MOVES_PER_QUAY_CRANE, _MOST_SEARCH_MOVES = 2_000, 30_000
 _FIRST_COME_COST = 5  # a search move takes so much longer where the yard chooses for itself
 _TICKS_IN_A_CYCLE, _LEAST_TICK_S, _MOST_TICK_S = 3, 20.0, 60.0
-_MOST_TICKS, _MOST_CRANE_TICKS = 1_200, 7_200  # a plan's cost grows with the quay cranes
+_MOST_TICKS, _MOST_CRANE_TICKS = 900, 5_400  # a plan's cost grows with the quay cranes
 _NOTICE_S = 1800.0  # a ship's work is known this long before its first lift
 
 _Ends = dict[tuple[str, str, bool], float]  # by crane, job and whether it is at a slot
