@@ -17,6 +17,7 @@ from agv_dispatch.simulation import (
     perpendicular_terminal,
     vessel_call,
 )
+from agv_dispatch.state.judging import job_commands
 from agv_dispatch.state.records import Acknowledged
 from agv_dispatch.state.terminal_state import from_snapshot, to_snapshot
 from tests.control.desk import BATTERY, Desk, agv_of, at, job, shuttle, twins
@@ -61,6 +62,18 @@ def test_cranes_that_lack_agvs_are_traced_to_the_block_at_which_those_wait():
     assert (incident.action, incident.jobs[:2]) == ("send-to-block", ["J0", "J1"])
     assert incident.ship_time_s == pytest.approx(3000 - 270, abs=100)
     assert desk.state.dispatched.incidents == [incident]
+
+
+def test_a_load_that_keeps_its_agv_from_other_work_is_to_be_withdrawn():
+    jobs = [job("L", "load"), job("K", "load", yard="YC2"), job("D")]
+    desk = Desk(jobs, agvs=1, release_jobs=2)
+    assert list(agv_of(desk.ask(0, within_s=900))) == ["L", "K"]
+    desk.tell("crane.down", 5, crane="YC1")
+    [incident] = listed(desk)
+    assert (incident.action, incident.jobs) == ("withdraw", ["L"])
+    desk.do(job_commands.withdraw, "L")
+    [incident] = listed(desk)
+    assert (incident.action, incident.jobs) == ("send-to-block", ["D"])
 
 
 def test_a_block_s_severity_follows_from_when_it_is_needed():

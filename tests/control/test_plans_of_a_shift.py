@@ -67,6 +67,12 @@ def test_the_explanation_prices_the_other_block():
     assert "YC2 is 20 s further" in why.summary
 
 
+def test_a_job_without_a_choice_has_no_block_to_explain():
+    desk = Desk([job("D"), job("L", "load", "QC2"), job("R", "load", "QC2", after="D")])
+    desk.ask(0)
+    assert [explain_job(desk.look(about=name), name).block for name in "DLR"] == [None] * 3
+
+
 def test_no_agv_is_sent_to_a_crane_for_the_length_of_its_pause():
     jobs = [job(f"{quay}-{k}", quay=quay) for k in range(3) for quay in ("QC1", "QC2")]
     desk = Desk(jobs)

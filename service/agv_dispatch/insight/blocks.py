@@ -11,10 +11,10 @@ _PAUSE_IS_NEAR_S = 300.0
 
 def why_this_block(outlook: Outlook, name: str) -> BlockExplanation | None:
     job, stop = outlook.present.jobs[name], outlook.work.dropoff[outlook.number[name]]
+    if not job.job.other_yard_cranes:
+        return None
     own = outlook.horizon.crane_ids[stop.crane]
     others = [_other(outlook, name, block) for block in job.job.blocks if block != own]
-    if not others:
-        return None
     others.sort(key=lambda other: math.inf if other.extra_cost_s is None else other.extra_cost_s)
     verb = "is planned for" if job.blocks else "was released for"
     summary = f"It {verb} {own}. {others[0].detail}"

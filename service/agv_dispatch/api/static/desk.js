@@ -42,7 +42,7 @@ export class Desk {
     const kind = ["agv", "crane", "charger"].find((name) => root[name]);
     const remedies = {
       "send-to-block": () => this.#sendToBlock(jobs),
-      withdraw: () => this.#withdraw(jobs[0], root.agv),
+      withdraw: () => this.#withdraw(jobs[0], root.agv ?? "its AGV"),
       unpin: () => this.#unpin(jobs, root.agv),
       restore: () => this.#restore(jobs[0]),
       cancel: () => this.#cancel(jobs[0]),
@@ -247,7 +247,7 @@ export class Desk {
       isUnsigned: true,
       question: "What pauses, and when? Hold Ctrl or Shift to choose several.",
       fields: () => [
-        { label: "Name", name: "pause", maxLength: 128 },
+        { label: "What for", name: "pause", maxLength: 128 },
         { label: "Equipment", multiple: true, size: 8, required: true, value: unit, choices: unitsOf(this.#data).map(({ id }) => [id, id]) },
         { label: "From", type: "datetime-local", required: true, value: localTime(new Date(this.#data.now * 1000)) },
         { label: "Minutes", name: "minutes", ...MINUTES, required: true, value: 30 },

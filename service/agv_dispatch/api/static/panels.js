@@ -98,7 +98,7 @@ function showPlanning({ solve, plan_age_s, time_limit_s, prediction_error: error
   setText(byId("solver"), ...(
     !solve ? ["No plan yet", "quiet"]
     : solve.status === "fallback" ? [`⚠ ${told}, by a simple rule`, "load"]
-    : solve.took_s > time_limit_s + GRACE_S ? [`⚠ ${told}, and more slowly than is allowed`, "load"]
+    : solve.took_s > time_limit_s + GRACE_S ? [`⚠ ${told}, late: the service lacks time or cores`, "load"]
     : [`✓ ${told}`, "good"]));
   const learned = departures.map(({ detail }) => detail);
   if (error) learned.push(`Pick-ups are ${span(error.median_s)} off the plan, 9 in 10 at most ${span(error.p90_s)}`);

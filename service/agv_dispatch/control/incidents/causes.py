@@ -1,7 +1,7 @@
 """What can be at the root of a wait, and the one thing to do about it."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from agv_dispatch.control.alerts.hold_ups import waiting_since
@@ -66,15 +66,28 @@ def as_told(present: Present, alert: Alert, at_least: Severity = "warning") -> C
 
 
 def at_crane(present: Present, crane: CraneNow, cause: Cause) -> Cause:
-    """A block's next discharges can go elsewhere. The plan sends those that still have a choice."""
+    """For a block, what frees AGVs comes first. The plan moves jobs that still have a choice."""
     if crane.id in present.layout.quay or not present.terminal.yard_cranes[1:]:
         return cause
     jobs = (j for j in present.jobs.values() if j.is_open and j.job.dropoff_crane == crane.id)
     planned = {move.job for move in present.last.plan.moves} if present.last else set()
     bound = [j for j in jobs if not j.blocks[1:] and (j.pickup or j.id in planned or not planned)]
     bound.sort(key=lambda job: (not job.pickup, not job.release, job.rank))
+    in_the_way = [*_loads_in_the_way(present, crane.id)]
+    if in_the_way and not (bound and (bound[0].pickup or bound[0].release)):
+        advice = f"withdraw {in_the_way[0]}, so that its AGV can go on to other work"
+        return replace(cause, advice=advice, action="withdraw", jobs=in_the_way[:1])
     advice, named = "send its discharges to another block", [j.id for j in bound[:_MOST_JOBS]]
     return replace(cause, advice=advice, action="send-to-block", jobs=named) if bound else cause
+
+
+def _loads_in_the_way(present: Present, block: str) -> Iterator[str]:
+    """Those of its loads behind which an AGV holds a job that needs another block."""
+    for agv in present.agvs.values():
+        for k, job in enumerate(agv.route):
+            if job.job.pickup_crane == block and not any(j.pickup for j in present.trip(job)):
+                later = (other for other in agv.route[k + 1 :] if other.twin != job.id)
+                yield from [job.id] * any(other.job.yard_crane != block for other in later)
 
 
 def on_agv(present: Present, agv: AgvNow, cause: Cause) -> Cause:
