@@ -20,7 +20,7 @@ def test_a_history_gives_a_saving_a_page_and_a_terminal(run, tmp_path):
     true = 1 - (lifts[-1].ship_ends[None] - lifts[-1].ship_starts[None]) / (last - first)
     assert 0 < found["saving_low"] < true < found["saving_high"]
     assert found["without_yard_order"]["plays"] == 1
-    assert "no time for" in found["summary"][-1]
+    assert "A longer review" in found["summary"][-1]
 
     text = page.read_text()
     assert f"<h1>{found['summary'][0]}</h1>" in text

@@ -72,7 +72,8 @@ def _ships(found: Review) -> str:
 def _cranes(found: Review) -> str:
     header = "Crane", "Worked", "Paused", "Waited: vehicles", "Waited: the yard", "Waits with us"
     rows = [(crane.crane, *map(duration, [*dict(crane).values()][1:])) for crane in found.by_crane]
-    remark = "A history does not show waits, so these are estimates."
+    remark = "A history does not show waits, so these are estimates. With us, a crane may wait"
+    remark += " longer where that lets another ship leave sooner."
     return f"<h2>Where the quay cranes lost time</h2><p>{remark}</p>{_table(header, rows)}"
 
 

@@ -68,8 +68,9 @@ def summary(found: Review) -> list[str]:
             f"The history is long, so {found.modelled_moves:,} moves in a row are a sample."
         )
     if found.plays_left_out:
-        left_out = counted(found.plays_left_out, "play")
-        lines.append(f"There was no time for {left_out}. A longer --total-time tells more.")
+        in_vehicles = ours and ours.vehicles_saved is None
+        gain = "give the saving in vehicles" if in_vehicles else "narrow the range"
+        lines.append(f"A longer review (--total-time) would play the shift again, and {gain}.")
     return lines
 
 
@@ -91,12 +92,12 @@ def assumptions(found: Review, stage: Stage) -> list[str]:
         "Each quay crane keeps its sequence, each box its yard crane, and no ship begins sooner.",
         f"Twins stay together ({twins}), and the yard cranes still do their other work ({others}).",
         f"A crane that stood for over {PAUSE_S / 60:.0f} minutes had a pause, unless it is seen to"
-        f" wait for a load: {rests[0]} at the quay and {rests[1]} in the yard. A vehicle without a"
-        f" move for {AWAY_S / 60:.0f} minutes was off duty, as was one with other work:"
-        f" {counted(rests[2], 'time')}. We keep all of these, and know them in advance.",
+        f" wait for a load: {counted(rests[0], 'pause')} at the quay and {rests[1]} in the yard."
+        f" A vehicle without a move for {AWAY_S / 60:.0f} minutes was off duty, as was one with"
+        f" other work: {counted(rests[2], 'time')}. We keep all of these, and foresee them.",
         f"At mean times, with the recorded orders, a ship takes"
         f" {duration(found.ship_time_at_mean_times_s)}. If no quay crane had ever waited, ships"
-        f" would have gained {found.most_saving:.0%}.",
+        f" would have gained about {found.most_saving:.0%}; the range adds the model's error.",
     ]
     if ours := found.with_yard_order:
         lines.append(
@@ -113,7 +114,10 @@ def assumptions(found: Review, stage: Stage) -> list[str]:
     if any(shift.buffers.values()):
         lines.append("Cranes seem to have slots, whose lifts are not shown. The range is wider.")
     if rests[1]:
-        lines.append("A yard crane's stop may be the dispatcher's fault, so the range is higher.")
+        lines.append(
+            "What we take for a yard crane's pause may be a wait that we would have avoided. So the"
+            " top of the range is higher."
+        )
     if shift.contradictions:
         moved = counted(shift.contradictions, "time")
         lines.append(f"{moved} would put a vehicle in two places at once, and had to be moved.")
