@@ -206,11 +206,15 @@ def spread_s(horizon: Horizon, present: Present) -> Floats:
 
 
 def _caution(horizon: Horizon, present: Present, drives_s: Floats) -> float:
-    """AGVs that are spare buy slack: work is sent earlier, where waiting would gain nothing."""
+    """AGVs that are spare buy slack: work is sent earlier, where waiting would gain nothing.
+
+    In a first-come yard it does gain, as a load that is sent early ties up its crane.
+    """
     busy_s = horizon.handling_s + horizon.handover_s[horizon.work.crane]
     lifts_per_s = sum(1 / max(1.0, busy_s[order].mean()) for order in horizon.sequences if order)
-    if not (lifts_per_s and horizon.agv_ids):
+    if not (lifts_per_s and horizon.agv_ids) or present.settings.yard_order == "first-come":
         return 1.0
     round_s = 2 * (drives_s.mean() * horizon.paces.mean() + horizon.handover_s.mean())
-    fleet = sum(agv.in_service for agv in present.agvs.values()) / max(1.0, round_s * lifts_per_s)
+    at_work = (v for v in present.agvs.values() if present.paused_until(v.id) <= present.now)
+    fleet = sum(agv.in_service for agv in at_work) / max(1.0, round_s * lifts_per_s)
     return float(np.interp(fleet, _SPARE_FLEETS, (1.0, _MOST_CAUTION)))
