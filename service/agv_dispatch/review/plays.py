@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from multiprocessing.pool import Pool, ThreadPool
 from typing import Any, NamedTuple
@@ -51,12 +51,12 @@ class _Task(NamedTuple):
     slot: int
 
 
-Player = Callable[[list[Play], int, int], list[Lifts | BrokenPromise]]
+Player = Callable[[Play, int], Lifts | BrokenPromise]
 
 
 @contextmanager
-def player(stage: Stage, processes: int, show: Callable[[float], None]) -> Iterator[Player]:
-    """Gives a function that takes plays, their round and the rounds. `show` gets the share done."""
+def player(stage: Stage, processes: int) -> Iterator[tuple[Player, Sequence[float]]]:
+    """A function that makes a play in one of the slots, and how far each slot's play has come."""
     context = multiprocessing.get_context("spawn")
     shares = context.RawArray("d", SIDE_BY_SIDE)
     pool: Pool
@@ -65,16 +65,13 @@ def player(stage: Stage, processes: int, show: Callable[[float], None]) -> Itera
     else:
         pool = ThreadPool(1, _share, [shares])
 
-    def play(plays: list[Play], turn: int, turns: int) -> list[Lifts | BrokenPromise]:
-        shares[:] = [0.0] * SIDE_BY_SIDE
-        running = pool.map_async(_play, [_task(stage, p, k) for k, p in enumerate(plays)], 1)
-        while not running.ready():
-            running.wait(0.25)
-            show((turn + sum(shares) / len(plays)) / turns)
-        return [_lifts(stage, e) if isinstance(e, dict) else e for e in running.get()]
+    def play(wanted: Play, slot: int) -> Lifts | BrokenPromise:
+        ends = pool.apply(_play, [_task(stage, wanted, slot)])
+        shares[slot] = 0.0
+        return _lifts(stage, ends) if isinstance(ends, dict) else ends
 
     with pool:
-        yield play
+        yield play, shares
 
 
 def _share(shares: Any) -> None:

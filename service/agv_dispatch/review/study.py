@@ -3,8 +3,9 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
 from statistics import fmean, stdev
 
 from agv_dispatch.model.terminal import Terminal, with_settings
@@ -13,7 +14,7 @@ from agv_dispatch.review import doubts, wording
 from agv_dispatch.review.answers import CraneReview, Outcome, Range, Review, ShipReview
 from agv_dispatch.review.history import History
 from agv_dispatch.review.known import Known
-from agv_dispatch.review.plays import Play, player
+from agv_dispatch.review.plays import SIDE_BY_SIDE, Play, player
 from agv_dispatch.review.replay import (
     Lifts,
     as_it_was,
@@ -34,6 +35,8 @@ _PLAY_ERROR = 0.02
 _HANDICAP = 0.02
 _LEAST_CUT, _MOST_CUT, _CUT_PER_SAVING = 0.1, 0.4, 1.6  # of the fleet, in a play with fewer
 _FIT_SHARE = 0.1  # of the progress
+_PLAYS_IN_A_SLOT = 3
+_NEARLY_DONE = 0.95  # where the time is spent, but a first play still runs
 
 
 @dataclass(frozen=True)
@@ -131,28 +134,40 @@ class _Study:
         return [] if saving.low > 0 else [f"In the model we gain {wording.per_cent(saving)}."]
 
     def _play(self, effort: Effort, show: Callable[[float], None]) -> list[str]:
+        """Gives why plays failed. Those without our order are slow, so they hold up no others."""
         first, second, third, *_ = self.stage.lucks
-        rounds: list[Callable[[], list[Play]]] = [
-            lambda: [Play(first, True), Play(first, False)][: 1 if effort.quick else 2],
-            lambda: [] if effort.quick else [*self._with_fewer(True), *self._with_fewer(False)],
-            lambda: [Play(second, True), Play(third, True)],
-        ]
-        failures, took_s = [], -math.inf
-        effort.load_solvers(with_settings(self.stage.terminal, solver="search"))
-        with player(self.stage, effort.processes, show) as play:
-            for k, coming in enumerate(rounds):
-                began = time.monotonic()
-                if not (plays := coming()):
+
+        def plays(orders_yard: bool) -> Iterator[Play]:
+            yield Play(first, orders_yard)
+            if not effort.quick:
+                yield from self._with_fewer(orders_yard)
+                yield Play(second if orders_yard else third, True)
+
+        def work_through(slot: int) -> None:
+            took_s = -math.inf
+            for wanted in plays(orders_yard=slot == 0):
+                if (began := time.monotonic()) + took_s > effort.deadline:
+                    left_out.append(wanted)
                     continue
-                if began + took_s > effort.deadline:
-                    self.found.plays_left_out += len(plays)
-                    continue
-                for played, result in zip(plays, play(plays, k, len(rounds)), strict=True):
-                    if isinstance(result, dict):
-                        self.played.append((played, result))
-                    else:
-                        failures.append(str(result))
+                if isinstance(result := play(wanted, slot), dict):
+                    self.played.append((wanted, result))
+                else:
+                    failures.append(str(result))
                 took_s = max(took_s, time.monotonic() - began)
+
+        failures, left_out = list[str](), list[Play]()
+        slots = 1 if effort.quick else SIDE_BY_SIDE
+        effort.load_solvers(with_settings(self.stage.terminal, solver="search"))
+        with player(self.stage, effort.processes) as (play, shares), ThreadPool(slots) as threads:
+            began, running = time.monotonic(), threads.map_async(work_through, range(slots), 1)
+            while not running.ready():
+                running.wait(0.25)
+                ended = len(self.played) + len(failures) + len(left_out) + sum(shares)
+                spent = (time.monotonic() - began) / max(1.0, effort.deadline - began)
+                most = 1 if effort.quick else _PLAYS_IN_A_SLOT * slots
+                show(max(ended / most, min(spent, _NEARLY_DONE)))
+            running.get()
+        self.found.plays_left_out = len(left_out)
         return failures
 
     def _saving(self, luck: Luck, lifts: Lifts) -> float:
