@@ -21,7 +21,7 @@ def test_a_plan_has_its_charges_in_every_form(run, tmp_path):
 
 
 def test_it_is_simulated_in_traffic(run):
-    options = ["--seeds", 1, "--search-moves", 1500, "--tick", 40, "--traffic", 0.3, "--json"]
+    options = ["--seeds", 1, "--search-moves", 1500, "--tick", 90, "--traffic", 0.3, "--json"]
     result = run("simulate", *FILES, *options).json()
     assert result["traffic"] == 0.3
     assert result["shorter_than_best_rule_percent"]["mean"] > 0

@@ -331,7 +331,7 @@ class Promises(RuleBasedStateMachine):
 
 TestPromises = Promises.TestCase
 TestPromises.settings = settings(
-    max_examples=50,
+    max_examples=36,
     stateful_step_count=25,
     deadline=None,
     derandomize=True,

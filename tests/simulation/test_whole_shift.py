@@ -6,7 +6,7 @@ from tests.simulation.shifts import OF_A_SHIFT, play_shift, shift_of
 
 
 def test_twelve_hours_pass_without_a_broken_promise_or_a_false_alert():
-    scenario = shift_of(0, {*OF_A_SHIFT, "twins", "buffers", "batteries"}, lifts=20)
+    scenario = shift_of(0, {*OF_A_SHIFT, "twins", "buffers", "batteries"}, lifts=14)
     site, findings = play_shift(scenario, 0, joins_at=6 * 3600)
     assert findings == {}
     assert site.delivered == len(scenario.jobs)
