@@ -17,7 +17,7 @@ SENT = (
 )
 ANSWERED = (
     *("Dispatch", "Plan", "Move", "Charge", "Withdrawal", "Alert", "SolveReport", "Uncertainty"),
-    *("JobsAdded", "Reading", "TableRead", "EventsTaken", "Vessel", "Learned"),
+    *("JobsAdded", "EventsTaken", "Vessel", "Learned"),
 )
 EXTENDS = {"Crane": "Place", "QuayCrane": "Crane", "Charger": "Place"}
 HEAD = """# Reference
