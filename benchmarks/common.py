@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -18,6 +19,17 @@ def main(run):
         RESULTS.mkdir(exist_ok=True)
         path = RESULTS / f"{Path(module.__file__).stem}.json"
         path.write_text(json.dumps(figures, indent=1) + "\n")
+
+
+def make_referee_importable():
+    """Returns whether it is there. It lies outside this repository, and is left unchanged."""
+    folder = Path(os.environ.get("REFEREE", "../shared/referee"))
+    if not (folder / "referee.py").exists():
+        print(f"There is no referee in {folder}; set REFEREE. The saved figures stand.")
+        return False
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True
+    return True
 
 
 def print_table(rows):

@@ -8,12 +8,10 @@ import json
 import math
 import os
 import statistics
-import sys
 import tempfile
 from dataclasses import replace
-from pathlib import Path
 
-from benchmarks.common import RESULTS, main, print_table
+from benchmarks.common import RESULTS, main, make_referee_importable, print_table
 from tests.servers import start_service
 
 SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "1,2,3").split(",")]
@@ -81,14 +79,10 @@ def summary(case, row):
 
 
 def run(quick=False):
-    folder = Path(os.environ.get("REFEREE", "../shared/referee"))
     saved = RESULTS / "refereed.json"
     figures = json.loads(saved.read_text()) if saved.exists() and not quick else {}
-    if not (folder / "referee.py").exists():
-        print(f"There is no referee in {folder}; set REFEREE. The saved figures stand.")
+    if not make_referee_importable():
         return figures
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True
     chosen = os.environ.get("CASES")
     cases = ["small"] if quick else chosen.split(",") if chosen else CASES
     with tempfile.TemporaryDirectory() as scratch, start_service(scratch) as service:

@@ -9,9 +9,7 @@ ends, and CASES (numbers with commas) runs only some.
 import io
 import json
 import os
-import sys
 from functools import cache
-from pathlib import Path
 
 from agv_dispatch.control.in_memory import InMemoryTerminal
 from agv_dispatch.model.exports import WorkListOptions
@@ -20,7 +18,7 @@ from agv_dispatch.model.terminal import Pause, Terminal
 from agv_dispatch.review.known import Known
 from agv_dispatch.review.reading import read_history
 from agv_dispatch.review.study import Effort, review
-from benchmarks.common import RESULTS, main, print_table
+from benchmarks.common import RESULTS, main, make_referee_importable, print_table
 
 SEED = int(os.environ.get("SEED", "1"))
 SEARCH_MOVES = 30_000  # about what a re-plan of 0.1 s makes
@@ -97,14 +95,10 @@ def judge(name, rule, whole_minutes):
 
 
 def run(quick=False):
-    folder = Path(os.environ.get("REFEREE", "../shared/referee"))
     saved = RESULTS / "reviewed.json"
     figures = json.loads(saved.read_text()) if saved.exists() and not quick else {}
-    if not (folder / "referee.py").exists():
-        print(f"There is no referee in {folder}; set REFEREE. The saved figures stand.")
+    if not make_referee_importable():
         return figures
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True
     if quick:
         print_table([judge("small", "nearest", False)])
         return {}
