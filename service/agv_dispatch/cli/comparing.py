@@ -90,7 +90,7 @@ def print_comparison(result: Comparison, as_json: bool, saved: Saved) -> None:
     print_table(header, rows)
     say(f"\nAGVs saved: how many more the rule needs to end within {MATCH_MARGIN:.0%} of us.")
     if any(None in counts for counts in saved.values()):
-        say(f"'no match': on those seeds, even {2 * fleet} AGVs are not enough for the rule.")
+        say(f"'no match': even {2 * fleet} AGVs are not enough for the rule.")
     if len(result.seeds) > 1:
         say(f"Figures are the mean ± the standard deviation over {len(result.seeds)} seeds.")
     traffic = "" if result.scenario.traffic else " and no traffic between AGVs"

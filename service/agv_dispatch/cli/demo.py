@@ -43,10 +43,10 @@ def demo(
     """
     ships, quay_cranes, blocks, agvs, lifts, time_limit_s = _SIZES[size]
     note(
-        f"{ships} ships with {lifts} lifts, some of twins:"
+        f"{ships} ships with {lifts} lifts, some of which take two containers:"
         f" {quay_cranes} quay cranes, {blocks} blocks and {agvs} AGVs."
     )
-    note("Starting the service. Its first start on a machine compiles for some seconds.")
+    note("Starting the service. Its first start on a machine compiles for about a minute.")
     from agv_dispatch.cli.comparing import compare, count_saved, print_comparison
     from agv_dispatch.cli.own_service import own_service
     from agv_dispatch.simulation import Scenario, perpendicular_terminal, several_ships
@@ -73,7 +73,7 @@ def _play(scenario: Scenario, seed: int, service: Service, watch: bool) -> Score
     from agv_dispatch.simulation import play
 
     began = time.monotonic()
-    with progress_bar("Moves simulated", len(scenario.jobs)) as show:
+    with progress_bar("Containers moved", len(scenario.jobs)) as show:
 
         def on_tick(site: Site) -> None:
             show(site.delivered)

@@ -9,7 +9,7 @@ from itertools import groupby
 from string import Template
 
 from agv_dispatch.review.answers import Review, Spell
-from agv_dispatch.review.wording import duration, fewer_vehicles, per_cent
+from agv_dispatch.review.wording import duration
 
 _WIDTH, _LEFT, _ROW, _BAR, _TOP = 960, 90, 36, 18, 36
 _LABEL_CHARS, _SHIP_CHAR_WIDTH = 12, 6.5
@@ -24,7 +24,7 @@ _DOINGS = {
 
 def page(found: Review, name: str, zone: tzinfo) -> str:
     answer, *rest = found.summary
-    parts = [*(f"<p>{escape(line)}</p>" for line in rest), _ways(found), _ships(found)]
+    parts = [*(f"<p>{escape(line)}</p>" for line in rest), _ships(found)]
     if found.as_it_was and found.verdict not in ("poor-fit", "cannot-tell"):
         parts += [_cranes(found), _charts(found, zone)]
     parts += [_list("What was assumed", found.assumptions), _list("What was read", found.notes)]
@@ -45,16 +45,6 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _list(title: str, lines: list[str]) -> str:
     items = "".join(f"<li>{escape(line[:1].upper() + line[1:])}</li>" for line in lines)
     return f"<h2>{title}</h2><ul>{items}</ul>" if lines else ""
-
-
-def _ways(found: Review) -> str:
-    ways = {
-        "Vehicles, and the order of the yard cranes": found.with_yard_order,
-        "Vehicles only": found.without_yard_order,
-    }
-    rows = [(way, per_cent(o.saving), fewer_vehicles(o)) for way, o in ways.items() if o]
-    header = "We dispatch", "Ship time saved", "Or vehicles saved"
-    return _table(header, rows) if found.verdict == "saving" else ""
 
 
 def _ships(found: Review) -> str:
