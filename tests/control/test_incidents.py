@@ -352,3 +352,25 @@ def test_names_of_the_api_are_put_in_plain_words_and_ids_are_left():
     assert plainly("J-release_jobs: raise release_jobs.") == (
         "J-release_jobs: raise the limit on open orders."
     )
+
+
+@pytest.mark.parametrize("kind, unit", [("agv", "AGV1"), ("crane", "YC1")])
+def test_a_report_that_confirms_a_suspicion_takes_over_its_incident(kind, unit):
+    desk = Desk(queue(1))
+    desk.hand_over(100, "QC1", "J0", "AGV1")
+    desk.ask(100)
+    if kind == "crane":
+        desk.tell("agv.arrived", 200, agv="AGV1", at="YC1")
+    desk.ask(900)
+    [suspected] = listed(desk)
+    desk.append(Acknowledged(at=desk.wall(), incident=suspected.id, by="desk 1"))
+    desk.tell(f"{kind}.down", 910, **{kind: unit})
+    for time in (920, 940):
+        desk.ask(time)
+        [known] = listed(desk)
+        assert known.title.startswith(f"{unit} is down")
+        assert (known.id, known.since) == (suspected.id, suspected.since)
+        assert known.acknowledged_by == "desk 1"
+    desk.tell(f"{kind}.up", 950, **{kind: unit})
+    desk.ask(960)
+    assert listed(desk) == []

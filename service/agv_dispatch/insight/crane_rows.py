@@ -1,7 +1,8 @@
 """A crane's row on the board: its lifts, its waits and its pace."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
+from agv_dispatch.control.incidents.cost import Stand
 from agv_dispatch.estimation.present import CraneNow, Down, JobNow, Present
 from agv_dispatch.insight import overview_models
 from agv_dispatch.insight.overview_models import BlockRow, CraneRow, CraneState, Lift, Span, Trip
@@ -12,7 +13,11 @@ _SHORTEST_WAIT_S = 5.0
 
 
 def crane_row(
-    present: Present, crane: CraneNow, trips: list[Trip], finishes: Collection[float]
+    present: Present,
+    crane: CraneNow,
+    trips: list[Trip],
+    finishes: Collection[float],
+    stands: Sequence[Stand],
 ) -> CraneRow:
     now, jobs = present.now, present.jobs
     trips = sorted(trips, key=lambda trip: (not trip.lifted, trip.lift))
@@ -34,7 +39,7 @@ def crane_row(
         waits=waits,
         moves_per_hour=_rate([t.lift for t in shown if t.lifted], cycle_s, working=left > 0),
         waited_s=round(sum(min(end, 0.0) - begin for begin, end in waits if begin < 0)),
-        will_wait_s=round(planned_waits.get(crane.id, 0.0)),
+        will_wait_s=round(max([planned_waits.get(crane.id, 0.0), *(s.coming_s for s in stands)])),
         jobs_left=left,
         finish=round(max(finishes) - now) if left and finishes else None,
     )

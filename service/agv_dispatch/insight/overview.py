@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from agv_dispatch.control.incidents.listing import incidents_now
+from agv_dispatch.control.incidents.listing import incidents_now, stands_ahead
 from agv_dispatch.control.incidents.wording import WORDS
 from agv_dispatch.estimation.present import AgvNow, JobNow, Present, next_stop
 from agv_dispatch.insight.crane_rows import PAST_S, block_row, crane_row, offered_at, shown_down
@@ -30,7 +30,9 @@ _MOST_PAUSES = 200
 
 def overview(present: Present, wall: float) -> Overview:
     """The picture is to reach `PAST_S` back."""
-    now, last, finishes = present.now, present.last, crane_finishes(present)
+    now, last, incidents = present.now, present.last, incidents_now(present)
+    stands = stands_ahead(present, incidents)
+    finishes = crane_finishes(present, stands)
     trips = [*_done_trips(present), *_open_trips(present)]
     by_crane: dict[str, list[Trip]] = defaultdict(list)
     for trip in trips:
@@ -52,8 +54,8 @@ def overview(present: Present, wall: float) -> Overview:
             if v.finish_at and v.deciding_crane
         ],
         quay_cranes=[
-            crane_row(present, crane, by_crane[crane.id], finishes[crane.id].values())
-            for crane in present.quay_cranes
+            crane_row(present, c, by_crane[c.id], finishes[c.id].values(), stands.get(c.id, ()))
+            for c in present.quay_cranes
         ],
         blocks=[block_row(present, c, by_crane[c.id], queues[c.id]) for c in yard],
         chargers=[
@@ -64,7 +66,7 @@ def overview(present: Present, wall: float) -> Overview:
             PauseBar(name, p.equipment, p.start.timestamp() - now, p.until.timestamp() - now)
             for name, p in pauses[:_MOST_PAUSES]
         ],
-        incidents=incidents_now(present),
+        incidents=incidents,
         plan_age_s=round(max(0.0, wall - last.at), 1) if last else None,
         time_limit_s=present.settings.time_limit_s,
         solve=last.answer.solve if last else None,

@@ -52,6 +52,7 @@ export class Desk {
     };
     return this.#allowed([remedies[action]?.(), !taken && {
       label: "Acknowledge",
+      look: "acknowledge",
       question: `${title}. Will you see to it?`,
       needsName: true,
       run: (by) => this.#call("POST", { by }, "incidents", id, "acknowledge"),
@@ -211,6 +212,7 @@ export class Desk {
   #putBack(kind, id) {
     return {
       label: "Put back in service",
+      look: "later", // a bright button would invite a press before the repair
       question: `Does ${id} work again?`,
       run: (by) => this.#report(by, { type: `${kind}.up`, [kind]: id }),
       result: `${id} is back in service.`,

@@ -30,7 +30,7 @@ function showList(list, incidents, data, desk, explain) {
     setText(facts, factsOf(data, incident, list.id === "gravest"));
     title.onclick = () => explain({ incident: incident.id, agv: incident.agv ?? undefined, crane: incident.crane ?? undefined });
     fill(buttons, desk.forIncident(incident), () => element("button"), (button, action) => {
-      setText(button, action.label, action.label === "Acknowledge" ? "acknowledge" : "remedy");
+      setText(button, action.label, action.look ?? "remedy");
       button.onclick = () => desk.ask(action);
     });
   });

@@ -26,6 +26,7 @@ class Cause:
     jobs: Sequence[str] = ()
     back_at: float | None = None
     at_least: Severity = "note"
+    suspected_as: Key = ()  # a report that confirms a suspicion takes over its incident
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -44,9 +45,13 @@ class Known:
     def get(self, key: Key) -> Incident | None:
         return self._by_digest.get(_digest(key))
 
-    def id_of(self, key: Key) -> str:
+    def new_id(self, key: Key) -> str:
         """The plan's version tells a cause that has returned from its last time."""
-        return known.id if (known := self.get(key)) else f"{_digest(key)}-{self._plan_version}"
+        return f"{_digest(key)}-{self._plan_version}"
+
+
+def suspicion_of(unit: str) -> Key:
+    return "stopped", unit
 
 
 def _digest(key: Key) -> str:

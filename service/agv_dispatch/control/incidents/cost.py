@@ -1,7 +1,7 @@
 """Which quay cranes a cause stops, now or later, and what that costs their ships."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from agv_dispatch.control.alerts.hold_ups import waiting_since
@@ -19,6 +19,7 @@ class Stand(NamedTuple):
     has_begun: bool
     past_s: float
     coming_s: float
+    ships: Collection[str | None]  # those that still have work at the crane by then
 
 
 Stands = dict[str, Stand]  # by quay crane
@@ -57,7 +58,8 @@ def _stands_of(
         if has_begun or left_s > 0:
             past_s = now - max(ready_at, cause.since) if has_begun else 0.0
             coming_s = left_s if is_stopped else min(left_s, planned_s)
-            yield cause, Stand(has_begun, max(0.0, past_s), max(0.0, coming_s))
+            ships = crane.backlog.from_job(lead.id) if crane.backlog else {}
+            yield cause, Stand(has_begun, max(0.0, past_s), max(0.0, coming_s), ships)
 
 
 def _at_its_blocks(present: Present, blame: Blame, job: JobNow) -> Cause | None:
@@ -68,10 +70,11 @@ def _at_its_blocks(present: Present, blame: Blame, job: JobNow) -> Cause | None:
 
 def ship_time_s(work_s: dict[str | None, dict[str, float]], stands: Stands) -> float:
     """A ship leaves with its last crane, so one that is ahead of the others has time to lose."""
-    lost_s, none = 0.0, Stand(False, 0.0, 0.0)
-    for cranes in work_s.values():
-        lost_s += max(left_s + stands.get(c, none).coming_s for c, left_s in cranes.items())
-        lost_s -= max(left_s - stands.get(c, none).past_s for c, left_s in cranes.items())
+    lost_s, none = 0.0, Stand(False, 0.0, 0.0, ())
+    for ship, cranes in work_s.items():
+        its = {crane: stand for crane, stand in stands.items() if ship in stand.ships}
+        lost_s += max(left_s + its.get(c, none).coming_s for c, left_s in cranes.items())
+        lost_s -= max(left_s - its.get(c, none).past_s for c, left_s in cranes.items())
     return round(max(0.0, lost_s))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from agv_dispatch.control.incidents.causes import Cause, as_told, at_crane, on_agv
+from agv_dispatch.control.incidents.causes import Cause, as_told, at_crane, on_agv, suspicion_of
 from agv_dispatch.control.incidents.waits import Waiter, is_low
 from agv_dispatch.estimation.present import AgvNow, Down, JobNow, Present
 from agv_dispatch.model.answers import Alert
@@ -39,9 +39,10 @@ def _outages(present: Present) -> Iterator[tuple[Waiter, Cause]]:
 
 
 def _outage(kind: str, name: str, down: Down) -> Cause:
-    key, advice = (kind, name, down.began), "put it back in service once it works"
+    key, advice = (kind, name, down.began), "have it repaired, and then put it back in service"
     title = f"{name} is down" + (f" ({down.reason})" if down.reason else "")
-    return Cause(key, {kind: name}, down.began, title, advice, "put-back", back_at=down.back_at)
+    cause = Cause(key, {kind: name}, down.began, title, advice, "put-back")
+    return replace(cause, back_at=down.back_at, suspected_as=suspicion_of(name))
 
 
 def _is_flat(present: Present, agv: AgvNow) -> bool:

@@ -6,7 +6,7 @@ from agv_dispatch.control.alerts.standing import standing_alerts
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.incidents.blame import Blame
 from agv_dispatch.control.incidents.causes import Cause, Known
-from agv_dispatch.control.incidents.cost import Stands, ship_time_s, stands, work_left_s
+from agv_dispatch.control.incidents.cost import Stand, Stands, ship_time_s, stands, work_left_s
 from agv_dispatch.control.incidents.wording import told_of
 from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.answers import Alert, Plan
@@ -30,6 +30,16 @@ def incidents_now(present: Present) -> list[Incident]:
     return incidents(present, commitments, alerts, last.plan if last else None)
 
 
+def stands_ahead(present: Present, found: Sequence[Incident]) -> dict[str, list[Stand]]:
+    """By quay crane: what these incidents have in store for it. A plan sees only a part of that."""
+    if not found:
+        return {}
+    alerts = [alert for incident in found for alert in incident.alerts]
+    blame = Blame(present, Commitments.of(present), Known(present.traced), alerts)
+    by_cause = stands(present, blame, present.last.plan if present.last else None).values()
+    return {c: [cranes[c] for cranes in by_cause if c in cranes] for c in present.layout.quay}
+
+
 def incidents(
     present: Present, commitments: Commitments, alerts: Sequence[Alert], plan: Plan | None
 ) -> list[Incident]:
@@ -40,7 +50,8 @@ def incidents(
         return []
     stopped, work_s, found = stands(present, blame, plan), work_left_s(present), []
     for cause in sorted(blame.alerts, key=lambda c: (-len(stopped[c]), c.since)):
-        name, before = known.id_of(cause.key), known.get(cause.key)
+        before = known.get(cause.key) or known.get(cause.suspected_as)
+        name = before.id if before else known.new_id(cause.key)
         found.append(
             Incident(
                 id=name,

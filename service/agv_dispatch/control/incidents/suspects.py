@@ -6,7 +6,7 @@ A new plan can end the alert by putting other work first. So a suspect stays one
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from agv_dispatch.control.incidents.causes import Cause, Known, at_crane, on_agv
+from agv_dispatch.control.incidents.causes import Cause, Known, at_crane, on_agv, suspicion_of
 from agv_dispatch.control.incidents.waits import Waiter
 from agv_dispatch.estimation.present import AgvNow, CraneNow, Present, next_stop
 from agv_dispatch.model.answers import Alert
@@ -32,7 +32,7 @@ class Suspects:
                 root, cause = self.of_a_late(agv)
                 yield from ((root, cause), (agv, cause))
         for crane in present.cranes.values():
-            known = self._known.get(("stalled", crane.id))
+            known = self._known.get(suspicion_of(crane.id))
             if crane.id in cranes and crane.slots.overdue:
                 yield crane, self.stalled(crane, crane.slots.overdue[1])
             elif known and self._has_not_worked(crane, since := known.since.timestamp()):
@@ -50,13 +50,15 @@ class Suspects:
             return crane, self.stalled(crane, due_at, agv)
         title = f"{agv.id} {'is silent' if agv.silent else 'seems to have stopped'}"
         since = due_at if agv.late_s else agv.reported_at or present.began_at
-        cause = Cause(("late", agv.id), {"agv": agv.id}, since, title, _LOOK, at_least="warning")
+        cause = Cause(
+            suspicion_of(agv.id), {"agv": agv.id}, since, title, _LOOK, at_least="warning"
+        )
         return agv, on_agv(present, agv, cause)
 
     def stalled(self, crane: CraneNow, since: float, agv: AgvNow | None = None) -> Cause:
         """An AGV that has stopped at a crane looks just like a crane that has."""
         title, advice = f"Work is stuck at {crane.id}", _LOOK + (f" and at {agv.id}" if agv else "")
-        cause = Cause(("stalled", crane.id), {"crane": crane.id}, since, title, advice)
+        cause = Cause(suspicion_of(crane.id), {"crane": crane.id}, since, title, advice)
         return at_crane(self._present, crane, cause)
 
     def _is_there(self, agv: AgvNow) -> bool:
@@ -72,7 +74,7 @@ class Suspects:
         return self._waiting[crane] > 1 or served_s < self._present.settings.overdue_s
 
     def _still_stands(self, agv: AgvNow) -> bool:
-        known, job = self._known.get(("late", agv.id)), next_stop(agv.route)
+        known, job = self._known.get(suspicion_of(agv.id)), next_stop(agv.route)
         if not (known and job) or agv.down:
             return False
         moved = (agv.waypoint or agv.progressed).free_at, agv.resumed_at
