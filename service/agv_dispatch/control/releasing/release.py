@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agv_dispatch.control.framing.closed_loop import spread_s
+from agv_dispatch.control.framing.margins import spread_s
 from agv_dispatch.control.framing.pauses import AHEAD_OF_A_RETURN_S
 from agv_dispatch.control.framing.situation import Situation
 from agv_dispatch.control.releasing.checked_plan import CheckedPlan
