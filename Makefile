@@ -4,10 +4,12 @@ BIN := $(VENV)/bin
 # Three workers fill two cores, as many tests wait. tests/conftest.py gives the order.
 PARALLEL := -q -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo serve test lowest lock lint schemas bench
+.PHONY: demo install serve test lowest lock lint schemas bench
 
 demo: $(VENV)/.run
 	$(BIN)/agv-dispatch demo
+
+install: $(VENV)/.run
 
 serve: $(VENV)/.run
 	$(BIN)/agv-dispatch serve
