@@ -64,7 +64,7 @@ def review(
 
     moves, known = _read(history_file, terminal, files)
     note("\n".join(f"{history_file}: {line}" for line in moves.notes))
-    with progress_bar("Per cent reviewed", 100) as show:
+    with progress_bar("Reviewed", 100) as show:
         effort = study.Effort(deadline, quick, processes, seed, inputs.load_solvers)
         found, fitted = study.review(moves, known, effort, lambda share: show(int(100 * share)))
     if as_json:

@@ -38,7 +38,7 @@ def fewer_vehicles(outcome: Outcome) -> str:
         if low == high
         else f"{low} to {high}{' or more' * (saved.high == saved.estimate)}"
     )
-    return f"{saved.estimate:.0f} ({ends})"
+    return f"{counted(round(saved.estimate), 'vehicle')} fewer ({ends})"
 
 
 def summary(found: Review) -> list[str]:
@@ -48,13 +48,13 @@ def summary(found: Review) -> list[str]:
         each = duration(found.saving * found.ship_time_s)
         lines = [f"We would have saved {per_cent(ours.saving)} of ship time: {each} a ship."]
         if fewer := fewer_vehicles(ours):
-            fleet = f"of the {found.vehicles_on_duty:.0f} on duty on average"
-            lines.append(f"Or the same ship time with fewer vehicles: {fewer} {fleet}.")
+            fleet = f"On average, {found.vehicles_on_duty:.0f} were on duty"
+            lines.append(f"Or the same ship time with {fewer}. {fleet}.")
         if own_yard:
             fewer = fewer_vehicles(own_yard)
             lines.append(
-                f"Without our order in the yard: {per_cent(own_yard.saving)}"
-                + (f", or {fewer} vehicles." if fewer else ".")
+                f"If yard cranes had still chosen their own order: {per_cent(own_yard.saving)}"
+                + (f", or {fewer}." if fewer else ".")
             )
     else:
         lines = [_NO_CLAIM[found.verdict], *found.reasons]
@@ -97,11 +97,12 @@ def assumptions(found: Review, stage: Stage) -> list[str]:
         f" other work: {counted(rests[2], 'time')}. We keep all of these, and foresee them.",
         f"At mean times, with the recorded orders, a ship takes"
         f" {duration(found.ship_time_at_mean_times_s)}. If no quay crane had ever waited, ships"
-        f" would have gained about {found.most_saving:.0%}; the range adds the model's error.",
+        f" would have gained about {found.most_saving:.0%}. The range allows for the model's"
+        " error, so it may reach beyond that.",
     ]
     if ours := found.with_yard_order:
         lines.append(
-            f"The saving is the mean of {counted(ours.plays, 'play')}. The dispatcher is asked"
+            f"The saving rests on {counted(ours.plays, 'play')}. The dispatcher is asked"
             f" every {tick_s(stage):.0f} s and meets the shift's own delays, unforeseen."
         )
     if shift.history.machines_roam():
