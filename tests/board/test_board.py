@@ -173,7 +173,7 @@ def test_ships_and_work_queues_are_listed_and_search_finds_a_part_in_any_case(bo
     board.locator("#cranes tbody tr").click()
     expect(board.locator("#jobs tbody tr")).to_have_count(5)
     expect(board.locator("#jobs tbody tr").first).to_contain_text(f"{AGV}released00:01")
-    find(board, "mu123")
+    find(board, "mu 123")
     cells = ["▲ A", "DEMU1234567", ship, "YC1", CRANE, re.compile("proto|img"), "planned"]
     expect(board.locator("#jobs td")).to_have_text([*cells, re.compile(r"\d:\d\d at YC1"), ""])
 
@@ -257,6 +257,28 @@ def test_the_gravest_incident_is_acknowledged_and_put_right_from_the_top(desk, s
     expect(desk.locator("#gravest")).to_contain_text("✓ desk 1")
     act(desk, "Send to another block", "new blocks", "#gravest")
     assert {j["yard_crane"] for j in service.client.get(f"{path}/jobs").json()["jobs"]} == {"YC2"}
+
+
+def test_twins_are_offered_one_block_and_emptying_names_what_it_cancels(desk, service, name):
+    path = f"/v1/terminals/{name}"
+    spec = service.client.get(path).json()
+    spec["yard_cranes"] += [spec["yard_cranes"][0] | {"id": block} for block in ("YC2", "YC3")]
+    spec["travel_s"][CRANE] |= {"YC2": 200, "YC3": 200}
+    service.client.put(path, json=spec).raise_for_status()
+    box = {"kind": "discharge", "quay_crane": CRANE, "yard_crane": "YC1"}
+    jobs = [box | {"id": "A"}, box | {"id": "B", "twin_of": "A"}]
+    service.client.post(f"{path}/jobs", json={"jobs": jobs}).raise_for_status()
+    report(service, name, *(PICK_UP | {"job": job} for job in "AB"))
+    report(service, name, {"type": "crane.down", "crane": "YC1"})
+    come_back(desk)
+    desk.get_by_role("button", name="Send to another block").click()
+    for twin in (0, 1):
+        expect(desk.locator("#fields select").nth(twin)).to_have_value("YC2")
+    desk.locator("#dismiss").click()
+    report(service, name, {"type": "agv.down", "agv": AGV})
+    come_back(desk)
+    desk.get_by_role("button", name="Mark as emptied").click()
+    expect(desk.get_by_role("dialog")).to_contain_text(re.compile("cancels (A and B|B and A)"))
 
 
 def test_a_cancelled_container_shows_aboard_until_its_agv_is_emptied(open_board, service, name):
@@ -354,6 +376,6 @@ def test_what_is_learned_shows_as_text(board, service, name):
     events = [e | {"id": f"e{s}", "crane": CRANE, "time": at(s).isoformat()} for s, e in told]
     service.client.post(f"{path}/events", json={"events": events}).raise_for_status()
     come_back(board)
-    expect(board.locator("#learned")).to_contain_text("45 s off")
+    expect(board.locator("#learned")).to_contain_text("within 45 s of the plan")
     expect(board.locator("#learned")).to_contain_text(f"{CRANE} takes 1")
     assert board.locator("#learned i").count() == 0

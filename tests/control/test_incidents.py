@@ -60,7 +60,7 @@ def test_cranes_that_lack_agvs_are_traced_to_the_block_at_which_those_wait():
         " Send its discharges to another block."
     )
     assert (incident.action, incident.jobs[:2]) == ("send-to-block", ["J0", "J1"])
-    assert incident.ship_time_s == pytest.approx(3000 - 270, abs=100)
+    assert 3000 - 270 < incident.ship_time_s < 3100  # the AGVs are back some time after the block
     assert desk.state.dispatched.incidents == [incident]
 
 
@@ -374,3 +374,28 @@ def test_a_report_that_confirms_a_suspicion_takes_over_its_incident(kind, unit):
     desk.tell(f"{kind}.up", 950, **{kind: unit})
     desk.ask(960)
     assert listed(desk) == []
+
+
+def test_a_block_names_the_load_that_it_holds_and_its_repair_raises_no_new_incident():
+    desk = Desk([job("L", "load")], agvs=3)
+    desk.tell("crane.down", 0, crane="YC1")
+    desk.ask(900, within_s=20)
+    assert "L cannot be fetched there. QC1 stands." in listed(desk)[0].summary
+    desk.tell("crane.up", 910, crane="YC1")
+    answer = desk.ask(920, within_s=20)
+    assert (answer.assignments, answer.alerts, listed(desk)) == ([], [], [])
+
+
+def test_a_lack_of_agvs_that_outlasts_a_repair_is_raised():
+    desk = Desk([job("J0"), job("K", quay="QC2", yard="YC2")], agvs=4, release_jobs=1)
+    desk.tell("crane.down", 0, crane="YC1")
+    desk.tell("crane.up", 800, crane="YC1")
+    for time, titles in ((900, []), (1101, ["Quay cranes are short of AGVs"])):
+        desk.ask(time)
+        assert [i.title for i in listed(desk) if "short" in i.title] == titles
+
+
+def test_a_container_on_a_broken_agv_is_not_sent_to_another_block():
+    desk = stuck_at_a_block()
+    desk.tell("agv.down", 200, agv="AGV1")
+    assert [i.jobs[0] for i in listed(desk) if i.crane] == ["J1"]

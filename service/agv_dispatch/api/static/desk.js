@@ -127,23 +127,27 @@ export class Desk {
   }
 
   // Each container is offered the working block with the shortest queue, of those allowed if any.
+  // Twins are offered the same one.
   #sendToBlock(jobs) {
     const fields = async () => {
       const views = await Promise.all(jobs.map((job) => get("v1", "terminals", this.#terminal, "jobs", job)));
       const blocks = this.#data.blocks.map((block) => ({ ...block, coming: block.queue }));
-      return views.map(({ id, status, assigned_agv: agv, yard_crane: named, assigned_yard_crane: chosen, other_yard_cranes: others = [] }) => {
+      const firstChoices = new Map();
+      return views.map(({ id, twin_of: lead, status, assigned_agv: agv, yard_crane: named, assigned_yard_crane: chosen, other_yard_cranes: others = [] }) => {
         const isAllowed = (block) => others.length > 0 && [named, ...others].includes(block.id);
         const isOut = (block) => ["down", "paused"].includes(block.state);
+        const isTwins = (block) => block === firstChoices.get(lead ?? id);
         const offered = blocks.filter((block) => block.id !== (chosen ?? named))
-          .sort((a, b) => isOut(a) - isOut(b) || isAllowed(b) - isAllowed(a) || a.coming - b.coming);
+          .sort((a, b) => isOut(a) - isOut(b) || isAllowed(b) - isAllowed(a) || isTwins(b) - isTwins(a) || a.coming - b.coming);
         offered[0].coming++;
+        firstChoices.set(lead ?? id, offered[0]);
         const choices = offered.map((b) => [b.id, `${b.id} ${CRANE_STATES[b.state][0]}, queue ${b.queue}${isAllowed(b) ? ", allowed" : ""}`]);
-        return { label: status === "carrying" ? `${id}, on ${agv}` : id, choices: [...choices, ["", "Leave it as it is"]] };
+        return { label: status === "carrying" ? `${id}, on ${agv}` : id, choices: [...choices, ["", "Keep its block"]] };
       });
     };
     return {
       label: "Send to another block",
-      question: `Which block takes ${jobs.length > 1 ? "each container" : jobs[0]}? Make sure that it has room.`,
+      question: `Which block takes ${jobs.length > 1 ? "each container" : jobs[0]}? The service does not know which have room.`,
       fields,
       run: (by, ...blocks) => this.#change(by, jobs.map((job, k) => [job, { yard_crane: blocks[k] }]).filter((_, k) => blocks[k])),
       result: "The new blocks are in the next orders.",
@@ -220,9 +224,10 @@ export class Desk {
   }
 
   #markEmptied(agv) {
+    const aboard = this.#data.trips.filter((trip) => trip.agv === agv && trip.stage === "carrying").map(({ job }) => job);
     return {
       label: "Mark as emptied",
-      question: `Was the load of ${agv} taken off by other means? Its job then counts as cancelled.`,
+      question: `Was the load of ${agv} taken off by other means?${aboard.length ? ` That cancels ${aboard.join(" and ")}.` : ""}`,
       run: (by) => this.#report(by, { type: "agv.emptied", agv }),
       result: `${agv} is empty.`,
     };

@@ -89,3 +89,6 @@ export function cutApart(names, most) {
   }
   return cutApart(names, most + 4);
 }
+
+// For search: neither letter case nor spaces count.
+export const bare = (name) => name.toLowerCase().replaceAll(" ", "");

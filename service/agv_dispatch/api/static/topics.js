@@ -3,7 +3,7 @@
 
 import { get } from "./service.js";
 import { AGV_STATES, CRANE_STATES, unitsOf } from "./states.js";
-import { plainly, secondOf, span, timeAhead } from "./text.js";
+import { bare, plainly, secondOf, span, timeAhead } from "./text.js";
 
 const MOST_UNITS = 30;
 
@@ -72,7 +72,7 @@ export function topics(terminal, desk) {
     pauses: (_, data) => ({ summary: data.pauses.length ? "" : "No pause is entered.", notes: pausesOf(data) }),
     async text(text, data) {
       const named = [...unitsOf(data), ...data.ships.filter(({ id }) => id !== null).map(({ id }) => ({ kind: "ship", id }))];
-      const units = named.filter(({ id }) => id.toLowerCase().includes(text.toLowerCase()));
+      const units = named.filter(({ id }) => bare(id).includes(bare(text)));
       const found = await list({ text });
       const summary = units.length || found.jobs.length ? "" : "No job, container, AGV, crane or ship has that in its name.";
       return { title: "Search", summary, units: units.sort((a, b) => a.id.length - b.id.length).slice(0, MOST_UNITS), ...found };

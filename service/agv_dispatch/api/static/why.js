@@ -2,7 +2,7 @@
 
 import { tell } from "./desk.js";
 import { causeOf } from "./service.js";
-import { NONE, byId, element, fill, fillTable, holding, setText, timeAhead } from "./text.js";
+import { NONE, bare, byId, element, fill, fillTable, holding, setText, timeAhead } from "./text.js";
 import { topics } from "./topics.js";
 
 const REFRESH_MS = 5000;
@@ -33,7 +33,7 @@ function jobRow(data, job, trip, crane) {
     [`${job.kind === "load" ? "▲" : "▼"} ${job.id}`, job.kind], [job.container ?? NONE], [job.vessel ?? NONE], [from], [to],
     job.assigned_agv ? [job.assigned_agv] : [trip?.agv ?? NONE, "quiet"],
     [status === "carrying" ? "aboard" : status, TONES[status] ?? "quiet"],
-    [next ? `${timeAhead(data, next[0])} at ${next[1]}` : NONE],
+    [next && [from, to].includes(next[1]) ? `${timeAhead(data, next[0])} at ${next[1]}` : NONE], // a new block has no time until the next plan
     [notes.filter(Boolean).join("; "), "quiet"],
   ];
 }
@@ -74,7 +74,7 @@ export class Why {
     const asked = this.#asked;
     const { units = [], jobs = [] } = text ? await this.#topics.text(text, this.#data).catch(() => ({})) : {};
     const found = [...units.map(({ kind, id }) => [kind, id]), ...jobs.map(({ id, container }) => ["job", id, container])];
-    const exact = found.find(([, ...names]) => names.some((name) => name?.toLowerCase() === text.toLowerCase()));
+    const exact = found.find(([, ...names]) => names.some((name) => name && bare(name) === bare(text)));
     const [kind, id] = exact ?? (found.length === 1 ? found[0] : []);
     if (kind && asked === this.#asked) this.#explain({ [kind]: id });
   }

@@ -130,6 +130,7 @@ class _Causes:
             return _Cause(f"later reports have passed {job.id}; send what is missing of it")
         reason = _HELD_BACK.get(self.held_back.get(job.id, ""), _NO_AGV)
         passes = bool(self.present.shut_until(job)) or self._waits_for_a_pause(job)
+        passes = passes or self._follows_a_repair(job)
         return _Cause(f"{job.id} is not released: {reason}", passes=passes)
 
     def _has_paused(self, *equipment: str) -> bool:
@@ -164,6 +165,15 @@ class _Causes:
         errands = (other.job for agv in agvs for other in self.commitments.routes[agv])
         cranes = (crane for other in errands for crane in (other.quay_crane, other.yard_crane))
         return self._has_paused(*agvs, *cranes, *present.chargers)
+
+    def _follows_a_repair(self, job: JobNow) -> bool:
+        """Its block has yet to fetch it, or AGVs have yet to leave the crane that held them."""
+        present, since = self.present, self.present.now - self.present.settings.overdue_s
+        held = (other for route in self.commitments.routes.values() for other in route)
+        cranes = (
+            c for j in (*present.trip(job), *held) for c in (j.job.quay_crane, j.job.yard_crane)
+        )
+        return any(present.cranes[crane].resumed_at > since for crane in cranes)
 
     def _unfetchable(self, job: JobNow) -> _Cause | None:
         present = self.present

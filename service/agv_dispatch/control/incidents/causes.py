@@ -77,7 +77,8 @@ def at_crane(present: Present, crane: CraneNow, cause: Cause) -> Cause:
     jobs = (j for j in present.jobs.values() if j.is_open and j.job.dropoff_crane == crane.id)
     planned = {move.job for move in present.last.plan.moves} if present.last else set()
     bound = [j for j in jobs if not j.blocks[1:] and (j.pickup or j.id in planned or not planned)]
-    bound.sort(key=lambda job: (not job.pickup, not job.release, job.rank))
+    stranded = {job for agv in present.agvs.values() if agv.down for job in agv.cargo}
+    bound = sorted(set(bound) - stranded, key=lambda j: (not j.pickup, not j.release, j.rank))
     in_the_way = [*_loads_in_the_way(present, crane.id)]
     if in_the_way and not (bound and (bound[0].pickup or bound[0].release)):
         advice = f"withdraw {in_the_way[0]}, so that its AGV can go on to other work"

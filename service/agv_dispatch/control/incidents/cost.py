@@ -12,7 +12,7 @@ from agv_dispatch.control.incidents.waits import Fleet
 from agv_dispatch.estimation.present import UNKNOWN_OUTAGE_S, CraneNow, JobNow, Present
 from agv_dispatch.model.answers import Plan
 
-_USUAL_WAIT_S = 60.0  # for an AGV, where some still work
+USUAL_WAIT_S = 60.0  # for an AGV, where some still work
 
 
 class Stand(NamedTuple):
@@ -37,14 +37,14 @@ def stands(present: Present, blame: Blame, plan: Plan | None) -> dict[Cause, Sta
 def _stands_of(
     present: Present, blame: Blame, crane: CraneNow, planned_s: float
 ) -> Iterator[tuple[Cause, Stand]]:
-    """A lift that is stopped waits until its cause ends. Only the plan knows about one that is
-    short of AGVs, or whose AGV will be stuck in the yard.
+    """A lift that is stopped waits until its cause ends. Only the plan knows about the queue that
+    is left then, and about a lift that is short of AGVs or whose AGV will be stuck in the yard.
     """
     now, cycle_s = present.now, present.means.handling_s(None, crane.id) + crane.spec.handover_s
     first = present.next_lift(crane)
     ready_at = waiting_since(present, crane, first) if first else now
     fleet = Fleet(present.layout.quay[crane.id].pool)
-    is_kept_waiting = ready_at + _USUAL_WAIT_S <= now
+    is_kept_waiting = ready_at + USUAL_WAIT_S <= now
     front = crane if crane in blame.causes else fleet if is_kept_waiting else None
     for k, lead in enumerate(present.to_lift(crane)):
         # Twins are lifted together, so it waits for whichever is stopped.
@@ -52,8 +52,10 @@ def _stands_of(
         waiter = front if k == 0 and front and front in blame.causes else lift
         if not (cause := blame.causes.get(waiter) or _at_its_blocks(present, blame, lift)):
             continue
-        left_s = (cause.back_at or now + UNKNOWN_OUTAGE_S) - max(now, ready_at) - k * cycle_s
-        is_stopped = waiter in blame.stopped
+        back_at, is_stopped = cause.back_at or now + UNKNOWN_OUTAGE_S, waiter in blame.stopped
+        left_s = back_at - max(now, ready_at) - k * cycle_s
+        if (queued_s := min(planned_s, back_at - cause.since)) > present.settings.overdue_s:
+            left_s = max(left_s, queued_s)
         has_begun = waiter is front and (ready_at <= now if is_stopped else is_kept_waiting)
         if has_begun or left_s > 0:
             past_s = now - max(ready_at, cause.since) if has_begun else 0.0

@@ -6,7 +6,14 @@ from agv_dispatch.control.alerts.standing import standing_alerts
 from agv_dispatch.control.framing.commitments import Commitments
 from agv_dispatch.control.incidents.blame import Blame
 from agv_dispatch.control.incidents.causes import Cause, Known
-from agv_dispatch.control.incidents.cost import Stand, Stands, ship_time_s, stands, work_left_s
+from agv_dispatch.control.incidents.cost import (
+    USUAL_WAIT_S,
+    Stand,
+    Stands,
+    ship_time_s,
+    stands,
+    work_left_s,
+)
 from agv_dispatch.control.incidents.wording import told_of
 from agv_dispatch.estimation.present import Present
 from agv_dispatch.model.answers import Alert, Plan
@@ -80,10 +87,16 @@ def _severity(cause: Cause, cranes: Stands, alerts: list[Alert]) -> Severity:
 def _summary(present: Present, blame: Blame, cause: Cause, cranes: Stands) -> str:
     others = {c: stand for c, stand in cranes.items() if not present.cranes[c].down}
     agvs = (agv for agv in present.agvs.values() if agv.route and agv.id != cause.about.get("agv"))
+    standing = [c for c, stand in others.items() if stand.has_begun]
+    waiting = [c for c, s in others.items() if not s.has_begun and s.coming_s >= USUAL_WAIT_S]
+    lifts = filter(None, (present.next_lift(present.cranes[crane]) for crane in standing))
+    loads = (job for lift in lifts for job in present.trip(lift) if job.job.kind == "load")
+    shut_in = [j.id for j in loads if not j.pickup and j.next_crane == cause.about.get("crane")]
     sentences = [
         f"{cause.title}.",
-        told_of([c for c, stand in others.items() if stand.has_begun], "stands", "stand"),
-        told_of([c for c, stand in others.items() if not stand.has_begun], *["will wait"] * 2),
+        told_of(shut_in, *["cannot be fetched there"] * 2),
+        told_of(standing, "stands", "stand"),
+        told_of(waiting, *["will wait"] * 2),
         told_of([v.id for v in agvs if blame.stopped.get(v) == cause], "is held up", "are held up"),
         cause.advice and f"{cause.advice[0].upper()}{cause.advice[1:]}.",
     ]
