@@ -1,6 +1,7 @@
 """Work on the logs that no call waits for: following other replicas, learning and snapshots."""
 
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -20,6 +21,7 @@ from agv_dispatch.store.urls import Retention
 _FOLLOW_S = 0.1
 _SNAPSHOT_LOOK_S = _PROBE_S = 1.0
 _PAUSE_PER_TERMINAL_S = 0.002  # so that looking never takes much of a core
+_LEARNING_SHARE = 0.1  # of Python's time, which calls need too
 # A snapshot is due when the log has grown by this much, and by this share of the last one's size.
 # So its cost for each entry is constant, and so is the share of start-up spent on folding.
 SNAPSHOT_BYTES = 256_000
@@ -119,8 +121,10 @@ class Upkeep:
                 chore(copy)
 
     def _learn(self, copy: Copy) -> None:
+        cpu_s = time.thread_time()
         with suppress(Unavailable):  # following the store reports that
             learn_if_due(self._terminals, copy.name)
+        self._stop.wait((time.thread_time() - cpu_s) * (1 / _LEARNING_SHARE - 1))
 
     def _snapshot_if_due(self, copy: Copy) -> None:
         """It falls to the replica that wrote last. Two at once would do no harm."""
