@@ -27,7 +27,7 @@ Stands = dict[str, Stand]  # by quay crane
 
 def stands(present: Present, blame: Blame, plan: Plan | None) -> dict[Cause, Stands]:
     found: dict[Cause, Stands] = defaultdict(dict)
-    for crane in present.quay_cranes:
+    for crane in present.quay_cranes if blame.causes else ():
         planned_s = plan.quay_wait_s.get(crane.id, 0.0) if plan else 0.0
         for cause, stand in _stands_of(present, blame, crane, planned_s):
             found[cause].setdefault(crane.id, stand)

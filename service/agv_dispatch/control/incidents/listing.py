@@ -55,7 +55,8 @@ def incidents(
     blame = Blame(present, commitments, known, alerts)
     if not blame.alerts:
         return []
-    stopped, work_s, found = stands(present, blame, plan), work_left_s(present), []
+    stopped, found = stands(present, blame, plan), []
+    work_s = work_left_s(present) if stopped else {}
     for cause in sorted(blame.alerts, key=lambda c: (-len(stopped[c]), c.since)):
         before = known.get(cause.key) or known.get(cause.suspected_as)
         name = before.id if before else known.new_id(cause.key)

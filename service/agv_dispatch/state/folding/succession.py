@@ -31,7 +31,8 @@ def note_handover(state: TerminalState, agv: AgvFacts, seen: Sighting) -> None:
         key = min(sighting.job, twin.job.id) if twin else sighting.job
         by_trip.setdefault(key, []).append(sighting)
     since = agv.recent[-1].time - limits.CLOCK_SKEW_S
-    trips = [_trip(state, own) for own in by_trip.values()]
+    live = (own for own in by_trip.values() if own[-1].pickup or own[-1].time >= since)
+    trips = [_trip(state, own) for own in live]
     trips = [trip for trip in trips if trip.last.pickup or trip.sightings[-1].time >= since]
     agv.handover = reduce(lambda a, b: _later(state, a, b), trips).last
 
