@@ -101,7 +101,7 @@ function showPlanning({ solve, plan_age_s, time_limit_s, prediction_error: error
     : solve.took_s > time_limit_s + GRACE_S ? [`⚠ ${told}, late: the service lacks time or cores`, "load"]
     : [`✓ ${told}`, "good"]));
   const learned = departures.map(({ detail }) => detail);
-  if (error) learned.push(`Half of the pick-ups are within ${span(error.median_s)} of the plan, and 9 in 10 within ${span(error.p90_s)}`);
+  if (error) learned.push(`Half the pick-ups are within ${span(error.median_s)} of the plan, 9 in 10 within ${span(error.p90_s)}`);
   byId("learned").hidden = !learned.length;
   fill(byId("learned"), learned, () => element("li"), (item, text) => setText(item, text));
 }
